@@ -1,0 +1,70 @@
+// Clocks, and the sleep to an absolute time.
+#include "addon.h"
+
+namespace {
+
+constexpr int64_t kSecond = 1000000000;
+
+timespec Monotonic() {
+  timespec time;
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  return time;
+}
+
+// A double holds whole nanoseconds for 104 days, and hosts stay up for longer than that.
+const time_t origin = Monotonic().tv_sec;
+
+double Nanoseconds(timespec time) { return time.tv_sec * kSecond + time.tv_nsec; }
+
+Napi::Value ReadNow(const Napi::CallbackInfo& info) {
+  CellsArg(info, 0, 1)[0] = Now();
+  return Int(info, 0);
+}
+
+Napi::Value SleepUntil(const Napi::CallbackInfo& info) {
+  double* cell = CellsArg(info, 0, 1);
+  int64_t target = WholeNumber(info.Env(), cell[0], 0, 0x1p62);
+  timespec time = {origin + target / kSecond, target % kSecond};
+  int error;
+  do {
+    error = clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, nullptr);
+  } while (error == EINTR);
+  cell[0] = Now();
+  return Int(info, -error);
+}
+
+Napi::Value CpuTime(const Napi::CallbackInfo& info) {
+  uint32_t tid = IntArg(info, 0);
+  double* cell = CellsArg(info, 1, 1);
+  if (tid >> 28) return Int(info, -EINVAL);
+  // The kernel's name for a thread's scheduler clock: the inverted id, then "per thread" (4) and
+  // "CPUCLOCK_SCHED" (2). Id 0 is the caller.
+  clockid_t clock = static_cast<clockid_t>(~tid << 3 | 6);
+  timespec time = {};
+  int result = sys::Result(clock_gettime(clock, &time));
+  cell[0] = Nanoseconds(time);
+  return Int(info, result);
+}
+
+// The coarse clock moves once per scheduler tick.
+Napi::Value Tick(const Napi::CallbackInfo& info) {
+  timespec time = {};
+  clock_getres(CLOCK_MONOTONIC_COARSE, &time);
+  return Napi::Number::New(info.Env(), Nanoseconds(time));
+}
+
+}  // namespace
+
+double Now() {
+  timespec time = Monotonic();
+  time.tv_sec -= origin;
+  return Nanoseconds(time);
+}
+
+void ExportClock(Napi::Object exports) {
+  Export<ReadNow>(exports, "now");
+  Export<SleepUntil>(exports, "sleepUntil");
+  Export<CpuTime>(exports, "cpuTime");
+  Export<Tick>(exports, "tick");
+  exports.Set("originSeconds", static_cast<double>(origin));
+}
