@@ -1,0 +1,94 @@
+import { type Check, unitHint } from './check.js';
+import { type Duration, exactDuration, readDuration, US } from './duration.js';
+
+/** `runtime` is required. Of `deadline` and `period`, each defaults to the other. */
+export interface DeadlineParams {
+  runtime: Duration;
+  deadline?: Duration;
+  period?: Duration;
+}
+
+/** The same in whole nanoseconds. */
+export interface Params {
+  runtime: number;
+  deadline: number;
+  period: number;
+}
+
+export const PARAM_KEYS = ['runtime', 'deadline', 'period'] as const;
+
+export interface PeriodLimits {
+  min: number;
+  max: number;
+}
+
+/** The defaults of sched_deadline_period_min_us and _max_us. */
+export const DEFAULT_PERIOD_LIMITS: PeriodLimits = { min: 100 * US, max: 2 ** 22 * US };
+
+/** The kernel drops the low 10 bits of a runtime in its overflow test, and so refuses less. */
+export const MIN_RUNTIME = 1024;
+
+/** One CPU, in the kernel's fixed-point bandwidth units. */
+export const BANDWIDTH_UNIT = 2 ** 20;
+
+export function bandwidth(runtime: number, period: number): number {
+  return Number((BigInt(runtime) << 20n) / BigInt(period));
+}
+
+/** As in the kernel, a period of 0 is no period. */
+function periodField(check: Check): Check {
+  const period = check.at('period');
+  return period.given && readDuration(period.value) !== 0 ? period : check.at('deadline');
+}
+
+/** Reads the three fields of `check`, and requires 0 < runtime <= deadline <= period <= `max`. */
+export function readParams(check: Check, max?: number): Params {
+  const runtimeField = check.at('runtime');
+  const deadlineField = check.at('deadline');
+  const spacing = periodField(check);
+  const runtime = runtimeField.time(0, max);
+  if (!spacing.given) check.at('period').fail("a period or a deadline is needed, such as period: '10ms'");
+  const period = spacing.or(Number.NaN, (field) => field.time(1, max));
+  const both = deadlineField.given && spacing.path.at(-1) === 'period';
+  const deadline = both ? deadlineField.time(1, max) : period;
+
+  if (runtime === 0) runtimeField.fail('must be at least 1ns', unitHint(runtimeField.value));
+  if (runtime > deadline) {
+    const limit = deadlineField.given ? deadlineField : spacing;
+    runtimeField.fail(
+      `must be at most the ${limit.path.at(-1)}, ${exactDuration(deadline)}`,
+      deadline < DEFAULT_PERIOD_LIMITS.min ? unitHint(limit.value) : '',
+    );
+  }
+  if (deadline > period) deadlineField.fail(`must be at most the period, ${exactDuration(period)}`);
+  return { runtime, deadline, period };
+}
+
+export function checkMinRuntime(check: Check, { runtime }: Params): void {
+  const field = check.at('runtime');
+  if (runtime > 0 && runtime < MIN_RUNTIME) {
+    field.fail(`the kernel's minimum is ${MIN_RUNTIME} ns`, unitHint(field.value));
+  }
+}
+
+/** Adds what the kernel asks of `params` beyond their order. */
+export function checkKernelLimits(check: Check, params: Params, limits: PeriodLimits): void {
+  checkMinRuntime(check, params);
+  const field = periodField(check);
+  if (params.period < limits.min) {
+    field.fail(
+      `the shortest period is ${exactDuration(limits.min)} (sysctl kernel.sched_deadline_period_min_us)`,
+      unitHint(field.value),
+    );
+  } else if (params.period > limits.max) {
+    field.fail(
+      `the longest period is ${exactDuration(limits.max)} (sysctl kernel.sched_deadline_period_max_us)`,
+      ' Divide the runtime and the period by the same number.',
+    );
+  }
+}
+
+/** Such as `1ms/5ms/10ms`: runtime, deadline and period. */
+export function describeParams({ runtime, deadline, period }: Params): string {
+  return [runtime, deadline, period].map(exactDuration).join('/');
+}

@@ -1,0 +1,63 @@
+/**
+ * When a task's jobs are released: on a grid, or at listed times. The model and the real loop both
+ * take their jobs from here, so they follow one rule.
+ *
+ * The rule: jobs run one at a time. When the thread is ready to start one and several releases have
+ * passed, it takes the newest and skips the rest; with `catchUp` it takes the oldest.
+ */
+export class Releases {
+  /** The grid passes through job `anchor` at `origin`. */
+  private anchor = 0;
+
+  constructor(
+    private origin: number,
+    /** It may have a fraction: each release is rounded on its own, so no error builds up. */
+    private interval: number,
+    private readonly arrivals: readonly number[] | null,
+    readonly catchUp: boolean,
+  ) {}
+
+  static of(task: {
+    offset: number;
+    interval: number;
+    arrivals: number[] | null;
+    catchUp: boolean;
+  }): Releases {
+    return new Releases(task.offset, task.interval, task.arrivals, task.catchUp);
+  }
+
+  /** The release of job `index`, or Infinity if there is none. */
+  at(index: number): number {
+    if (this.arrivals === null) return this.origin + Math.floor((index - this.anchor) * this.interval);
+    return index < this.arrivals.length ? this.origin + this.arrivals[index] : Number.POSITIVE_INFINITY;
+  }
+
+  /** How many jobs are released before `time`. */
+  before(time: number): number {
+    if (this.arrivals === null) {
+      let count = this.anchor + Math.max(0, Math.ceil((time - this.origin) / this.interval));
+      while (count > this.anchor && this.at(count - 1) >= time) count--;
+      while (this.at(count) < time) count++;
+      return count;
+    }
+    let [low, high] = [0, this.arrivals.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.at(middle) < time) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  /** The job to start at `now`, where `next` is the oldest that has been neither run nor skipped. */
+  choose(next: number, now: number): number {
+    return this.catchUp || this.at(next + 1) > now ? next : this.before(now + 1) - 1;
+  }
+
+  /** Spaces the jobs after `index` by `interval`, keeping that job's release. */
+  respace(index: number, interval: number): void {
+    this.origin = this.at(index);
+    this.anchor = index;
+    this.interval = interval;
+  }
+}

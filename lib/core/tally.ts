@@ -1,0 +1,59 @@
+import { Histogram } from './histogram.js';
+import type { Releases } from './releases.js';
+import type { TaskRun } from './run.js';
+
+const [COMPLETED, MISSED, SKIPPED, UNFINISHED, COUNTERS] = [0, 1, 2, 3, 4];
+
+export type Figures = Pick<TaskRun, 'released' | 'completed' | 'missed' | 'skipped' | 'latency' | 'response'>;
+
+/** Counts what became of one task's jobs, for the model and for real threads alike. */
+export class Tally {
+  static readonly CELLS = COUNTERS + 2 * Histogram.CELLS;
+  private readonly latency: Histogram;
+  private readonly response: Histogram;
+
+  constructor(private readonly cells: Float64Array) {
+    this.latency = new Histogram(cells.subarray(COUNTERS, COUNTERS + Histogram.CELLS));
+    this.response = new Histogram(cells.subarray(COUNTERS + Histogram.CELLS, Tally.CELLS));
+  }
+
+  started(latency: number, skipped: number): void {
+    this.cells[SKIPPED] += skipped;
+    this.cells[UNFINISHED] = 1;
+    this.latency.add(latency);
+  }
+
+  finished(response: number, deadline: number): void {
+    this.response.add(response);
+    this.cells[UNFINISHED] = 0;
+    this.cells[COMPLETED]++;
+    if (response > deadline) this.cells[MISSED]++;
+  }
+
+  /**
+   * Accounts for the jobs that are running or waiting when the run ends at `end`. Those whose
+   * deadline has come have missed it. `next` is the oldest job that was neither started nor skipped.
+   */
+  close(releases: Releases, next: number, deadline: number, end: number): void {
+    const cells = this.cells;
+    if (cells[UNFINISHED] > 0 && releases.at(next - 1) + deadline <= end) cells[MISSED]++;
+    const released = releases.before(end);
+    if (released <= next) return;
+    const first = releases.catchUp ? next : released - 1;
+    cells[SKIPPED] += first - next;
+    cells[UNFINISHED] += released - first;
+    cells[MISSED] += Math.max(0, releases.before(end - deadline + 1) - first);
+  }
+
+  figures(): Figures {
+    const [completed, missed, skipped, unfinished] = this.cells;
+    return {
+      released: completed + skipped + unfinished,
+      completed,
+      missed,
+      skipped,
+      latency: this.latency.stats(),
+      response: this.response.stats(),
+    };
+  }
+}

@@ -1,0 +1,106 @@
+import { Check } from './check.js';
+import { type Duration, exactDuration, HOUR } from './duration.js';
+import { type DeadlineParams, PARAM_KEYS, type Params, readParams } from './params.js';
+import { isEndless, MAX_LIST, type Program, readWork, singleRun, type Work } from './work.js';
+
+/** A reservation, and the jobs that run under it. */
+export interface Task extends DeadlineParams {
+  name?: string;
+  /** Each job. The default is 80% of `runtime`. */
+  work?: Work;
+  /** The time between releases. The default is `period`. */
+  interval?: Duration;
+  /** Explicit releases in order, counted from `offset`, for sporadic and aperiodic tasks. */
+  arrivals?: readonly Duration[];
+  offset?: Duration;
+  /** Use bandwidth that others leave idle (GRUB). */
+  reclaim?: boolean;
+  /**
+   * When several releases are waiting, run them all rather than only the newest.
+   * The default is true with `arrivals`, and false without.
+   */
+  catchUp?: boolean;
+}
+
+/** A checked `Task`, in nanoseconds and with its defaults filled in. */
+export interface Spec extends Params {
+  name: string;
+  program: Program;
+  interval: number;
+  arrivals: number[] | null;
+  offset: number;
+  reclaim: boolean;
+  catchUp: boolean;
+}
+
+export const TASK_KEYS = [
+  'name',
+  ...PARAM_KEYS,
+  'work',
+  'interval',
+  'arrivals',
+  'offset',
+  'reclaim',
+  'catchUp',
+] as const;
+
+export const MAX_TASKS = 4096;
+export const MAX_CPUS = 1024;
+/** 52 days. Sums of two such times are still exact in a double. */
+export const MAX_DURATION = 2 ** 52;
+const MAX_NAME = 200;
+const DEFAULT_WORK = 0.8;
+
+export function readName(check: Check, fallback: string): string {
+  const name = check.value;
+  if (typeof name === 'string' && name !== '' && name.length <= MAX_NAME) return name;
+  if (check.given) check.fail(`must be text of 1 to ${MAX_NAME} characters`);
+  return fallback;
+}
+
+function readArrivals(check: Check): number[] {
+  let last = 0;
+  return check.list(0, MAX_LIST, 'times').map((item) => {
+    const time = item.time(0, MAX_DURATION);
+    if (time < last) item.fail(`the arrival before it is at ${exactDuration(last)}`, ' Sort the list.');
+    last = time;
+    return time;
+  });
+}
+
+function readTask(check: Check, position: number): Spec | null {
+  if (!check.object(TASK_KEYS)) return null;
+  const params = readParams(check, HOUR);
+  const program = check
+    .at('work')
+    .or(singleRun(Math.ceil(params.runtime * DEFAULT_WORK)), (work) => readWork(work, position));
+  const [interval, arrivals] = [check.at('interval'), check.at('arrivals')];
+  if (interval.given && arrivals.given) interval.fail('the task has arrivals too', ' Keep one of the two.');
+  for (const field of isEndless(program) ? [interval, arrivals] : []) {
+    if (field.given) field.fail("work that runs 'forever' is released only once", ' Use offset to delay it.');
+  }
+  return {
+    name: readName(check.at('name'), `task${position + 1}`),
+    ...params,
+    program,
+    interval: interval.or(params.period, (field) => field.time(1, MAX_DURATION)),
+    arrivals: isEndless(program) ? [0] : arrivals.or(null, readArrivals),
+    offset: check.at('offset').or(0, (field) => field.time(0, MAX_DURATION)),
+    reclaim: check.at('reclaim').flag(false),
+    catchUp: check.at('catchUp').flag(arrivals.given),
+  };
+}
+
+/** The check of a `tasks` argument, sharing its list of problems with `beside`. */
+export function tasksCheck(tasks: unknown, beside?: Check): Check {
+  return new Check(tasks, ['tasks'], beside?.problems);
+}
+
+/** `also` adds the caller's own demands on each task. */
+export function readTasks(check: Check, also?: (task: Check, spec: Spec) => void): Spec[] {
+  return check.list(1, MAX_TASKS, 'tasks').flatMap((task, position) => {
+    const spec = readTask(task, position);
+    if (spec) also?.(task, spec);
+    return spec ?? [];
+  });
+}
