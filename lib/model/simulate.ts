@@ -1,0 +1,92 @@
+import { Check } from '../core/check.js';
+import { type Duration, formatDuration, SECOND } from '../core/duration.js';
+import { badInput } from '../core/errors.js';
+import { type Domain, type Machine, readMachine } from '../core/machine.js';
+import { checkMinRuntime } from '../core/params.js';
+import type { Run } from '../core/run.js';
+import { checkTraceSize, countEvents } from '../core/size.js';
+import { Tally } from '../core/tally.js';
+import { MAX_CPUS, MAX_DURATION, readTasks, type Spec, type Task, tasksCheck } from '../core/task.js';
+import { Grub } from './grub.js';
+import { linux } from './linux.js';
+import { Scheduler } from './scheduler.js';
+import { textbook } from './textbook.js';
+import { Thread } from './thread.js';
+
+export interface SimulateOptions {
+  cpus: number;
+  duration: Duration;
+  /** `linux` (the default) or `textbook`. */
+  rules?: 'linux' | 'textbook';
+  /** The time between scheduler ticks, at which a spent budget is noticed. 0, the default, is exact. */
+  tick?: Duration;
+  /** Record jobs, slices and CBS events. */
+  trace?: boolean;
+  /** The kernel settings, which matter to tasks that reclaim. */
+  machine?: Machine;
+  /** Called now and then with the part that is done, from 0 to 1. */
+  onProgress?: (done: number) => void;
+}
+
+interface Setup {
+  cpus: number;
+  duration: number;
+  rules: 'linux' | 'textbook';
+  tick?: number;
+  trace?: boolean;
+  domain?: Domain;
+  onProgress?: (done: number) => void;
+}
+
+export const MAX_EVENTS = 1e9;
+
+/** `simulate` for input that has been checked. */
+export function runModel(specs: readonly Spec[], setup: Setup): Run {
+  const { cpus, duration, rules, tick = 0, trace, domain, onProgress } = setup;
+  // One allocation, of which only the pages that histograms touch take up memory.
+  const cells = new Float64Array(specs.length * Tally.CELLS);
+  const threads = specs.map((spec, id) => {
+    const tally = new Tally(cells.subarray(id * Tally.CELLS));
+    return new Thread(id, spec, cpus, tally, trace ? { jobs: [], slices: [], events: [] } : null);
+  });
+  const grub = domain && specs.some((spec) => spec.reclaim) ? new Grub(threads, cpus, domain) : null;
+  new Scheduler(threads, cpus, rules === 'linux' ? linux : textbook, tick, grub, duration).run(onProgress);
+  return {
+    source: 'model',
+    cpus,
+    duration,
+    rules,
+    tick,
+    tasks: threads.map((thread) => thread.result(duration)),
+  };
+}
+
+/** Runs `tasks` under EDF and CBS in simulated time. The same input always gives the same run. */
+export function simulate(tasks: readonly Task[], options: SimulateOptions): Run {
+  const check = Check.of(options, 'options');
+  check.object(['cpus', 'duration', 'rules', 'tick', 'trace', 'machine', 'onProgress']);
+  const cpus = check.at('cpus').integer(1, MAX_CPUS);
+  const duration = check.at('duration').time(1, MAX_DURATION);
+  const rules = check.at('rules').choice(['linux', 'textbook'] as const);
+  const tick = check.at('tick').or(0, (field) => field.time(0, SECOND));
+  const trace = check.at('trace').flag(false);
+  const onProgress = check.at('onProgress').callback<Setup['onProgress']>();
+  const linuxOnly = (field: Check): void =>
+    field.fail('the textbook rules have no such thing', " Use rules: 'linux'.");
+  if (rules === 'textbook' && tick > 0) linuxOnly(check.at('tick'));
+  const specs = readTasks(tasksCheck(tasks, check), (task, spec) => {
+    if (rules === 'linux') checkMinRuntime(task, spec);
+    else if (spec.reclaim) linuxOnly(task.at('reclaim'));
+  });
+  const domain = readMachine(check.at('machine'), cpus);
+
+  const events = countEvents(specs, duration);
+  if (events > MAX_EVENTS) {
+    throw badInput(
+      `Simulating ${formatDuration(duration)} would take about ${events} events, but the limit is ${MAX_EVENTS}. ` +
+        `Shorten the duration to under ${formatDuration((duration * MAX_EVENTS) / events)}.`,
+    );
+  }
+  if (trace) checkTraceSize(specs, duration);
+  return runModel(specs, { cpus, duration, rules, tick, trace, domain, onProgress });
+}
