@@ -1,0 +1,113 @@
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import { SchedError } from '../core/errors.js';
+
+/** 0 or another value that is not negative on success, and -errno on failure. */
+export type Status = number;
+
+export interface Scratch {
+  /** Starts a thread that sleeps, or stays runnable on any CPU for a second. Returns its id. */
+  start(awake: boolean): Status;
+  close(): void;
+}
+
+export interface SwitchRing {
+  /** `bytes` is a power of two. */
+  open(tid: number, bytes: number): Status;
+  /** The raw perf records written since the last call. */
+  drain(): Buffer;
+  close(): void;
+}
+
+/** Times are nanoseconds of CLOCK_MONOTONIC after `originSeconds`. `attr` holds struct sched_attr's ten fields. */
+export interface Addon {
+  tid(): number;
+  getAttr(tid: number, attr: Float64Array): Status;
+  setAttr(tid: number, attr: Float64Array): Status;
+  setScheduler(tid: number, policy: number, priority: number): Status;
+  yield(): Status;
+  /** To SCHED_OTHER with reset-on-fork. ETIMEDOUT, with nothing done, if it is past `notAfter`. */
+  demote(tid: number, notAfter: number): Status;
+  /** Sets `attr` first. EINTR if time ran out between the two calls, and the first was undone. */
+  shrinkAndDemote(tid: number, notAfter: number, attr: Float64Array): Status;
+
+  readonly originSeconds: number;
+  now(cell: Float64Array): Status;
+  /** Sleeps until the time in `cell`, and leaves the time of waking there. */
+  sleepUntil(cell: Float64Array): Status;
+  /** For a thread of this process. Reading it also makes the kernel charge the thread's budget. */
+  cpuTime(tid: number, cell: Float64Array): Status;
+  tick(): number;
+
+  /** An empty string is no note. */
+  getNote(key: number): string;
+  setNote(key: number, text: string): void;
+  noteKeys(): number[];
+
+  /** Installs the handler with which a thread demotes itself. Returns its signal, or 0 if none is free. */
+  leaveSignal(): number;
+  askToLeave(tid: number): Status;
+  /** Demotes every reserved thread of this process. */
+  leaveAll(): void;
+  /** Runs `leaveAll` before SIGHUP, SIGINT or SIGTERM kills the process. */
+  guardFatalSignals(): void;
+  catchOverruns(): void;
+  /** A running count of the SIGXCPUs that were, or may have been, caused by `tid`. */
+  overruns(tid: number): number;
+
+  lockMemory(): Status;
+  keepOnExec(fd: number): Status;
+  /** Each word of `argv` ends in NUL. Returns only on failure. */
+  exec(argv: Buffer): Status;
+
+  readonly Scratch: new () => Scratch;
+  readonly SwitchRing: new () => SwitchRing;
+}
+
+interface GypBuild {
+  path(folder: string): string;
+}
+
+const STILL_WORKS = 'analyze, simulate, suggest, task files and reports work without it.';
+
+function load(): Addon {
+  if (process.platform !== 'linux') {
+    const message = `SCHED_DEADLINE is a Linux policy, and this is ${process.platform}. ${STILL_WORKS}`;
+    throw new SchedError('ENOSYS', 'unsupported', message);
+  }
+  const tried: string[] = [];
+  let libc = 'an unknown libc';
+  try {
+    const require = createRequire(import.meta.url);
+    const root = fileURLToPath(new URL('../..', import.meta.url));
+    tried.push(`looking in ${root} under build/Release, build/Debug and prebuilds/linux-${process.arch}`);
+    libc = process.env.LIBC || (require('detect-libc') as typeof import('detect-libc')).familySync() || libc;
+    const file = (require('node-gyp-build') as GypBuild).path(root);
+    tried.push(`loading ${file}`);
+    // node-gyp-build knows musl only on Alpine. Elsewhere it would pick a glibc binary, which can crash.
+    if (libc === 'musl' && file.endsWith('.glibc.node'))
+      throw new Error('It is for glibc, so it was not loaded.');
+    const loaded = require(file) as Addon;
+    if (typeof loaded.shrinkAndDemote !== 'function') throw new Error("It is another package's addon.");
+    return loaded;
+  } catch (cause) {
+    const message = [
+      `The native addon of sched-deadline did not load on linux-${process.arch} with ${libc}.`,
+      ...tried.map((step) => `Tried ${step}`),
+      `Failure: ${(cause as Error).message.split('\n')[0]}`,
+      'Binaries ship for x64 and arm64 with glibc 2.28 or later. To build one, install python3, make and g++',
+      '(on Alpine: apk add python3 make g++ linux-headers), then run `npx node-gyp rebuild` in node_modules/sched-deadline.',
+      'With a bundler, mark sched-deadline as external so that it stays in node_modules.',
+      STILL_WORKS,
+    ];
+    throw Object.assign(new SchedError('ENOSYS', 'unsupported', message.join('\n')), { cause });
+  }
+}
+
+let loaded: Addon | undefined;
+
+/** Loads on first use, so that the rest of the package works on any system. */
+export function addon(): Addon {
+  loaded ??= load();
+  return loaded;
+}

@@ -1,0 +1,64 @@
+// Replaces this process with a command. With no Node left in between, its input, output, signals
+// and exit status are the command's own.
+import { readFileSync, readlinkSync } from 'node:fs';
+import { SchedError } from '../core/errors.js';
+import { show } from '../core/text.js';
+import { addon } from './addon.js';
+import { listFolder, readText } from './proc.js';
+import { errnoName } from './syscalls.js';
+
+const ACCESS_MODE = 3;
+
+/** Node marks all descriptors close-on-exec as it starts. Its own are event objects, and pipes to itself. */
+function inheritedDescriptors(): number[] {
+  const open = listFolder('/proc/self/fd').flatMap((name) => {
+    const flags = /^flags:\s*(\d+)/m.exec(readText(`/proc/self/fdinfo/${name}`) ?? '')?.[1];
+    if (flags === undefined) return [];
+    try {
+      return [
+        {
+          fd: Number(name),
+          link: readlinkSync(`/proc/self/fd/${name}`),
+          mode: Number.parseInt(flags, 8) & ACCESS_MODE,
+        },
+      ];
+    } catch {
+      return [];
+    }
+  });
+  const isNodes = ({ link, mode }: (typeof open)[number]): boolean =>
+    link.startsWith('anon_inode:') ||
+    (link.startsWith('pipe:') &&
+      open.some((other) => other.fd > 2 && other.link === link && other.mode !== mode));
+  return open.filter((file) => file.fd <= 2 || !isNodes(file)).map((file) => file.fd);
+}
+
+/** The last words of our own command line are taken as bytes, since Node mangles any that are not UTF-8. */
+function wordsOf(command: readonly string[]): Buffer {
+  const raw = readFileSync('/proc/self/cmdline')
+    .toString('latin1')
+    .split('\0')
+    .slice(-command.length - 1, -1);
+  const words = command.map((word, at) => {
+    const bytes = Buffer.from(raw[at] ?? '', 'latin1');
+    return bytes.toString() === word ? bytes : Buffer.from(word);
+  });
+  return Buffer.concat(words.flatMap((word) => [word, Buffer.of(0)]));
+}
+
+function cannotRun(name: string, code: string): SchedError {
+  const why =
+    code === 'ENOENT'
+      ? 'it was not found. Check the name and PATH'
+      : `${code}. Check that it is an executable file`;
+  return new SchedError(code, 'unknown', `Cannot run ${show(name)}: ${why}.`);
+}
+
+/** Does the slow work, and returns the call that replaces the process. That returns only by throwing. */
+export function prepareExec(command: readonly string[]): () => never {
+  const words = wordsOf(command);
+  for (const fd of inheritedDescriptors()) addon().keepOnExec(fd);
+  return () => {
+    throw cannotRun(command[0], errnoName(addon().exec(words)));
+  };
+}

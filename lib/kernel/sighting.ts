@@ -1,0 +1,59 @@
+import { MS } from '../core/duration.js';
+import { addon } from './addon.js';
+import { cpuTime, now } from './clock.js';
+import type { Departure } from './ledger.js';
+import { worstDeparture } from './ledger.js';
+import { type SchedState, schedState, stillAlive } from './proc.js';
+import { Flag, reservedAttr, type SchedAttr, trySetAttr } from './syscalls.js';
+import type { Target } from './target.js';
+
+/** A reserved thread as it was at one moment. `due` is on the run queue's clock. */
+export interface Sighting extends SchedState {
+  at: number;
+  runnable: boolean;
+  attr: SchedAttr;
+}
+
+/** A running thread is charged only at ticks, unless something makes the kernel look at it. */
+function chargeNow({ tid, own }: Target, attr: SchedAttr): void {
+  if (own) cpuTime(tid);
+  // Any change does it. This one leaves the bandwidth and the timers alone.
+  else if (trySetAttr(tid, { ...attr, flags: attr.flags ^ Flag.RECLAIM }) === 0) trySetAttr(tid, attr);
+}
+
+/** Null if the thread has gone or is not reserved. */
+export function sight(target: Target): Sighting | null {
+  const first = stillAlive(target.tid, target.born);
+  const attr = first && reservedAttr(target.tid);
+  if (!attr) return null;
+  const at = now();
+  if (first.runnable) chargeNow(target, attr);
+  const state = schedState(target.tid);
+  // Asked again, so that "runnable" is no older than the budget.
+  const stat = stillAlive(target.tid, target.born);
+  return stat && { ...state, at, runnable: stat.runnable, attr };
+}
+
+/** z = d - q P / Q on our clock, or NaN if `offset` is. */
+export function zeroLagTime({ due, budget, attr }: Sighting, offset: number): number {
+  return due - offset - (budget * attr.period) / attr.runtime;
+}
+
+/** When a throttle ends. */
+export function nextPeriod({ due, attr }: Sighting, offset: number): number {
+  return due - offset - attr.deadline + attr.period;
+}
+
+/** For the error in the clock's offset, and for the kernel's timer to fire. */
+const SLACK = 2 * MS;
+
+/** For a thread that left while on a run queue, having run for at most `ran` since `seen`. */
+export function departure(seen: Sighting, offset: number, ran: number): Departure {
+  const { runtime, period } = seen.attr;
+  const zeroLag = zeroLagTime(seen, offset);
+  if (Number.isNaN(zeroLag)) return worstDeparture(seen.attr);
+  const charged = Math.min(ran, runtime + 2 * addon().tick());
+  const freeAt = Math.max(zeroLag, now()) + (charged * period) / runtime + SLACK;
+  // The old deadline and replenishment timer stay with the thread, and would stall a new reservation.
+  return { freeAt, reenterAt: Math.max(freeAt, nextPeriod(seen, offset) + SLACK, now() + period) };
+}

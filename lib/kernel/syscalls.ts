@@ -1,0 +1,112 @@
+// struct sched_attr and its two syscalls, with no checks and with errno as a status.
+import { constants } from 'node:os';
+import type { Params } from '../core/params.js';
+import { addon, type Status } from './addon.js';
+
+export const Policy = Object.freeze({ OTHER: 0, FIFO: 1, RR: 2, BATCH: 3, IDLE: 5, DEADLINE: 6, EXT: 7 });
+
+export const Flag = Object.freeze({
+  RESET_ON_FORK: 1,
+  RECLAIM: 2,
+  DL_OVERRUN: 4,
+  KEEP_POLICY: 8,
+  KEEP_PARAMS: 16,
+  UTIL_CLAMP_MIN: 32,
+  UTIL_CLAMP_MAX: 64,
+});
+
+/** The kernel's `struct sched_attr`. Times are nanoseconds. */
+export interface SchedAttr {
+  size: number;
+  policy: number;
+  flags: number;
+  nice: number;
+  priority: number;
+  /** For an ordinary thread, Linux 6.12 and later report its time slice here. */
+  runtime: number;
+  deadline: number;
+  period: number;
+  utilMin: number;
+  utilMax: number;
+}
+
+export const { EBUSY, EINTR, EINVAL, ENOSYS, EPERM, ESRCH, ETIMEDOUT } = constants.errno;
+
+/** sched_setscheduler takes reset-on-fork as a bit of the policy. */
+const POLICY_RESET_ON_FORK = 0x40000000;
+
+export function errnoName(status: Status): string {
+  if (status === -constants.errno.EOPNOTSUPP) return 'EOPNOTSUPP';
+  return Object.entries(constants.errno).find(([, errno]) => errno === -status)?.[0] ?? `errno ${-status}`;
+}
+
+export function policyName(policy: number): string {
+  return `SCHED_${Object.entries(Policy).find(([, value]) => value === policy)?.[0] ?? policy}`;
+}
+
+const cells = new Float64Array(10);
+
+/** The addon's form of `attr`. It is valid until the next call in this file. */
+export function packAttr(attr: Partial<SchedAttr>): Float64Array {
+  cells[1] = attr.policy ?? 0;
+  cells[2] = attr.flags ?? 0;
+  cells[3] = attr.nice ?? 0;
+  cells[4] = attr.priority ?? 0;
+  cells[5] = attr.runtime ?? 0;
+  cells[6] = attr.deadline ?? 0;
+  cells[7] = attr.period ?? 0;
+  cells[8] = attr.utilMin ?? 0;
+  cells[9] = attr.utilMax ?? 0;
+  return cells;
+}
+
+export function trySetAttr(tid: number, attr: Partial<SchedAttr>): Status {
+  return addon().setAttr(tid, packAttr(attr));
+}
+
+export function tryGetAttr(tid: number): SchedAttr | Status {
+  const status = addon().getAttr(tid, cells);
+  if (status < 0) return status;
+  return {
+    size: cells[0],
+    policy: cells[1],
+    flags: cells[2],
+    nice: cells[3],
+    priority: cells[4],
+    runtime: cells[5],
+    deadline: cells[6],
+    period: cells[7],
+    utilMin: cells[8],
+    utilMax: cells[9],
+  };
+}
+
+/** Unlike sched_setattr, this keeps the thread's nice value and time slice. */
+export function trySetScheduler(
+  tid: number,
+  { policy, priority, flags }: Pick<SchedAttr, 'policy' | 'priority' | 'flags'>,
+): Status {
+  return addon().setScheduler(
+    tid,
+    policy | (flags & Flag.RESET_ON_FORK ? POLICY_RESET_ON_FORK : 0),
+    priority,
+  );
+}
+
+/** The attributes of `tid`, if it exists and is reserved. */
+export function reservedAttr(tid: number): SchedAttr | null {
+  const attr = tryGetAttr(tid);
+  return typeof attr !== 'number' && attr.policy === Policy.DEADLINE ? attr : null;
+}
+
+export function deadlineAttr(
+  { runtime, deadline, period }: Params,
+  flags: number = Flag.RESET_ON_FORK,
+): Partial<SchedAttr> & Params {
+  return { policy: Policy.DEADLINE, flags, runtime, deadline, period };
+}
+
+/** The calling thread's kernel id. It is not `worker.threadId`. */
+export function currentTid(): number {
+  return addon().tid();
+}
