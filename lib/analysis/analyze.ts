@@ -1,0 +1,126 @@
+import { Check } from '../core/check.js';
+import { formatDuration } from '../core/duration.js';
+import { type Machine, readMachine } from '../core/machine.js';
+import type { Params } from '../core/params.js';
+import { MAX_CPUS, readTasks, type Spec, type Task, tasksCheck } from '../core/task.js';
+import { show } from '../core/text.js';
+import { isEndless, longestJob, suspends } from '../core/work.js';
+import { type Admission, admit } from './admission.js';
+import { type ProofName, prove } from './prove.js';
+import { findMiss, type Miss } from './search.js';
+import { tardinessBounds } from './tardiness.js';
+import { type System, utilization } from './test.js';
+
+export interface AnalyzeOptions {
+  cpus: number;
+  /** The kernel settings to admit against. `inspectHost()` gives this host's, with its present reservations. */
+  machine?: Machine;
+  /** Multiplies the steps that the tests and the search may take. Default 1. */
+  effort?: number;
+}
+
+export type Evidence =
+  /** Jobs released together and due within `interval` need `demand`, and the CPUs supply `capacity`. */
+  | { kind: 'overload'; interval: number; demand: number; capacity: number }
+  /** The utilisation is above the CPUs, by too little for an overloaded interval to be written down. */
+  | { kind: 'utilization' }
+  | ({ kind: 'miss' } & Miss);
+
+export interface TaskBounds extends Params {
+  name: string;
+  /** No job takes longer from release to finish. Null if no bound is known. */
+  responseBound: number | null;
+  /** No job ends later than this after its deadline. */
+  tardinessBound: number | null;
+}
+
+export interface Analysis {
+  cpus: number;
+  utilization: number;
+  admission: Admission;
+  verdict: 'schedulable' | 'unschedulable' | 'unknown';
+  decidedBy: ProofName | 'demand' | 'search' | null;
+  /** Given exactly when the verdict is `unschedulable`. */
+  evidence: Evidence | null;
+  tasks: TaskBounds[];
+  /** Where a task's jobs do not fit its reservation, so that the verdict does not cover them. */
+  warnings: string[];
+}
+
+export function systemOf(specs: readonly Params[], cpus: number): System {
+  return {
+    cpus,
+    tasks: specs.map(({ runtime, deadline, period }) => ({ C: runtime, D: deadline, T: period })),
+  };
+}
+
+function leastGap({ arrivals, interval }: Spec): number {
+  if (!arrivals) return interval;
+  return arrivals.reduce(
+    (least, time, i) => (i > 0 ? Math.min(least, time - arrivals[i - 1]) : least),
+    Number.POSITIVE_INFINITY,
+  );
+}
+
+function misfits(spec: Spec): string[] {
+  if (isEndless(spec.program)) return [];
+  const [name, cost, gap] = [show(spec.name), longestJob(spec.program), leastGap(spec)];
+  const found = [];
+  if (cost > spec.runtime) found.push(`needs up to ${formatDuration(cost)} a job, more than its runtime`);
+  if (gap < spec.period) found.push(`is released ${formatDuration(gap)} apart, less than its period`);
+  if (suspends(spec.program)) found.push('sleeps or yields within a job');
+  return found.map(
+    (fault) => `${name} ${fault}. The verdict covers its reservation, not its jobs: simulate it.`,
+  );
+}
+
+type Decision = Pick<Analysis, 'verdict' | 'decidedBy' | 'evidence'> & { responses?: number[] };
+
+function decide(specs: readonly Spec[], system: System, effort: number): Decision {
+  const finding = prove(system, effort);
+  if (finding && 'proof' in finding) {
+    return { verdict: 'schedulable', decidedBy: finding.proof, evidence: null, responses: finding.responses };
+  }
+  if (finding) {
+    const { overload } = finding;
+    const evidence: Evidence = overload
+      ? { kind: 'overload', ...overload, capacity: overload.interval * system.cpus }
+      : { kind: 'utilization' };
+    return { verdict: 'unschedulable', decidedBy: system.cpus === 1 ? 'qpa' : 'demand', evidence };
+  }
+  const miss = findMiss(specs, system, effort);
+  if (miss) return { verdict: 'unschedulable', decidedBy: 'search', evidence: { kind: 'miss', ...miss } };
+  return { verdict: 'unknown', decidedBy: null, evidence: null };
+}
+
+/**
+ * Will the kernel admit the reservations, and will they meet their deadlines under global EDF?
+ * Each is judged as a sporadic task whose jobs cost its whole runtime.
+ */
+export function analyze(tasks: readonly Task[], options: AnalyzeOptions): Analysis {
+  const check = Check.of(options, 'options');
+  check.object(['cpus', 'machine', 'effort']);
+  const cpus = check.at('cpus').integer(1, MAX_CPUS);
+  const effort = check.at('effort').or(1, (field) => field.number(0.01, 1000));
+  const specs = readTasks(tasksCheck(tasks, check));
+  const domain = readMachine(check.at('machine'), cpus);
+
+  const system = systemOf(specs, cpus);
+  const { responses, ...decision } = decide(specs, system, effort);
+  const tardiness = responses ? specs.map(() => 0) : tardinessBounds(system);
+  return {
+    cpus,
+    utilization: utilization(system.tasks),
+    admission: admit(tasks, specs, domain),
+    ...decision,
+    tasks: specs.map(({ name, runtime, deadline, period }, i) => ({
+      name,
+      runtime,
+      deadline,
+      period,
+      responseBound: responses?.[i] ?? (tardiness && deadline + tardiness[i]),
+      tardinessBound: tardiness?.[i] ?? null,
+    })),
+    warnings: specs.flatMap(misfits),
+  };
+}
