@@ -54,7 +54,7 @@ export function systemOf(specs: readonly Params[], cpus: number): System {
   };
 }
 
-function leastGap({ arrivals, interval }: Spec): number {
+export function leastGap({ arrivals, interval }: Spec): number {
   if (!arrivals) return interval;
   return arrivals.reduce(
     (least, time, i) => (i > 0 ? Math.min(least, time - arrivals[i - 1]) : least),

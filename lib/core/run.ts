@@ -1,4 +1,5 @@
 import type { Params } from './params.js';
+import type { Task } from './task.js';
 
 /** Nanoseconds. `p50` and `p99` are within 1.6% of the true quantile. All are 0 if there is no value. */
 export interface Stats {
@@ -98,11 +99,18 @@ export interface Interval {
   end: number;
 }
 
+/** Raise it only together with a migration in lib/formats/saved-run.ts. */
+export const RUN_VERSION = 1;
+
+/** Plain data: its JSON is the saved form. */
 export interface Run {
+  version: number;
   source: 'model' | 'kernel';
   cpus: number;
   duration: number;
   tasks: TaskRun[];
+  /** The tasks that were run, in nanoseconds, so that a saved run can be modelled later. */
+  input: Task[];
   /** Model runs: the rule set and the tick. */
   rules?: 'linux' | 'textbook';
   tick?: number;

@@ -1,7 +1,7 @@
 import { Check } from './check.js';
 import { type Duration, exactDuration, HOUR } from './duration.js';
 import { type DeadlineParams, PARAM_KEYS, type Params, readParams } from './params.js';
-import { isEndless, MAX_LIST, type Program, readWork, singleRun, type Work } from './work.js';
+import { isEndless, MAX_LIST, type Program, readWork, singleRun, type Work, workOf } from './work.js';
 
 /** A reservation, and the jobs that run under it. */
 export interface Task extends DeadlineParams {
@@ -88,6 +88,25 @@ function readTask(check: Check, position: number): Spec | null {
     offset: check.at('offset').or(0, (field) => field.time(0, MAX_DURATION)),
     reclaim: check.at('reclaim').flag(false),
     catchUp: check.at('catchUp').flag(arrivals.given),
+  };
+}
+
+/** The shortest task that reads back as `spec`. `time` gives the form of its times. */
+export function taskOf(spec: Spec, time: (nanoseconds: number) => Duration = Number): Task {
+  const { name, runtime, deadline, period, program, interval, offset, reclaim, catchUp } = spec;
+  const arrivals = isEndless(program) ? null : spec.arrivals;
+  const work = workOf(program, Number);
+  return {
+    name,
+    runtime: time(runtime),
+    deadline: time(deadline),
+    period: time(period),
+    ...(work !== Math.ceil(runtime * DEFAULT_WORK) && { work: workOf(program, time) }),
+    ...(interval !== period && { interval: time(interval) }),
+    ...(arrivals && { arrivals: arrivals.map((arrival) => time(arrival)) }),
+    ...(offset > 0 && { offset: time(offset) }),
+    ...(reclaim && { reclaim }),
+    ...(catchUp !== (arrivals !== null) && { catchUp }),
   };
 }
 

@@ -68,6 +68,18 @@ export function readWork(check: Check, defaultSeed: number): Program {
   return singleRun(max, { min, max, seed });
 }
 
+export function workOf(program: Program, time: (nanoseconds: number) => Duration): Work {
+  const { actions, costs } = program;
+  if (isEndless(program)) return 'forever';
+  if (costs && 'samples' in costs) return { samples: costs.samples.map((sample) => time(sample)) };
+  if (costs) return { min: time(costs.min), max: time(costs.max), seed: costs.seed };
+  if (actions.length === 1 && actions[0].kind === 'run') return time(actions[0].time);
+  return actions.map((action) => {
+    if (action.kind === 'yield') return { yield: true };
+    return action.kind === 'run' ? { run: time(action.time) } : { sleep: time(action.time) };
+  });
+}
+
 /** Depends on the index alone, so the model and a measurement agree on it even if one skips a job. */
 export function jobCost(costs: NonNullable<Program['costs']>, index: number): number {
   if ('samples' in costs) return costs.samples[index % costs.samples.length];

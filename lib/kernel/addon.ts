@@ -6,8 +6,10 @@ import { SchedError } from '../core/errors.js';
 export type Status = number;
 
 export interface Scratch {
-  /** Starts a thread that sleeps, or stays runnable on any CPU for a second. Returns its id. */
-  start(awake: boolean): Status;
+  /** Starts a sleeping thread, with the caller's affinity or allowed on any CPU. Returns its id. */
+  start(anyCpu: boolean): Status;
+  /** It goes straight back to sleep. */
+  wake(): void;
   close(): void;
 }
 

@@ -6,14 +6,14 @@ import { type Machine, readMachine } from '../core/machine.js';
 import { BANDWIDTH_UNIT, bandwidth, MIN_RUNTIME, type PeriodLimits } from '../core/params.js';
 import type { Host } from '../core/run.js';
 import { addon, type Scratch } from './addon.js';
-import { now, sleepUntil } from './clock.js';
+import { now } from './clock.js';
 import { refusal } from './diagnose.js';
 import { domainOf, rootDomains } from './domains.js';
 import { type DeadlineThread, listDeadlineThreads } from './holders.js';
 import { lastFreeAt } from './ledger.js';
 import { periodLimits, zeroBandwidth } from './limits.js';
-import { threadStat } from './proc.js';
-import { withScratch } from './scratch.js';
+
+import { waitForSleep, withScratch } from './scratch.js';
 import { runAsync, waitUntil } from './steps.js';
 import { currentTid, deadlineAttr, packAttr, trySetAttr } from './syscalls.js';
 
@@ -47,11 +47,6 @@ export function hostFacts(): Host {
 
 const MAX_WAIT = 1000 * MS;
 
-function whenAsleep(tid: number): number {
-  for (const end = now() + MAX_WAIT; threadStat(tid)?.runnable && now() < end; ) sleepUntil(now() + MS / 10);
-  return tid;
-}
-
 function giveBack(tid: number): void {
   addon().shrinkAndDemote(tid, Number.POSITIVE_INFINITY, packAttr(deadlineAttr(zeroBandwidth())));
 }
@@ -59,11 +54,11 @@ function giveBack(tid: number): void {
 function tryReserving(): SchedError | null {
   const attr = deadlineAttr(zeroBandwidth());
   const result = withScratch(false, (tid) => {
-    const status = trySetAttr(whenAsleep(tid), attr);
+    const status = trySetAttr(tid, attr);
     if (status === 0) giveBack(tid);
-    // The scratch thread has the caller's affinity, and the caller's id is the one to advise on.
     return status;
   });
+  // The scratch thread had the caller's affinity, and the caller's id is the one to advise on.
   return result < 0 ? refusal(result, currentTid(), attr) : null;
 }
 
@@ -83,7 +78,7 @@ function probeFree(cpuCount: number): number {
   try {
     for (const tid of tids) {
       if (tid < 0) throw refusal(tid, 0);
-      whenAsleep(tid);
+      waitForSleep(tid);
     }
     const whole = tids.findIndex((tid) => !ask(tid, BANDWIDTH_UNIT));
     if (whole < 0) return Number.POSITIVE_INFINITY;

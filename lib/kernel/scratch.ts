@@ -1,53 +1,70 @@
 // Questions that only the kernel can answer, put to it on threads that do nothing else.
-import { SECOND } from '../core/duration.js';
-import { addon, type Status } from './addon.js';
-import { now } from './clock.js';
+import { MS, SECOND, US } from '../core/duration.js';
+import { addon, type Scratch, type Status } from './addon.js';
+import { now, sleepUntil } from './clock.js';
 import { zeroBandwidth } from './limits.js';
-import { schedState } from './proc.js';
+import { schedState, threadStat } from './proc.js';
 import { deadlineAttr, trySetAttr } from './syscalls.js';
 
-/** Calls `use` with a new thread's id, or returns the status with which starting it failed. */
-export function withScratch<T>(awake: boolean, use: (tid: number) => T): T | Status {
+export function waitForSleep(tid: number): void {
+  for (const end = now() + SECOND; threadStat(tid)?.runnable && now() < end; ) sleepUntil(now() + 20 * US);
+}
+
+/** Calls `use` with a new, sleeping thread, or returns the status with which starting it failed. */
+export function withScratch(anyCpu: boolean, use: (tid: number, scratch: Scratch) => Status): Status {
   const scratch = new (addon().Scratch)();
   try {
-    const tid = scratch.start(awake);
-    return tid < 0 ? tid : use(tid);
+    const tid = scratch.start(anyCpu);
+    if (tid < 0) return tid;
+    waitForSleep(tid);
+    return use(tid, scratch);
   } finally {
     scratch.close();
   }
 }
 
-const PRECISION = 50_000;
-const ATTEMPTS = 5;
+const PRECISION = 100 * US;
+const ATTEMPTS = 3;
 
-/** A runnable thread that enters the policy gets d = now + D, and so shows the run queue's time. */
+/**
+ * A reserved thread that wakes gets d = now + D, and so shows the run queue's time. A new thread
+ * inherits its creator's q and d, and may keep them instead: only a d that has changed counts.
+ */
 function readOffset(): number {
   const params = zeroBandwidth();
-  // With a deadline this long, nothing moves d before it has been read.
+  // With a deadline this long, nothing moves d again before it has been read.
   const attr = deadlineAttr({ ...params, deadline: params.period });
-  let best = { offset: Number.NaN, error: Number.POSITIVE_INFINITY };
-  for (let attempt = 0; attempt < ATTEMPTS && best.error > PRECISION; attempt++) {
-    const status = withScratch(true, (tid) => {
-      const before = now();
-      const refused = trySetAttr(tid, attr);
-      const error = now() - before;
-      const { due } = schedState(tid);
-      const inTime = now() - before < attr.period / 2;
-      if (due > 0 && inTime && error < best.error) best = { offset: due - attr.deadline - before, error };
-      addon().demote(tid, Number.POSITIVE_INFINITY);
-      return refused;
-    });
-    if (status < 0) break;
+  let best = { offset: Number.NaN, error: attr.period / 2 };
+  const attempt = (tid: number, scratch: Scratch): Status => {
+    const status = trySetAttr(tid, attr);
+    if (status < 0) return status;
+    const inherited = schedState(tid).due;
+    const before = now();
+    scratch.wake();
+    let due = schedState(tid).due;
+    while (due === inherited && now() < before + MS) due = schedState(tid).due;
+    const error = now() - before;
+    if (due > inherited && error < best.error) best = { offset: due - attr.deadline - before, error };
+    return addon().demote(tid, Number.POSITIVE_INFINITY);
+  };
+  for (let tries = 0; tries < ATTEMPTS && best.error > PRECISION; tries++) {
+    if (withScratch(true, attempt) < 0) break;
   }
   return best.offset;
 }
 
 /** NTP bends CLOCK_MONOTONIC and not the run queue's clock, so the two drift apart. */
-const MAX_AGE = SECOND;
+const FRESH = SECOND;
+const USABLE = 60 * SECOND;
 let known = { offset: Number.NaN, at: Number.NEGATIVE_INFINITY };
+let triedAt = Number.NEGATIVE_INFINITY;
 
 /** The run queue's clock less `now()`. NaN without the privilege to reserve. */
 export function runQueueOffset(): number {
-  if (now() - known.at > MAX_AGE) known = { offset: readOffset(), at: now() };
-  return known.offset;
+  if (now() - triedAt > FRESH) {
+    const offset = readOffset();
+    triedAt = now();
+    if (!Number.isNaN(offset)) known = { offset, at: triedAt };
+  }
+  return now() - known.at < USABLE ? known.offset : Number.NaN;
 }

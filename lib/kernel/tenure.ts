@@ -103,7 +103,11 @@ const HUNG_RETRIES = 3;
 export function* begin(target: Target, params: Params, flags: number): Steps<number> {
   const self = target.tid === currentTid();
   if (target.own) guardProcess(flags);
-  if (self) leaveAtWorkerExit(target);
+  if (self) {
+    leaveAtWorkerExit(target);
+    // While it is free of charge: this thread will need the offset when it leaves.
+    if (!lookUp(target).holding) runQueueOffset();
+  }
   tidy();
   for (let attempt = 0; attempt < HUNG_RETRIES; attempt++) {
     const fresh = attrOf(target.tid).policy !== Policy.DEADLINE;

@@ -3,10 +3,10 @@ import { type Duration, formatDuration, SECOND } from '../core/duration.js';
 import { badInput } from '../core/errors.js';
 import { type Domain, type Machine, readMachine } from '../core/machine.js';
 import { checkMinRuntime } from '../core/params.js';
-import type { Run } from '../core/run.js';
+import { RUN_VERSION, type Run } from '../core/run.js';
 import { checkTraceSize, countEvents } from '../core/size.js';
 import { Tally } from '../core/tally.js';
-import { MAX_CPUS, MAX_DURATION, readTasks, type Spec, type Task, tasksCheck } from '../core/task.js';
+import { MAX_CPUS, MAX_DURATION, readTasks, type Spec, type Task, taskOf, tasksCheck } from '../core/task.js';
 import { Grub } from './grub.js';
 import { linux } from './linux.js';
 import { Scheduler } from './scheduler.js';
@@ -51,13 +51,16 @@ export function runModel(specs: readonly Spec[], setup: Setup): Run {
   });
   const grub = domain && specs.some((spec) => spec.reclaim) ? new Grub(threads, cpus, domain) : null;
   new Scheduler(threads, cpus, rules === 'linux' ? linux : textbook, tick, grub, duration).run(onProgress);
+  const tasks = threads.map((thread) => thread.result(duration));
   return {
+    version: RUN_VERSION,
     source: 'model',
     cpus,
     duration,
     rules,
     tick,
-    tasks: threads.map((thread) => thread.result(duration)),
+    tasks,
+    input: specs.map((spec) => taskOf(spec)),
   };
 }
 

@@ -1,0 +1,142 @@
+import { Check, isFields } from '../core/check.js';
+import { type Duration, exactDuration, formatDuration, HOUR, SECOND, US } from '../core/duration.js';
+import { type Machine, readMachine } from '../core/machine.js';
+import { MIN_RUNTIME, type PeriodLimits } from '../core/params.js';
+import { MAX_CPUS, MAX_TASKS, readTasks, type Spec, type Task, tasksCheck } from '../core/task.js';
+import { percent, show } from '../core/text.js';
+import { isEndless, longestJob, suspends } from '../core/work.js';
+import { admit } from './admission.js';
+import { leastGap, systemOf } from './analyze.js';
+import { prove } from './prove.js';
+import { utilization } from './test.js';
+
+/**
+ * A task that still needs a reservation. Its cost C is its `work`, or else its `runtime`. Its
+ * deadline D is `deadline`. Its T is `interval`, the least gap in `arrivals`, or else `period`.
+ */
+export type Demand = Partial<Task>;
+
+export interface SuggestOptions {
+  /** How much to add to the cost. Default 0.25, so that a job takes 80% of its runtime. */
+  headroom?: number;
+  /** For `work: { samples }`: the part of the jobs that the cost covers. Default 1, the longest. */
+  quantile?: number;
+  /** The host's scheduler tick. Default 4 ms, as at HZ=250. */
+  tick?: Duration;
+  machine?: Machine;
+}
+
+export interface Suggestion {
+  /** The tasks with reservations in nanoseconds, ready for `analyze`, `simulate` and `measure`. */
+  tasks: (Task & { name: string; runtime: number; deadline: number; period: number })[];
+  /** The fewest CPUs on which they are admitted and proven schedulable. Null if no number is enough. */
+  cpus: number | null;
+  warnings: string[];
+}
+
+/** A demand as a task, with stand-ins for what it may leave out, so that the usual checks apply. */
+export function asTask(demand: unknown): unknown {
+  if (!isFields(demand) || demand.work === 'forever') return demand;
+  const spaced = demand.interval !== undefined || demand.arrivals !== undefined;
+  const unbounded = spaced && demand.period === undefined && demand.deadline === undefined;
+  return {
+    ...demand,
+    runtime: demand.runtime ?? (demand.work === undefined ? undefined : 1),
+    ...(unbounded && { period: HOUR }),
+  };
+}
+
+function costOf(demand: Demand, { program, runtime }: Spec, quantile: number): number {
+  if (demand.work === undefined) return runtime;
+  if (!program.costs || !('samples' in program.costs)) return longestJob(program);
+  const sorted = Float64Array.from(program.costs.samples).sort();
+  return sorted[Math.max(Math.ceil(quantile * sorted.length) - 1, 0)];
+}
+
+interface Sizing {
+  headroom: number;
+  quantile: number;
+  tick: number;
+  periods: PeriodLimits;
+}
+
+function size(
+  check: Check,
+  spec: Spec,
+  sizing: Sizing,
+  warn: (text: string) => void,
+): Suggestion['tasks'][number] {
+  const demand = check.value as Demand;
+  const { name } = spec;
+  if (isEndless(spec.program))
+    return { ...demand, name, runtime: spec.runtime, deadline: spec.deadline, period: spec.period };
+
+  const cost = costOf(demand, spec, sizing.quantile);
+  const gap = leastGap(spec);
+  const period = Math.min(Number.isFinite(gap) ? gap : spec.period, sizing.periods.max);
+  const deadline = Math.min(demand.deadline === undefined ? period : spec.deadline, period);
+  if (period < sizing.periods.min) {
+    check.note(
+      `${show(name)} is released ${exactDuration(period)} apart, but the shortest period is ${exactDuration(sizing.periods.min)}. Batch its jobs.`,
+    );
+  } else if (cost > deadline) {
+    check.note(
+      `${show(name)} needs ${exactDuration(cost)} a job, but has only ${exactDuration(deadline)} to do it in. Shorten the job, or allow it longer.`,
+    );
+  }
+
+  const wanted = Math.max(Math.ceil((cost * (1 + sizing.headroom)) / US) * US, MIN_RUNTIME);
+  const runtime = Math.min(wanted, deadline);
+  if (runtime < wanted)
+    warn(`has only ${percent(runtime / cost - 1)} headroom: its deadline leaves no room for more.`);
+  if (runtime < sizing.tick) {
+    warn(
+      `gets a runtime of ${formatDuration(runtime)}, less than a tick (${formatDuration(sizing.tick)}). ` +
+        'An overrun can go on until the next tick, and is repaid over the periods after it.',
+    );
+  }
+  if (suspends(spec.program))
+    warn('sleeps or yields within a job, and a wake-up can cost it budget. Simulate it.');
+  const interval = !spec.arrivals && period < gap ? { interval: gap } : {};
+  return { ...demand, name, runtime, deadline, period, ...interval, work: demand.work ?? cost };
+}
+
+/** Reservations that fit the given jobs, and the fewest CPUs for them. */
+export function suggest(demands: readonly Demand[], options: SuggestOptions = {}): Suggestion {
+  const check = Check.of(options, 'options');
+  check.object(['headroom', 'quantile', 'tick', 'machine']);
+  const headroom = check.at('headroom').or(0.25, (field) => field.number(0, 10));
+  const quantile = check.at('quantile').or(1, (field) => field.number(0, 1));
+  const tick = check.at('tick').or(4000 * US, (field) => field.time(0, SECOND));
+  const fits = Array.isArray(demands) && demands.length <= MAX_TASKS;
+  const specs = readTasks(tasksCheck(fits ? demands.map(asTask) : demands, check));
+  const machine = check.at('machine');
+  if (machine.at('capacity').given)
+    machine.at('capacity').fail('suggest tries several numbers of CPUs', ' Leave it out.');
+  const sizing = { headroom, quantile, tick, periods: readMachine(machine, 1).periods };
+
+  const warnings: string[] = [];
+  const given = tasksCheck(demands, check);
+  const tasks = specs.map((spec, i) =>
+    size(given.at(i), spec, sizing, (text) => warnings.push(`${show(spec.name)} ${text}`)),
+  );
+  check.finish();
+  return { tasks, cpus: fewestCpus(tasks, machine), warnings };
+}
+
+/** Counts that are tried one by one. Beyond them the steps grow, since each try can take seconds. */
+const EXACT_TRIES = 32;
+
+function fewestCpus(tasks: readonly Task[], machine: Check): number | null {
+  const specs = readTasks(tasksCheck(tasks));
+  const admitted = (cpus: number): boolean => admit(tasks, specs, readMachine(machine, cpus)).admitted;
+  const proven = (cpus: number): boolean => 'proof' in (prove(systemOf(specs, cpus), 1, false) ?? {});
+  if (!admitted(MAX_CPUS)) return null;
+  let cpus = Math.max(Math.floor(utilization(systemOf(specs, 1).tasks)), 1);
+  while (!admitted(cpus)) cpus++;
+  for (let tries = 1; !proven(cpus); tries++) {
+    if (cpus === MAX_CPUS) return null;
+    cpus = Math.min(tries < EXACT_TRIES ? cpus + 1 : Math.ceil(cpus * 1.25), MAX_CPUS);
+  }
+  return cpus;
+}

@@ -1,0 +1,160 @@
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { Worker, type WorkerOptions } from 'node:worker_threads';
+import { Check } from '../core/check.js';
+import { revive } from '../core/errors.js';
+import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
+import { cpuTime } from '../kernel/clock.js';
+import { guardProcess, watchOverruns } from '../kernel/guards.js';
+import { stillAlive } from '../kernel/proc.js';
+import { apply, type Request, type ReserveOptions, readRequest } from '../kernel/request.js';
+import { release } from '../kernel/reservation.js';
+import { runInTurn, type Steps } from '../kernel/steps.js';
+import type { Target } from '../kernel/target.js';
+import { paramsOf } from './board.js';
+import { BORN, RESERVED, type Setup, TID } from './deadline-thread.js';
+import { offer } from './handover.js';
+import { bootstrap, seeOut } from './threads.js';
+import { changeTiming } from './timing.js';
+
+export interface DeadlineWorkerOptions
+  extends WorkerOptions,
+    DeadlineParams,
+    Pick<ReserveOptions, 'reclaim' | 'onOverrun'> {}
+
+const REFUSED = Symbol('refused');
+
+const WORKER_KEYS = [
+  ...['argv', 'env', 'eval', 'execArgv', 'name', 'resourceLimits', 'stdin', 'stdout', 'stderr'],
+  ...['trackUnmanagedFds', 'transferList', 'workerData'],
+];
+
+function readEntry(check: Check, isCode: boolean): Setup['entry'] {
+  const source = check.value;
+  if (typeof source === 'string') {
+    if (isCode) return { code: source };
+    if (/^\.{0,2}\//.test(source)) return { path: resolve(source) };
+  } else if (source instanceof URL && !isCode) {
+    if (source.protocol === 'file:') return { path: fileURLToPath(source) };
+    if (source.protocol === 'data:') return { url: source.href };
+  }
+  check.fail(
+    isCode
+      ? 'must be source code, since eval is set'
+      : 'must be a file: or data: URL, or a path that starts with /, ./ or ../',
+  );
+  return { code: '' };
+}
+
+/**
+ * An ordinary worker, with an event loop, whose reservation is in force before its code runs. If the
+ * kernel refuses, the code never runs, and the worker emits the `SchedError` as its `error`.
+ */
+export class DeadlineWorker extends Worker {
+  readonly #state: BigInt64Array;
+  readonly #ready: Promise<void>;
+  #request: Request;
+  #cpuTime = 0;
+  #awaited = false;
+
+  constructor(filename: string | URL, options: DeadlineWorkerOptions) {
+    const check = Check.of(options, 'options');
+    if (!check.object([...PARAM_KEYS, 'reclaim', 'onOverrun', ...WORKER_KEYS])) check.finish();
+    const request = readRequest(check, check);
+    const entry = readEntry(Check.of(filename, 'filename', check), Boolean(options.eval));
+    check.finish();
+    guardProcess(request.flags);
+
+    const state = new BigInt64Array(new SharedArrayBuffer(24));
+    const setup: Setup = { entry, request: { params: request.params, flags: request.flags }, state };
+    offer(setup);
+    super(bootstrap('deadline-thread.js'), { ...options, eval: true });
+    offer();
+    this.#state = state;
+    this.#request = request;
+    this.#ready = this.#whenReserved();
+    this.#ready.catch(() => {});
+  }
+
+  /** Resolves when the reservation is in force, and rejects with the refusal. */
+  get ready(): Promise<void> {
+    this.#awaited = true;
+    return this.#ready;
+  }
+
+  /** The kernel's id for the thread. It is undefined until the thread has started: await `ready`. */
+  get tid(): number | undefined {
+    return this.#target()?.tid;
+  }
+
+  /** The CPU time that the thread has used, in nanoseconds. After its exit, the last that was seen. */
+  cpuTime(): number {
+    const target = this.#target();
+    if (target && stillAlive(target.tid, target.born)) this.#cpuTime = cpuTime(target.tid) ?? this.#cpuTime;
+    return this.#cpuTime;
+  }
+
+  /** Changes the given fields of the reservation, or reserves again after `release`. */
+  async update(params: Partial<DeadlineParams>): Promise<void> {
+    await this.ready;
+    const target = this.#target() as Target;
+    await runInTurn([target.tid], this.#change(target, params));
+  }
+
+  /** Lets the worker go on as an ordinary thread. */
+  async release(): Promise<void> {
+    await this.#ready.catch(() => {});
+    const target = this.#target();
+    if (target) await runInTurn([target.tid], release(target));
+  }
+
+  /** Resolves when the thread has gone and its bandwidth is free, even if it was throttled. */
+  override async terminate(): Promise<number> {
+    this.cpuTime();
+    const exit = super.terminate();
+    await seeOut(exit, () => this.#target());
+    return exit;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.terminate();
+  }
+
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event !== 'error') return super.emit(event, ...args);
+    const error = revive(args[0]);
+    if (Atomics.load(this.#state, RESERVED) === 0n) {
+      super.emit(REFUSED, error);
+      // Whoever awaits `ready` has been told, and needs no listener as well.
+      if (this.#awaited && this.listenerCount('error') === 0) return false;
+    }
+    return super.emit(event, error);
+  }
+
+  #target(): Target | undefined {
+    const tid = Number(Atomics.load(this.#state, TID));
+    return tid === 0 ? undefined : { tid, born: Number(this.#state[BORN]), own: true };
+  }
+
+  *#change(target: Target, params: Partial<DeadlineParams>): Steps<void> {
+    const { runtime, deadline, period } = this.#request.params;
+    const timing = changeTiming(
+      { runtime, deadline: deadline < period ? deadline : undefined, period },
+      params,
+    );
+    const request = { ...this.#request, params: paramsOf(timing) };
+    yield* apply(target, request);
+    this.#request = request;
+  }
+
+  async #whenReserved(): Promise<void> {
+    let failure: unknown = new Error('The worker ended before it was reserved.');
+    this.once(REFUSED, (error) => {
+      failure = error;
+    });
+    this.once('exit', () => Atomics.notify(this.#state, RESERVED));
+    await Atomics.waitAsync(this.#state, RESERVED, 0n).value;
+    if (Atomics.load(this.#state, RESERVED) === 0n) throw failure;
+    watchOverruns(this.#target() as Target, this.#request.params.period, this.#request.onOverrun);
+  }
+}
