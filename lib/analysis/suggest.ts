@@ -1,8 +1,8 @@
-import { Check, isFields } from '../core/check.js';
-import { type Duration, exactDuration, formatDuration, HOUR, SECOND, US } from '../core/duration.js';
+import { Check } from '../core/check.js';
+import { type Duration, exactDuration, formatDuration, SECOND, US } from '../core/duration.js';
 import { type Machine, readMachine } from '../core/machine.js';
 import { MIN_RUNTIME, type PeriodLimits } from '../core/params.js';
-import { MAX_CPUS, MAX_TASKS, readTasks, type Spec, type Task, tasksCheck } from '../core/task.js';
+import { asTask, MAX_CPUS, MAX_TASKS, readTasks, type Spec, type Task, tasksCheck } from '../core/task.js';
 import { percent, show } from '../core/text.js';
 import { isEndless, longestJob, suspends } from '../core/work.js';
 import { admit } from './admission.js';
@@ -32,18 +32,6 @@ export interface Suggestion {
   /** The fewest CPUs on which they are admitted and proven schedulable. Null if no number is enough. */
   cpus: number | null;
   warnings: string[];
-}
-
-/** A demand as a task, with stand-ins for what it may leave out, so that the usual checks apply. */
-export function asTask(demand: unknown): unknown {
-  if (!isFields(demand) || demand.work === 'forever') return demand;
-  const spaced = demand.interval !== undefined || demand.arrivals !== undefined;
-  const unbounded = spaced && demand.period === undefined && demand.deadline === undefined;
-  return {
-    ...demand,
-    runtime: demand.runtime ?? (demand.work === undefined ? undefined : 1),
-    ...(unbounded && { period: HOUR }),
-  };
 }
 
 function costOf(demand: Demand, { program, runtime }: Spec, quantile: number): number {

@@ -1,4 +1,4 @@
-import { Check } from './check.js';
+import { Check, isFields } from './check.js';
 import { type Duration, exactDuration, HOUR } from './duration.js';
 import { type DeadlineParams, PARAM_KEYS, type Params, readParams } from './params.js';
 import { isEndless, MAX_LIST, type Program, readWork, singleRun, type Work, workOf } from './work.js';
@@ -122,4 +122,16 @@ export function readTasks(check: Check, also?: (task: Check, spec: Spec) => void
     if (spec) also?.(task, spec);
     return spec ?? [];
   });
+}
+
+/** A task that has yet to be sized, with stand-ins for what it may leave out, so that the usual checks apply. */
+export function asTask(demand: unknown): unknown {
+  if (!isFields(demand) || demand.work === 'forever') return demand;
+  const spaced = demand.interval !== undefined || demand.arrivals !== undefined;
+  const unbounded = spaced && demand.period === undefined && demand.deadline === undefined;
+  return {
+    ...demand,
+    runtime: demand.runtime ?? (demand.work === undefined ? undefined : 1),
+    ...(unbounded && { period: HOUR }),
+  };
 }

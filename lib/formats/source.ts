@@ -1,0 +1,71 @@
+import { badInputs, type Path, type Problem, type SchedError } from '../core/errors.js';
+import { printable } from '../core/text.js';
+
+export const MAX_FILE_BYTES = 4 * 2 ** 20;
+export const MAX_DEPTH = 32;
+/** After aliases, instances and loops are expanded. */
+export const MAX_VALUES = 1_000_000;
+
+/** A parsed file, in the shape of our own format. */
+export interface Document {
+  value: unknown;
+  /** The line of the value at `path`, or else of the nearest one around it. */
+  lineOf(path: Path): number;
+}
+
+/** A file's text, and what is wrong with it. Each message starts with the file and the line. */
+export class Source {
+  readonly text: string;
+  readonly problems: Problem[] = [];
+  readonly warnings: string[] = [];
+  private lineStarts?: number[];
+
+  constructor(
+    private readonly name: string,
+    text: string,
+  ) {
+    // Editors of old end lines with a lone CR, and files with Ctrl-Z.
+    this.text = text.replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
+    if (this.text.endsWith('\x1a')) this.text = this.text.slice(0, -1);
+  }
+
+  lineAt(offset: number): number {
+    this.lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
+    let [low, high] = [0, this.lineStarts.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.lineStarts[middle] <= offset) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  private locate(line: number, message: string): string {
+    return printable(`${this.name}:${line}: ${message}`);
+  }
+
+  warn(line: number, message: string): void {
+    this.warnings.push(this.locate(line, message));
+  }
+
+  fail(line: number, message: string, path: Path = []): void {
+    this.problems.push({ path, message: this.locate(line, message) });
+  }
+
+  /** For a fault after which reading cannot go on. */
+  fatal(line: number, message: string): SchedError {
+    this.fail(line, message);
+    return badInputs(this.problems);
+  }
+
+  tooDeep(offset: number): SchedError {
+    return this.fatal(
+      this.lineAt(offset),
+      `Nesting is deeper than the limit of ${MAX_DEPTH} levels. A task file needs 5.`,
+    );
+  }
+
+  finish(): void {
+    if (this.problems.length > 0) throw badInputs(this.problems);
+  }
+}
