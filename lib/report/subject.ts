@@ -1,0 +1,58 @@
+import { isFields } from '../core/check.js';
+import { formatDuration } from '../core/duration.js';
+import { badInput } from '../core/errors.js';
+import type { Run, TaskRun } from '../core/run.js';
+import { plural } from '../core/text.js';
+import type { Comparison } from '../model/compare.js';
+
+/** What a report is about: one run or several of the same tasks, and perhaps how two of them compare. */
+export type Runs = Run | readonly Run[];
+
+export interface ReportOptions {
+  /** From `compare`, for the verdict and the causes of misses. */
+  comparison?: Comparison;
+}
+
+export function listRuns(runs: Runs): readonly Run[] {
+  const list: readonly unknown[] = Array.isArray(runs) ? runs : [runs];
+  if (list.length > 0 && list.every((run) => isFields(run) && Array.isArray(run.tasks)))
+    return list as readonly Run[];
+  throw badInput('A report needs a run from simulate or measure, or a list of them.');
+}
+
+const POLICY_LABELS = new Map([
+  ['SCHED_DEADLINE', 'kernel'],
+  ['SCHED_OTHER', 'ordinary'],
+  ['SCHED_FIFO', 'fifo'],
+]);
+
+export interface Lane {
+  label: string;
+  run: Run;
+  task: TaskRun;
+}
+
+/** Each task, with its record in each run. Tasks match by name, and in order where names repeat. */
+export function byTask(runs: readonly Run[]): { name: string; lanes: Lane[] }[] {
+  const groups = new Map<string, { name: string; lanes: Lane[] }>();
+  for (const run of runs) {
+    const seen = new Map<string, number>();
+    for (const task of run.tasks) {
+      seen.set(task.name, (seen.get(task.name) ?? 0) + 1);
+      const key = `${seen.get(task.name)} ${task.name}`;
+      const group = groups.get(key) ?? { name: task.name, lanes: [] };
+      const label = run.source === 'model' ? 'model' : (POLICY_LABELS.get(task.policy) ?? task.policy);
+      group.lanes.push({ label, run, task });
+      groups.set(key, group);
+    }
+  }
+  return [...groups.values()];
+}
+
+export function describeRun(run: Run): string {
+  const size = `${formatDuration(run.duration)}${run.interrupted ? ' (interrupted)' : ''} on ${plural(run.cpus, 'CPU')}`;
+  if (run.source === 'model')
+    return `Model: ${size}, ${run.rules} rules, ${run.tick ? `${formatDuration(run.tick)} tick` : 'exact enforcement'}.`;
+  const host = run.host ? `, Linux ${run.host.kernel} on ${run.host.arch}, Node ${run.host.node}` : '';
+  return `Measured: ${size}, ${run.load ? `against ${plural(run.load, 'busy thread')}` : 'no added load'}${host}.`;
+}

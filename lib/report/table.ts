@@ -1,0 +1,77 @@
+import Table from 'cli-table3';
+import { formatDuration } from '../core/duration.js';
+import { describeParams } from '../core/params.js';
+import { percent, printable } from '../core/text.js';
+import { byTask, type Lane, listRuns, type Runs } from './subject.js';
+
+const NO_LINES = Object.fromEntries(
+  [
+    'top',
+    'top-mid',
+    'top-left',
+    'top-right',
+    'bottom',
+    'bottom-mid',
+    'bottom-left',
+    'bottom-right',
+    'left',
+    'left-mid',
+    'mid',
+    'mid-mid',
+    'right',
+    'right-mid',
+  ].map((part) => [part, '']),
+);
+/** The table library takes quadratic time, so long tables are laid out in parts. */
+const ROWS_PER_PART = 300;
+
+/** Plain columns under a header. The first `textColumns` are text, and the rest are figures. */
+export function table(
+  head: readonly string[],
+  rows: readonly (readonly string[])[],
+  textColumns = 1,
+): string {
+  const parts = [];
+  for (let from = 0; from < rows.length; from += ROWS_PER_PART) {
+    const part = new Table({
+      head: [...head],
+      chars: { ...NO_LINES, middle: '  ' },
+      style: { head: [], border: [], 'padding-left': 0, 'padding-right': 0 },
+      colAligns: head.map((_, at) => (at < textColumns ? 'left' : 'right')),
+    });
+    part.push(...rows.slice(from, from + ROWS_PER_PART).map((row) => row.map(printable)));
+    parts.push(part.toString().replace(/ +$/gm, ''));
+  }
+  return parts.join('\n\n');
+}
+
+export const RUN_COLUMNS = [
+  'task',
+  'reservation',
+  'run',
+  'CPU',
+  'response p50',
+  'p99',
+  'jobs',
+  'missed',
+  'skipped',
+];
+
+/** A task's name and reservation stand only on its first row. */
+export function runRow({ label, task }: Lane, first: boolean): string[] {
+  const response = (time: number): string => (task.completed > 0 ? formatDuration(time) : '-');
+  return [
+    ...(first ? [task.name, describeParams(task)] : ['', '']),
+    label,
+    percent(task.cpuShare),
+    response(task.response.p50),
+    response(task.response.p99),
+    ...[task.released, task.missed, task.skipped].map(String),
+  ];
+}
+
+/** One table, with a row for each task in each run. */
+export function renderTable(runs: Runs): string {
+  const rows = byTask(listRuns(runs)).flatMap(({ lanes }) => lanes.map((lane, at) => runRow(lane, at === 0)));
+  return table(RUN_COLUMNS, rows, 3);
+}
