@@ -1,0 +1,68 @@
+import type { Command } from 'commander';
+import { type Analysis, analyze } from '../../analysis/analyze.js';
+import { badInput } from '../../core/errors.js';
+import { inspectHost } from '../../kernel/host.js';
+import { renderAnalysis } from '../../report/analysis.js';
+import { numeric } from '../flags.js';
+import { cpusOf, type Input, type InputFlags, inputFlags, readInput } from '../input.js';
+import { checkWritable, REFUSED, report } from '../output.js';
+import { announce } from '../progress.js';
+import {
+  checkOutputs,
+  modelRun,
+  type ScheduleFlags,
+  saveRuns,
+  scheduleFlags,
+  timelineOf,
+  wantsSchedule,
+} from '../runs.js';
+import { writeTasks } from '../task-output.js';
+
+interface Flags extends InputFlags, ScheduleFlags {
+  host?: boolean;
+  effort?: number;
+  replay?: string;
+}
+
+/** The releases that miss, if some were found, or else all tasks together. Each job costs its whole runtime. */
+function replayOf({ evidence, tasks, cpus }: Analysis, input: Input, flags: Flags): Input {
+  const longest = Math.max(...tasks.map((task) => task.period));
+  if (evidence?.kind === 'miss')
+    return { tasks: evidence.tasks, cpus, duration: flags.duration ?? evidence.duration + longest };
+  const together = tasks.map(({ name, runtime, deadline, period }) => ({
+    name,
+    runtime,
+    deadline,
+    period,
+    work: runtime,
+  }));
+  const overload = evidence?.kind === 'overload' ? evidence.interval + longest : undefined;
+  return { tasks: together, cpus, duration: flags.duration ?? overload ?? input.duration };
+}
+
+async function check(file: string | undefined, flags: Flags): Promise<void> {
+  if (flags.host && flags.cpus !== undefined)
+    throw badInput('--host takes the number of CPUs from this host. Leave out --cpus.');
+  checkOutputs(flags, file);
+  checkWritable([flags.replay], [file]);
+  const input = await readInput(file, flags);
+  const host = flags.host ? await inspectHost() : undefined;
+  const options = { cpus: host?.cpus ?? cpusOf(input), machine: host?.machine, effort: flags.effort };
+  const analysis = announce('Analysing', () => analyze(input.tasks, options));
+
+  const replay = replayOf(analysis, input, flags);
+  if (flags.replay) writeTasks(replay, { output: flags.replay });
+  const runs = wantsSchedule(flags) ? [await modelRun(replay, {}, true)] : [];
+  saveRuns(runs, flags);
+  report(flags, analysis, () => renderAnalysis(analysis) + (flags.timeline ? `\n\n${timelineOf(runs)}` : ''));
+  if (!analysis.admission.admitted || analysis.verdict !== 'schedulable') process.exitCode = REFUSED;
+}
+
+export function define(command: Command): void {
+  scheduleFlags(inputFlags(command))
+    .description('say whether the kernel admits the tasks, and whether they meet their deadlines')
+    .option('--host', 'admit against this host, with its present reservations')
+    .option('--effort <factor>', 'search this many times harder before answering unknown', numeric)
+    .option('--replay <file>', 'write the releases that miss as a task file, for simulate')
+    .action(check);
+}

@@ -1,0 +1,26 @@
+import type { Command } from 'commander';
+import { formatDuration } from '../../core/duration.js';
+import { clearDeadline } from '../../kernel/reservation.js';
+import { runAsync } from '../../kernel/steps.js';
+import { identify } from '../../kernel/target.js';
+import { settle } from '../../kernel/tenure.js';
+import { THREAD } from '../flags.js';
+import { warn } from '../output.js';
+
+/** The next command will not know of this release, so this one waits until the thread can be reserved again. */
+export async function clearAndWait(tid: number): Promise<void> {
+  const target = identify(tid);
+  await clearDeadline(tid);
+  const left = await runAsync(settle(target, 'reenterAt'));
+  if (left > 0)
+    warn([
+      `Thread ${tid} is released, but the kernel counts its overrun for another ${formatDuration(left)}. Do not reserve it before then.`,
+    ]);
+}
+
+export function define(command: Command): void {
+  command
+    .description("end a thread's reservation, and give its bandwidth back")
+    .argument(...THREAD)
+    .action(clearAndWait);
+}

@@ -1,0 +1,20 @@
+import type { Command } from 'commander';
+import { badInput } from '../../core/errors.js';
+import { readRun } from '../input.js';
+import { JSON_FLAG, type JsonFlag, report } from '../output.js';
+import { checkOutputs, describeRuns, type ScheduleFlags, saveRuns, scheduleFlags } from '../runs.js';
+
+export function define(command: Command): void {
+  scheduleFlags(command)
+    .description('show a saved run')
+    .argument('[file]', 'a saved run; - or nothing reads standard input')
+    .option(...JSON_FLAG)
+    .action(async (file: string | undefined, flags: ScheduleFlags & JsonFlag) => {
+      checkOutputs(flags, file);
+      const run = await readRun(file);
+      if ((flags.trace || flags.timeline) && !run.tasks[0].jobs)
+        throw badInput('This run has no trace. Make one with --save, which records it.');
+      saveRuns([run], flags);
+      report(flags, run, () => describeRuns([run], flags));
+    });
+}

@@ -1,0 +1,60 @@
+import type { Command } from 'commander';
+import { type Suggestion, type SuggestOptions, suggest } from '../../analysis/suggest.js';
+import { Check } from '../../core/check.js';
+import { exactDuration } from '../../core/duration.js';
+import { MAX_CPUS } from '../../core/task.js';
+import { percent, plural } from '../../core/text.js';
+import { table } from '../../report/table.js';
+import { numeric } from '../flags.js';
+import { type InputFlags, inputFlags, readInput } from '../input.js';
+import { checkWritable, REFUSED, report, warn } from '../output.js';
+import { announce } from '../progress.js';
+import { type TaskOutputFlags, taskOutputFlags, writeTasks } from '../task-output.js';
+
+function describe({ tasks, cpus }: Suggestion, available: number): string {
+  const rows = tasks.map(({ name, runtime, deadline, period }) => [
+    name,
+    ...[runtime, deadline, period].map(exactDuration),
+    percent(runtime / period),
+  ]);
+  const short =
+    cpus !== null && cpus > available
+      ? `, and there ${available === 1 ? 'is' : 'are'} only ${available}`
+      : '';
+  const verdict =
+    cpus === null
+      ? 'No number of CPUs is enough.'
+      : `They need ${plural(cpus, 'CPU')} to be admitted and proven schedulable${short}.`;
+  return `${table(['task', 'runtime', 'deadline', 'period', 'CPU'], rows)}\n\n${verdict}`;
+}
+
+async function suggestFor(
+  file: string | undefined,
+  flags: InputFlags & SuggestOptions & TaskOutputFlags,
+): Promise<void> {
+  checkWritable([flags.output], [file]);
+  const input = await readInput(file, flags, true);
+  const check = Check.of(input.cpus ?? MAX_CPUS, '--cpus');
+  const available = check.integer(1, MAX_CPUS);
+  check.finish();
+  const { headroom, quantile, tick } = flags;
+  const suggestion = announce('Analysing', () => suggest(input.tasks, { headroom, quantile, tick }));
+
+  if (!flags.json) warn(suggestion.warnings);
+  if (flags.to || flags.output)
+    writeTasks(
+      { ...input, tasks: suggestion.tasks, cpus: input.cpus ?? suggestion.cpus ?? undefined },
+      flags,
+    );
+  if (!flags.to || flags.output) report(flags, suggestion, () => describe(suggestion, available));
+  if (suggestion.cpus === null || suggestion.cpus > available) process.exitCode = REFUSED;
+}
+
+export function define(command: Command): void {
+  taskOutputFlags(inputFlags(command))
+    .description("size reservations from the tasks' work, and find the fewest CPUs for them")
+    .option('--headroom <ratio>', 'how much to add to each cost (default: 0.25)', numeric)
+    .option('--quantile <ratio>', 'the part of the measured costs to cover (default: 1)', numeric)
+    .option('--tick <time>', "the host's scheduler tick (default: 4ms)")
+    .action(suggestFor);
+}

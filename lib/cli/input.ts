@@ -1,0 +1,91 @@
+// The task file, or saved run, that a command works on.
+import { createReadStream } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
+import { type Duration, SECOND } from '../core/duration.js';
+import { badInput } from '../core/errors.js';
+import type { Run } from '../core/run.js';
+import type { Task } from '../core/task.js';
+import { type ReadOptions, readTaskFile } from '../formats/read.js';
+import { looksLikeRun, MAX_RUN_BYTES, parseRun } from '../formats/saved-run.js';
+import { MAX_FILE_BYTES } from '../formats/source.js';
+import { numeric } from './flags.js';
+import { fileError, JSON_FLAG, type JsonFlag, warn } from './output.js';
+
+export interface InputFlags extends JsonFlag, Omit<ReadOptions, 'name'> {
+  cpus?: number;
+  duration?: Duration;
+}
+
+export interface Input {
+  tasks: Task[];
+  /** From the flag, or else the file. */
+  cpus?: number;
+  duration?: Duration;
+  /** Set if the file was a saved run. */
+  run?: Run;
+}
+
+export const DEFAULT_DURATION = 3 * SECOND;
+
+export function inputFlags(command: Command): Command {
+  return command
+    .argument(
+      '[file]',
+      'a task file (JSON, YAML, CSV, rt-app) or a saved run; - or nothing reads standard input',
+    )
+    .option('--cpus <count>', "the number of CPUs (default: the file's, or else this machine's)", numeric)
+    .option('--duration <time>', "how long a run is, such as 10s (default: the file's, or else 3s)")
+    .option('--encoding <name>', "the file's code page, if it is neither Unicode nor Windows-1252")
+    .option('--decimal <mark>', 'the decimal mark of a CSV file, . or ,')
+    .option(...JSON_FLAG);
+}
+
+/** Stops just past the limit, so that an endless stream is refused too. */
+async function readBytes(path: string): Promise<Buffer> {
+  if (path === '-' && process.stdin.isTTY) throw badInput('No task file was given. Name one, or pipe it in.');
+  const chunks: Buffer[] = [];
+  let [size, limit] = [0, MAX_FILE_BYTES];
+  try {
+    for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size > limit && limit === MAX_FILE_BYTES && looksLikeRun(Buffer.concat(chunks)))
+        limit = MAX_RUN_BYTES;
+      if (size > limit) break;
+    }
+  } catch (error) {
+    throw fileError('read', path, error);
+  }
+  return Buffer.concat(chunks);
+}
+
+const nameOf = (path: string): string => (path === '-' ? 'stdin' : path);
+
+export async function readRun(path = '-'): Promise<Run> {
+  return parseRun(await readBytes(path), { name: nameOf(path) });
+}
+
+export async function readInput(
+  path: string | undefined,
+  flags: InputFlags,
+  unsized = false,
+): Promise<Input> {
+  const [bytes, name] = [await readBytes(path ?? '-'), nameOf(path ?? '-')];
+  const over = (file: Input): Input => ({
+    ...file,
+    cpus: flags.cpus ?? file.cpus,
+    duration: flags.duration ?? file.duration,
+  });
+  if (looksLikeRun(bytes)) {
+    const run = parseRun(bytes, { name });
+    return over({ tasks: run.input, cpus: run.cpus, duration: run.duration, run });
+  }
+  const file = readTaskFile(bytes, { name, encoding: flags.encoding, decimal: flags.decimal }, unsized);
+  warn(file.warnings);
+  return over(file);
+}
+
+export function cpusOf(input: Input): number {
+  return input.cpus ?? availableParallelism();
+}

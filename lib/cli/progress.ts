@@ -1,0 +1,46 @@
+import { SingleBar } from 'cli-progress';
+
+/** Work that is over sooner than this shows nothing. */
+const QUIET_MS = 300;
+const REDRAW_MS = 100;
+
+/** Runs `work` with a progress bar on standard error, if that is a terminal. */
+export async function withProgress<T>(
+  label: string,
+  work: (onProgress: (done: number) => void) => T | Promise<T>,
+): Promise<T> {
+  if (!process.stderr.isTTY) return work(() => {});
+  // With line wrapping left on, a Ctrl-C leaves nothing in the terminal to undo.
+  const options = {
+    format: `${label} {bar} {percentage}%`,
+    stream: process.stderr,
+    clearOnComplete: true,
+    linewrap: true,
+    gracefulExit: false,
+  };
+  const bar = new SingleBar(options);
+  let [drawAt, started] = [performance.now() + QUIET_MS, false];
+  try {
+    return await work((done) => {
+      if (performance.now() < drawAt) return;
+      drawAt = performance.now() + REDRAW_MS;
+      if (started) bar.update(done);
+      else bar.start(1, done);
+      started = true;
+    });
+  } finally {
+    bar.stop();
+  }
+}
+
+/** For work that cannot tell how far it is: shows `label` on a terminal while it runs. */
+export function announce<T>(label: string, work: () => T): T {
+  if (!process.stderr.isTTY) return work();
+  process.stderr.write(`${label}...`);
+  try {
+    return work();
+  } finally {
+    process.stderr.cursorTo(0);
+    process.stderr.clearLine(0);
+  }
+}

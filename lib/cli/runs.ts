@@ -1,0 +1,128 @@
+// Making runs as the flags ask, and writing them out.
+import { type Command, Option } from 'commander';
+import { Check } from '../core/check.js';
+import { type Duration, readDuration } from '../core/duration.js';
+import type { Run } from '../core/run.js';
+import { fitsInTrace } from '../core/size.js';
+import { readTasks, tasksCheck } from '../core/task.js';
+import { plural } from '../core/text.js';
+import { hostFacts } from '../kernel/host.js';
+import type { Comparison } from '../model/compare.js';
+import { type SimulateOptions, simulate } from '../model/simulate.js';
+import { renderHtml, renderPerfetto, renderTable, renderTimeline } from '../report/index.js';
+import { describeRun } from '../report/subject.js';
+import { remarks, verdict } from '../report/verdict.js';
+import { type MeasureOptions, measure } from '../workers/measure/measure.js';
+import { numeric } from './flags.js';
+import { cpusOf, DEFAULT_DURATION, type Input, type InputFlags } from './input.js';
+import { checkWritable, save, warn } from './output.js';
+import { withProgress } from './progress.js';
+
+export interface ScheduleFlags {
+  html?: string;
+  trace?: string;
+  timeline?: boolean;
+  save?: string;
+}
+
+export type ModelFlags = Pick<SimulateOptions, 'rules' | 'tick'>;
+export type MeasureFlags = Pick<MeasureOptions, 'load' | 'policy'>;
+
+export function scheduleFlags(command: Command): Command {
+  return command
+    .option('--html <file>', 'write the report as one HTML file')
+    .option('--trace <file>', 'write the schedule for ui.perfetto.dev')
+    .option('--timeline', 'draw the start of the schedule in the terminal');
+}
+
+export const SAVE_FLAG = ['--save <file>', 'save the run, to compare or report later'] as const;
+
+export function modelFlags(command: Command): Command {
+  return command
+    .addOption(new Option('--rules <name>', 'the CBS rules (default: linux)').choices(['linux', 'textbook']))
+    .option('--tick <time>', 'notice a spent budget only at ticks this far apart, such as 4ms');
+}
+
+export function measureFlags(command: Command): Command {
+  return command
+    .option('--load <count>', 'run this many competing busy threads', numeric)
+    .addOption(
+      new Option('--policy <name>', "the threads' policy (default: deadline)").choices([
+        'deadline',
+        'other',
+        'fifo',
+      ]),
+    );
+}
+
+export function checkOutputs(flags: ScheduleFlags, ...inputs: (string | undefined)[]): void {
+  checkWritable([flags.html, flags.trace, flags.save], inputs);
+}
+
+export function wantsSchedule(flags: ScheduleFlags): boolean {
+  return Boolean(flags.html || flags.trace || flags.timeline);
+}
+
+/** For output that is better with a trace, but does not need one. */
+export function traceFits({ tasks, duration = DEFAULT_DURATION }: Input): boolean {
+  const time = readDuration(duration);
+  return typeof time === 'number' && fitsInTrace(readTasks(tasksCheck(tasks)), time);
+}
+
+export function modelRun(input: Input, { rules, tick }: ModelFlags, trace: boolean): Promise<Run> {
+  const duration: Duration = input.duration ?? DEFAULT_DURATION;
+  return withProgress('Simulating', (onProgress) =>
+    simulate(input.tasks, { cpus: cpusOf(input), duration, rules, tick, trace, onProgress }),
+  );
+}
+
+/** The first Ctrl-C ends the measurement with what it has. A second one ends the process. */
+export async function kernelRun(
+  input: Input,
+  flags: MeasureFlags & InputFlags,
+  trace: boolean,
+): Promise<Run> {
+  const { cpus } = hostFacts();
+  const check = Check.of(flags.cpus ?? cpus, '--cpus');
+  if (check.value !== cpus)
+    check.fail(`a measurement uses the ${plural(cpus, 'CPU')} of this root domain`, ' Leave it out.');
+  check.finish();
+  if (input.cpus && input.cpus !== cpus)
+    warn([`The file is for ${plural(input.cpus, 'CPU')}, but is measured on the ${cpus} here.`]);
+
+  const interrupt = new AbortController();
+  const abort = (): void => interrupt.abort();
+  process.once('SIGINT', abort);
+  const options = {
+    duration: input.duration ?? DEFAULT_DURATION,
+    load: flags.load,
+    policy: flags.policy,
+    trace,
+    signal: interrupt.signal,
+  };
+  try {
+    return await withProgress('Measuring', (onProgress) => measure(input.tasks, { ...options, onProgress }));
+  } finally {
+    process.off('SIGINT', abort);
+  }
+}
+
+export function saveRuns(runs: readonly Run[], flags: ScheduleFlags, comparison?: Comparison): void {
+  save(flags.save, () => JSON.stringify(runs.at(-1)));
+  save(flags.html, () => renderHtml(runs, { comparison }));
+  save(flags.trace, () => renderPerfetto(runs));
+}
+
+export function timelineOf(runs: readonly Run[]): string {
+  return renderTimeline(runs, { width: Math.min(Math.max((process.stdout.columns || 100) - 28, 20), 200) });
+}
+
+export function describeRuns(runs: readonly Run[], flags: ScheduleFlags, comparison?: Comparison): string {
+  const conclusion = [verdict(runs, comparison), ...remarks(runs, comparison).map((remark) => `  ${remark}`)];
+  return [
+    runs.map(describeRun).join('\n'),
+    renderTable(runs),
+    ...(flags.timeline ? [timelineOf(runs)] : []),
+    conclusion.join('\n'),
+  ].join('\n\n');
+}

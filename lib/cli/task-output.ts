@@ -1,0 +1,39 @@
+import { extname } from 'node:path';
+import { type Command, Option } from 'commander';
+import { FORMATS, type Format } from '../formats/read.js';
+import { formatTaskFile } from '../formats/write.js';
+import type { Input } from './input.js';
+import { print, save, warn } from './output.js';
+
+export interface TaskOutputFlags {
+  to?: Format;
+  output?: string;
+}
+
+const BY_EXTENSION = new Map<string, Format>([
+  ['.yaml', 'yaml'],
+  ['.yml', 'yaml'],
+  ['.csv', 'csv'],
+]);
+
+export function taskOutputFlags(command: Command): Command {
+  return command
+    .addOption(
+      new Option(
+        '--to <format>',
+        "the format to write (default: by the output's extension, or else json)",
+      ).choices(FORMATS),
+    )
+    .option('-o, --output <file>', 'write the task file here');
+}
+
+/** To `output`, or else to standard output. */
+export function writeTasks(file: Input, { to, output }: TaskOutputFlags): void {
+  const { text, warnings } = formatTaskFile(
+    file,
+    to ?? BY_EXTENSION.get(extname(output ?? '').toLowerCase()),
+  );
+  warn(warnings);
+  if (output === undefined) print(text.trimEnd());
+  else save(output, () => text);
+}
