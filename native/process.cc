@@ -1,7 +1,7 @@
 // Calls on the whole process: locking its memory, and replacing it with another program.
 #include <fcntl.h>
+#include <link.h>
 #include <signal.h>
-#include <sys/mman.h>
 
 #include <vector>
 
@@ -9,9 +9,35 @@
 
 namespace {
 
-// MCL_ONFAULT, because V8 maps far more than it ever touches.
+using Range = std::pair<const void*, size_t>;
+
+int AddSegments(dl_phdr_info* object, size_t, void* ranges) {
+  for (int i = 0; i < object->dlpi_phnum; i++) {
+    const auto& segment = object->dlpi_phdr[i];
+    if (segment.p_type != PT_LOAD) continue;
+    auto start = reinterpret_cast<const void*>(object->dlpi_addr + segment.p_vaddr);
+    static_cast<std::vector<Range>*>(ranges)->emplace_back(start, segment.p_memsz);
+  }
+  return 0;
+}
+
+// Not mlockall: V8 aborts when it cannot discard a page of its heap, and a locked one cannot be.
 Napi::Value LockMemory(const Napi::CallbackInfo& info) {
-  return Int(info, sys::Result(mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)));
+  double* cells = CellsArg(info, 0, 1);
+  // The stack below this frame, which is where the jobs will run.
+  volatile char stack[64 * 1024];
+  for (size_t at = sizeof stack; at > 0; at -= 1024) stack[at - 1] = 0;
+  std::vector<Range> ranges = {{cells, info[0].As<Napi::TypedArray>().ByteLength()},
+                               {const_cast<char*>(stack), sizeof stack}};
+  dl_iterate_phdr(AddSegments, &ranges);
+  for (size_t done = 0; done < ranges.size(); done++) {
+    // The raw call, since sanitizers replace libc's with one that does nothing.
+    int result = sys::Result(syscall(SYS_mlock, ranges[done].first, ranges[done].second));
+    if (result == 0) continue;
+    while (done-- > 0) syscall(SYS_munlock, ranges[done].first, ranges[done].second);
+    return Int(info, result);
+  }
+  return Int(info, 0);
 }
 
 Napi::Value KeepOnExec(const Napi::CallbackInfo& info) {

@@ -23,6 +23,8 @@ void Live(int socket, bool any_cpu) {
   for (ssize_t size; (size = recv(socket, &poke, 1, 0)) != 0;) {
     if (size < 0 && errno != EINTR) break;
   }
+  // Its owner may have been terminated half-way, and exiting on a tiny budget takes minutes.
+  if (sys::IsReserved(0)) sys::Demote(0);
   close(socket);
 }
 

@@ -57,7 +57,8 @@ export interface Addon {
   /** A running count of the SIGXCPUs that were, or may have been, caused by `tid`. */
   overruns(tid: number): number;
 
-  lockMemory(): Status;
+  /** Locks the program and its libraries, the top of this thread's stack, and `cells`. */
+  lockMemory(cells: Float64Array): Status;
   keepOnExec(fd: number): Status;
   /** Each word of `argv` ends in NUL. Returns only on failure. */
   exec(argv: Buffer): Status;

@@ -112,10 +112,10 @@ function shrinkAndDemote(
   const after = schedState(tid);
   const ran = after.cpuTime - seen.cpuTime;
   const outcome: Outcome = { freeAt: done, reenterAt: done + seen.attr.period };
-  if (ran === 0) return outcome;
-  // If it was throttled in between, its timer is set by the shrunken period.
-  outcome.reenterAt = done + Math.max(shrunk.period, seen.attr.period);
-  if (Math.min(ran, done - seen.at) > allowance) {
+  const inDebt = Math.min(ran, done - seen.at) > allowance;
+  // If it was held back or throttled in between, its timer is set by the shrunken period.
+  if (inDebt || (ran > 0 && allowance === FOREVER)) outcome.reenterAt += shrunk.period;
+  if (inDebt) {
     outcome.race = raced(
       tid,
       'it may carry a debt that would hang it under a new reservation; restart it before reserving it again',

@@ -42,7 +42,8 @@ function* waitToReenter(target: Target): Steps<void> {
 function* request(target: Target, params: Params, flags: number): Steps<number> {
   const { tid, born } = target;
   const attr = deadlineAttr(params, flags);
-  for (let giveUpAt = 0; ; yield BUSY_POLL) {
+  const asked = now();
+  for (let freeAt = asked + BUSY_GRACE; ; yield BUSY_POLL) {
     if (!stillAlive(tid, born)) throw noSuchThread(tid, 'has exited');
     const [before, entry] = [attrOf(tid), lookUp(target)];
     const kept = before.policy === Policy.DEADLINE ? entry.holding : undefined;
@@ -54,12 +55,13 @@ function* request(target: Target, params: Params, flags: number): Steps<number> 
     };
     // Written first: a thread that reserves itself would pay for it out of its first budget.
     record(target, { holding });
+    const tried = now();
     const status = trySetAttr(tid, attr);
     if (status === 0) return holding.tenure;
     record(target, entry);
-    if (status === -EBUSY)
-      giveUpAt ||= Math.min(Math.max(lastFreeAt(), now() + BUSY_GRACE), now() + MAX_WAIT);
-    if (status !== -EBUSY || now() > giveUpAt) throw refusal(status, tid, attr);
+    // Asked afresh each time the wait is up, since a release may have been under way when it began.
+    if (status === -EBUSY && tried > freeAt) freeAt = Math.min(lastFreeAt(), asked + MAX_WAIT);
+    if (status !== -EBUSY || tried > freeAt) throw refusal(status, tid, attr);
   }
 }
 

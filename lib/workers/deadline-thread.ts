@@ -35,6 +35,7 @@ export async function main(evaluate: (code: string) => void): Promise<void> {
   }
   for (const name of EVAL_GLOBALS) Reflect.deleteProperty(globalThis, name);
   if ('url' in entry) {
+    process.argv.splice(1, 1);
     await import(entry.url);
     return;
   }

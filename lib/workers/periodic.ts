@@ -25,7 +25,7 @@ export interface PeriodicOptions extends DeadlineParams {
   /** If the reservation is refused, run as an ordinary thread. The result's `fallback` says why. */
   fallback?: boolean;
   reclaim?: boolean;
-  /** Keep the whole process in RAM from now on, so that no job waits for a page to be read back. */
+  /** Keep Node's code and this thread's stack in RAM from now on, so that no job waits for the disk. */
   lockMemory?: boolean;
   /** Record each job. That allocates, and needs a `duration`. */
   trace?: boolean;
@@ -103,12 +103,12 @@ export function checkJob(check: Check): void {
   }
 }
 
-function lockMemory(): void {
-  const status = addon().lockMemory();
+function lockMemory(board: Board): void {
+  const status = addon().lockMemory(board.cells);
   if (status === 0) return;
   const message =
-    `Locking memory failed with ${errnoName(status)}. V8 maps more than any ordinary memlock limit, so it needs ` +
-    'CAP_IPC_LOCK or `ulimit -l unlimited` (systemd: LimitMEMLOCK=infinity). Grant one, or leave lockMemory out.';
+    `Locking memory failed with ${errnoName(status)}. It locks about 100 MB, so it needs CAP_IPC_LOCK ` +
+    'or a higher `ulimit -l` (systemd: LimitMEMLOCK=256M). Grant one, or leave lockMemory out.';
   throw new SchedError(errnoName(status), 'capability', message);
 }
 
@@ -150,6 +150,8 @@ export function runPlan(
     plan.trace,
   );
 
+  // Before the reservation, whose budget this would use up.
+  if (plan.lockMemory) lockMemory(board);
   try {
     reserve(plan.timing);
   } catch (error) {
@@ -157,7 +159,6 @@ export function runPlan(
     fallback = { code: error.code, reason: error.reason, message: error.message };
   }
   try {
-    if (plan.lockMemory) lockMemory();
     onStart?.(fallback);
     const elapsed = loop.run(now(), plan.duration);
     // Jobs that come after a stop were never owed.

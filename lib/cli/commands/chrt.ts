@@ -1,5 +1,5 @@
 // chrt's flags and output, over this package's safe ways into and out of SCHED_DEADLINE.
-import { writeSync } from 'node:fs';
+
 import type { Command } from 'commander';
 import { badInput } from '../../core/errors.js';
 import { show } from '../../core/text.js';
@@ -116,11 +116,7 @@ async function onCommand(words: readonly string[], policy: number, flags: Flags)
   if (command.length === 0)
     throw badInput('No command was given. Use chrt [options] [priority] COMMAND, or -p with a PID.');
   const priority = readPriority(given ? words[0] : undefined, policy);
-  await launch(command, async () => {
-    await setPolicy([0], policy, priority, flags);
-    // Not through process.stdout, which would leave a pipe non-blocking for the command.
-    if (flags.verbose) writeSync(1, `${describe(process.pid, 'new')}\n`);
-  });
+  await launch(command, () => setPolicy([0], policy, priority, flags));
 }
 
 export function define(command: Command): void {
@@ -145,7 +141,7 @@ export function define(command: Command): void {
     .option('-a, --all-tasks', 'all threads of the PID')
     .option('-m, --max', 'show the range of priorities')
     .option('-p, --pid', 'act on a running PID')
-    .option('-v, --verbose', 'show the policy before and after')
+    .option('-v, --verbose', 'with -p, show the policy before and after')
     .passThroughOptions()
     .action(async (words: string[], flags: Flags) => {
       if (flags.max)

@@ -1,0 +1,232 @@
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { setTimeout as delay } from 'node:timers/promises';
+import { getAttr, getDeadline } from 'sched-deadline';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { asNobody, needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
+import { CLI, cli, run, start } from '../support/processes.js';
+import { child, chrtReads, freeBandwidth } from '../support/threads.js';
+
+const host = await needPrivilege();
+const json = (args) => JSON.parse(cli([...args, '--json']).stdout);
+const EXAMPLE = 'examples/tasks.yaml';
+
+test('doctor measures the free bandwidth, and leaves it as it was', () => {
+  const free = freeBandwidth();
+  expect(json(['doctor'])).toMatchObject({ canReserve: true, measured: true, free: free / 2 ** 20 });
+  expect(cli(['doctor'])).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/Can reserve +yes.*Tick.*Period limits.*Root domains/s),
+  });
+  expect(freeBandwidth()).toBe(free);
+});
+
+test('doctor tells an ordinary user why not', (context) => {
+  needRoot(context);
+  expect(run([...asNobody(), ...CLI, 'doctor'])).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/estimated.*CAP_SYS_NICE/s),
+  });
+});
+
+test.each(['sleeping', 'spinning'])(
+  'set, get, ps, check --host and clear on a %s process',
+  async (behaviour) => {
+    const { pid } = await child(behaviour);
+    const free = freeBandwidth();
+    for (let round = 0; round < 2; round++) {
+      expect(cli(['set', pid, '--runtime', '1ms', '--deadline', 5000000, '--period', '10ms']).status).toBe(0);
+      expect(chrtReads(pid).params).toBe('1000000/5000000/10000000');
+      expect(json(['get', pid])).toEqual(await getDeadline(pid));
+      expect(json(['ps'])).toContainEqual(expect.objectContaining({ tid: pid, share: 0.1 }));
+      expect(json(['check', EXAMPLE, '--host']).admission.available).toBeCloseTo(host.free - 0.1, 4);
+      expect(cli(['clear', pid]).status).toBe(0);
+      expect(json(['get', pid])).toBeNull();
+    }
+    expect(freeBandwidth()).toBe(free);
+  },
+);
+
+test('an ordinary user cannot leak bandwidth by clearing a sleeper', async (context) => {
+  needRoot(context);
+  const sleeper = start([...asNobody(), 'sleep', 20]);
+  onTestFinished(sleeper.end);
+  await delay(200);
+  const free = freeBandwidth();
+  cli(['set', sleeper.pid, '--runtime', '1ms', '--period', '10ms']);
+  expect(run([...asNobody(), ...CLI, 'clear', sleeper.pid])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('CAP_SYS_NICE'),
+  });
+  expect(cli(['clear', sleeper.pid]).status).toBe(0);
+  expect(freeBandwidth()).toBe(free);
+});
+
+describe('run', () => {
+  const RUN = ['run', '--runtime', '4ms', '--deadline', '5ms', '--period', '10ms', '--'];
+
+  test('runs node, which plain chrt aborts', () => {
+    const app = `require('fs/promises').stat('.').then(() => console.log(child_process.execSync('chrt -p ' + process.pid) + ''))`;
+    expect(cli([...RUN, process.execPath, '-e', app]).stdout).toContain('4000000/5000000/10000000');
+  });
+
+  test("input, output, arguments and exit status are the command's own", () => {
+    const result = cli(
+      [...RUN, 'sh', '-c', 'cat; printf "[%s]" "$@"; echo oops >&2; exit 42', 'sh', '--json', '', '$(id) *'],
+      { input: 'in ' },
+    );
+    expect(result).toMatchObject({ status: 42, stdout: 'in [--json][][$(id) *]', stderr: 'oops\n' });
+  });
+
+  test('it has the descriptors, signal state and argument bytes that it would have had directly', () => {
+    const probe = `sh -c 'ls /proc/$$/fd; grep -E "Sig(Ign|Blk)" /proc/self/status; printf %s "$0" | od -An -tx1' "$(printf '\\377a')" 3</dev/null 7>&1`;
+    const direct = run(['sh', '-c', probe]).stdout;
+    expect(direct).toContain('ff 61');
+    expect(run(['sh', '-c', `"$@" ${probe}`, 'sh', ...CLI, ...RUN]).stdout).toBe(direct);
+  });
+
+  test('a signal reaches the command itself', async () => {
+    const program = start([...CLI, ...RUN, 'sh', '-c', 'echo $$; exec sleep 20']);
+    expect(Number(await program.line())).toBe(program.pid);
+    program.kill('SIGUSR1');
+    expect(await program.ended).toEqual([null, 'SIGUSR1']);
+  });
+
+  test('a command that cannot run gives 127 or 126, and a refusal runs nothing', () => {
+    expect(cli([...RUN, 'no-such-command']).status).toBe(127);
+    expect(cli([...RUN, '/dev/null']).status).toBe(126);
+    expect(run(['taskset', '-c', 0, ...CLI, ...RUN, 'echo', 'ran'])).toMatchObject({ status: 1, stdout: '' });
+  });
+});
+
+describe('chrt', () => {
+  const anonymous = ({ stdout, status }) => [stdout.replace(/pid \d+/g, 'pid'), status];
+  const SHOW = ['sh', '-c', 'exec chrt -p $$'];
+
+  test.each([
+    '-R -d -T 1000000 -P 10000000 -D 5000000 0',
+    '-Rd --sched-runtime=2000000 --sched-period 10000000 0',
+    '--reset-on-fork --deadline -T3000000 -D 10000000 0',
+    '-R -d -P 10000000 0',
+    '-v -f 10',
+    '5',
+    '-R -r 3',
+    '-b 0',
+    '-i 0',
+    '-f -o 0',
+  ])('%s COMMAND does what the real one does', (flags) => {
+    const args = ['chrt', ...flags.split(' '), ...SHOW];
+    const real = anonymous(run(args));
+    expect(real[1]).toBe(0);
+    expect(anonymous(cli(args))).toEqual(real);
+  });
+
+  test('-d always sets reset-on-fork, and the priority may be left out', () => {
+    for (const priority of [[0], []]) {
+      const { stdout } = cli([
+        'chrt',
+        '-d',
+        '-T',
+        1000000,
+        '-P',
+        10000000,
+        '-D',
+        5000000,
+        ...priority,
+        ...SHOW,
+      ]);
+      expect(stdout).toMatch(/SCHED_DEADLINE\|SCHED_RESET_ON_FORK.*1000000\/5000000\/10000000/s);
+    }
+  });
+
+  test('-p shows and sets as the real one does, and -a takes every thread without a leak', async () => {
+    const { pid } = await child();
+    const free = freeBandwidth();
+    const same = (...args) => expect(cli(['chrt', ...args]).stdout).toBe(run(['chrt', ...args]).stdout);
+    same('-p', pid);
+    expect(cli(['chrt', '-a', '-d', '-G', '-T', 1000000, '-P', 100000000, '-p', 0, pid]).status).toBe(0);
+    for (const tid of readdirSync(`/proc/${pid}/task`))
+      expect((await getDeadline(Number(tid))).reclaim).toBe(true);
+    same('-a', '-p', pid);
+    expect(cli(['chrt', '-a', '-b', '-p', 0, pid]).status).toBe(0);
+    expect(getAttr(pid).policy).toBe(3);
+    expect(freeBandwidth()).toBe(free);
+    expect(run(['chrt', '-m']).stdout).toContain(cli(['chrt', '-m']).stdout);
+  });
+
+  test.each(['-f 100', '-o 1', '-f -T 1000000 1', '-d 0', '-d -T 2000000 -P 1000000 0'])(
+    '%s is refused by both',
+    (flags) => {
+      const args = ['chrt', ...flags.split(' '), 'echo', 'ran'];
+      expect(run(args).stdout).toBe('');
+      expect(cli(args)).toMatchObject({ status: 2, stdout: '' });
+    },
+  );
+});
+
+describe('on a task file', () => {
+  test('a saved measurement is compared and reported later', { retry: 2 }, () => {
+    const { file } = tempFolder();
+    expect(cli(['measure', EXAMPLE, '--duration', '2.4s', '--save', file('run.json')]).status).toBe(0);
+    expect(JSON.parse(readFileSync(file('run.json')))).toMatchObject({
+      version: 1,
+      source: 'kernel',
+      host: { kernel: host.kernel, tick: host.tick },
+    });
+    expect(cli(['compare', file('run.json'), '--html', file('report.html')])).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining('agrees'),
+    });
+    expect(existsSync(file('report.html'))).toBe(true);
+    writeFileSync(
+      file('wrong.yaml'),
+      readFileSync(EXAMPLE, 'utf8').replace('runtime: 12ms', 'runtime: 20ms'),
+    );
+    expect(cli(['compare', file('wrong.yaml'), file('run.json')])).toMatchObject({
+      status: 1,
+      stdout: expect.stringContaining("'runaway' has a CPU share"),
+    });
+  });
+
+  test('compare measures by itself', () => {
+    expect(json(['compare', EXAMPLE, '--duration', '300ms']).tasks.map((task) => task.name)).toEqual([
+      'audio',
+      'control',
+      'runaway',
+    ]);
+  });
+
+  test('Ctrl-C ends a measurement with what it has', async () => {
+    const program = start([...CLI, 'measure', EXAMPLE, '--duration', '60s', '--json']);
+    onTestFinished(program.end);
+    await expect
+      .poll(() => json(['ps']).filter((thread) => thread.pid === program.pid).length, { timeout: 10_000 })
+      .toBe(3);
+    await delay(1000);
+    program.kill('SIGINT');
+    const partial = JSON.parse(await program.line());
+    expect(partial.interrupted).toBe(true);
+    expect(partial.tasks[0].completed).toBeGreaterThan(5);
+    expect(await program.ended).toEqual([0, null]);
+  });
+
+  test('rt-app runs what convert exports', (context) => {
+    needTool(context, 'rt-app');
+    const { folder, file } = tempFolder();
+    const sporadic = '  - { name: sporadic, runtime: 5ms, period: 50ms, arrivals: [0, 100ms, 350ms] }\n';
+    cli(['convert', '--to', 'rt-app', '--duration', '1s', '-o', file('export.json')], {
+      input: readFileSync(EXAMPLE) + sporadic,
+    });
+    expect(run(['rt-app', 'export.json'], { cwd: folder }).status).toBe(0);
+    const log = (name) => readFileSync(file(readdirSync(folder).find((it) => it.includes(name))), 'utf8');
+    const jobs = (name) =>
+      log(name)
+        .split('\n')
+        .filter((line) => /^\s*\d/.test(line))
+        .map((line) => line.trim().split(/\s+/).map(Number));
+    expect(log('audio')).toContain('SCHED_DEADLINE');
+    expect(jobs('audio').length).toBeGreaterThan(12);
+    // The configured work and period, in µs.
+    expect(jobs('audio')[0].slice(8, 10)).toEqual([7000, 50000]);
+    expect(jobs('sporadic').map((job) => job[9])).toEqual([100000, 250000, 50000]);
+  });
+});

@@ -1,0 +1,183 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { compare, measure, simulate } from 'sched-deadline';
+import { expect, onTestFinished, test } from 'vitest';
+import { SwitchLog } from '../../dist/kernel/switches.js';
+import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
+import { denying, evaluate, script, start } from '../support/processes.js';
+import { TASK_SETS } from '../support/task-sets.js';
+import { freeBandwidth, MS, worker } from '../support/threads.js';
+
+const { cpus, machine } = await needPrivilege();
+
+/** A run in which the machine stalled says little about the scheduler, so it is made again. */
+async function calmRun(tasks, options) {
+  for (let attempt = 1; ; attempt++) {
+    const run = await measure(tasks, options);
+    if (attempt === 4 || !run.stalls.some(({ start, end }) => end - start > 20 * MS)) return run;
+  }
+}
+
+async function both(tasks, options) {
+  const measured = await calmRun(tasks, { trace: true, ...options });
+  const model = simulate(tasks, { cpus, machine, duration: measured.duration, trace: true });
+  return { model, measured, comparison: compare(model, measured) };
+}
+
+const disagreeing = ({ tasks }) => tasks.filter((task) => !task.agrees);
+
+test.each(Object.keys(TASK_SETS))(
+  'the kernel agrees with the model under load: %s',
+  { retry: 2 },
+  async (name) => {
+    const free = freeBandwidth();
+    const { comparison } = await both(TASK_SETS[name], { duration: '3s', load: 2 * cpus });
+    expect(disagreeing(comparison)).toEqual([]);
+    expect(freeBandwidth()).toBe(free);
+  },
+);
+
+test('it runs every other kind of task as the model does', { retry: 2 }, async () => {
+  const { model, measured, comparison } = await both(
+    [
+      {
+        name: 'sporadic', runtime: '25ms',
+        period: '100ms',
+        work: '10ms',
+        arrivals: ['0ms', '0ms', '330ms', '900ms'],
+        offset: '25ms',
+      },
+      {
+        name: 'drawn',
+        runtime: '15ms',
+        period: '100ms',
+        work: { min: '2ms', max: '12ms', seed: 5 },
+        offset: '50ms',
+      },
+      {
+        name: 'listed',
+        runtime: '15ms',
+        period: '100ms',
+        work: { samples: ['3ms', '9ms', '6ms'] },
+        offset: '75ms',
+      },
+      {
+        name: 'yielding',
+        runtime: '10ms',
+        period: '100ms',
+        interval: '300ms',
+        work: [{ run: '2ms' }, { yield: true }, { run: '2ms' }],
+      },
+      { name: 'overrunning', runtime: '10ms', period: '100ms', work: '23ms', offset: '10ms' },
+    ],
+    { duration: '2s' },
+  );
+  expect(disagreeing(comparison)).toEqual([]);
+  expect(measured.tasks.map((task) => task.released)).toEqual(model.tasks.map((task) => task.released));
+  const excess = measured.tasks[1].jobs.map(
+    ({ index, cpuTime }) => cpuTime - model.tasks[1].jobs[index].cpuTime,
+  );
+  expect(excess.filter((time) => time >= 0 && time < MS).length).toBeGreaterThan(15);
+  expect(measured.tasks[4].skipped).toBeGreaterThan(5);
+  expect(comparison.tasks[4].causes.overrun).toBeGreaterThan(5);
+});
+
+test('a reclaiming spinner takes what the model says', { retry: 2 }, async () => {
+  const { model, measured } = await both(
+    [{ runtime: '10ms', period: '100ms', work: 'forever', reclaim: true }],
+    { duration: '1.5s' },
+  );
+  expect(model.tasks[0].cpuShare).toBeGreaterThan(0.9);
+  expect(Math.abs(measured.tasks[0].cpuShare - model.tasks[0].cpuShare)).toBeLessThan(0.04);
+});
+
+test('a model with the wrong budget disagrees, and the trace shows the real schedule', async () => {
+  const task = { runtime: '10ms', period: '50ms', work: 'forever' };
+  const measured = await calmRun([task], { duration: '1s', trace: true });
+  const wrong = compare(simulate([{ ...task, runtime: '15ms' }], { cpus, duration: '1s' }), measured);
+  expect(wrong).toMatchObject({ agrees: false, tasks: [{ cpuShare: { agrees: false } }] });
+
+  const [{ slices, events, cpuShare }] = measured.tasks;
+  expect(measured.warnings).toEqual([]);
+  expect(slices.reduce((sum, slice) => sum + slice.end - slice.start, 0) / 1e9).toBeCloseTo(cpuShare, 1);
+  expect(slices.every((slice, at) => slice.start >= (slices[at - 1]?.end ?? 0) && slice.cpu >= 0)).toBe(true);
+  expect(events.filter((event) => event.type === 'throttle').length).toBeGreaterThanOrEqual(15);
+  expect(Math.abs(events[0].deadline - 50 * MS)).toBeLessThan(25 * MS);
+});
+
+test('for contrast it runs ordinary and FIFO threads, but never a FIFO hog on every CPU', async () => {
+  const task = { runtime: '10ms', period: '20ms' };
+  const measured = await measure([task, task], {
+    duration: '1s',
+    load: 8 * cpus,
+    policy: ['other', 'fifo'],
+    trace: true,
+  });
+  const [ordinary, fifo] = measured.tasks;
+  expect([ordinary.policy, fifo.policy]).toEqual(['SCHED_OTHER', 'SCHED_FIFO']);
+  expect(fifo.response.p50).toBeLessThan(ordinary.response.p50);
+  const { causes } = compare(simulate([task, task], { cpus, duration: '1s' }), measured).tasks[0];
+  expect(causes.interference).toBeGreaterThan(0);
+
+  const hogs = Array(cpus).fill({ ...task, work: 'forever' });
+  await expect(measure(hogs, { duration: '1s', policy: 'fifo' })).rejects.toThrow('the limit is 90%');
+});
+
+test('a stall of every thread is seen, and blamed for the miss', async () => {
+  const program = start(
+    script(`
+      const tasks = [{ runtime: '45ms', period: '50ms' }];
+      let told = false;
+      const onProgress = (done) => { if (done > 0.1 && !told) console.log('running'); told ||= done > 0.1; };
+      const run = await sd.measure(tasks, { duration: '2s', trace: true, onProgress });
+      const { causes } = sd.compare(sd.simulate(tasks, { cpus: run.cpus, duration: '2s' }), run).tasks[0];
+      console.log(JSON.stringify({ causes, longest: Math.max(...run.stalls.map(({ start, end }) => end - start)) }));`),
+  );
+  onTestFinished(program.end);
+  await program.line();
+  for (let stall = 0; stall < 4; stall++) {
+    program.kill('SIGSTOP');
+    await delay(150);
+    program.kill('SIGCONT');
+    await delay(60);
+  }
+  const { causes, longest } = JSON.parse(await program.line());
+  expect(longest).toBeGreaterThan(100 * MS);
+  expect(causes.stall).toBeGreaterThan(0);
+});
+
+test('an abort gives what there is so far', async () => {
+  const controller = new AbortController();
+  const onProgress = (done) => done > 0.01 && controller.abort();
+  const run = await measure([{ runtime: '10ms', period: '50ms' }], {
+    duration: '60s',
+    signal: controller.signal,
+    onProgress,
+  });
+  expect(run.interrupted).toBe(true);
+  expect(run.duration).toBeLessThan(3e9);
+  expect(run.tasks[0].released).toBe(Math.ceil(run.duration / (50 * MS)));
+  expect(run.tasks[0].cpuShare).toBeCloseTo(0.16, 1);
+});
+
+test('lost switch records are counted', async () => {
+  const log = new SwitchLog();
+  expect(log.open((await worker('waking')).tid, [4096])).toBe(0);
+  for (let round = 0; round < 3; round++) {
+    await delay(150);
+    log.drain();
+  }
+  log.close();
+  expect(log.lost).toBeGreaterThan(100);
+});
+
+test('an ordinary user can trace, and is told when that is not possible', (context) => {
+  needRoot(context);
+  const code = `const run = await sd.measure([{ runtime: '5ms', period: '20ms' }], { duration: '200ms', trace: true, policy: 'other' });
+    console.log(JSON.stringify({ traced: run.tasks[0].slices?.length > 0, warnings: run.warnings }));`;
+  const { traced, warnings } = evaluate(code, asNobody());
+  expect(warnings.length).toBe(traced ? 0 : 1);
+  expect(evaluate(code, denying('perf_event_open', 'EACCES'))).toEqual({
+    traced: false,
+    warnings: [expect.stringContaining('failed with EACCES')],
+  });
+});

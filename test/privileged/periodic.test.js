@@ -1,0 +1,216 @@
+import { once } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
+import { getDeadline, runPeriodic, setDeadline, startPeriodic } from 'sched-deadline';
+import { describe, expect, test } from 'vitest';
+import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
+import { evaluate } from '../support/processes.js';
+import { freeBandwidth, MS, TENTH } from '../support/threads.js';
+
+await needPrivilege();
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+const pause = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+const moduleOf = (code) => new URL(`data:text/javascript,${encodeURIComponent(code)}`);
+
+function record(options, job = () => {}) {
+  const jobs = [];
+  const result = runPeriodic(options, (turn) => {
+    jobs.push({ ...turn });
+    job(turn);
+  });
+  return { jobs, result };
+}
+
+describe('runPeriodic', () => {
+  test('job n is released at n × period, fraction and all, with no drift and no spinning', async () => {
+    const period = 1e9 / 44;
+    const began = performance.now();
+    const { jobs, result } = record({ runtime: '5ms', period, duration: '1.5s' });
+    expect(performance.now() - began).toBeGreaterThanOrEqual(1500);
+    expect(result).toMatchObject({
+      policy: 'SCHED_DEADLINE',
+      released: 66,
+      completed: jobs.length,
+      period: 22727272,
+    });
+    for (const { index, release, start } of jobs) {
+      expect(Math.abs(release - index * period)).toBeLessThan(1);
+      expect(start).toBeGreaterThanOrEqual(release);
+    }
+    expect(median(jobs.slice(-20).map((job) => job.start - job.release))).toBeLessThan(MS);
+    expect(result.cpuShare).toBeLessThan(0.05);
+    expect(await getDeadline(0)).toBeNull();
+  });
+
+  test.each([
+    ['a slightly', 2],
+    ['a very', 6.5],
+  ])('with a deadline shorter than the period, %s late wake-up does not last', (_, late) => {
+    // Sleeping past the next release, and a little more, moves the server's period by that much.
+    const { jobs } = record(
+      { runtime: '1ms', deadline: '5ms', period: '10ms', duration: '2s' },
+      ({ index }) => {
+        if (index % 50 === 5) pause(10 + late);
+      },
+    );
+    const recovered = jobs.filter(({ index }) => index % 50 > 35);
+    expect(median(recovered.map((job) => job.start - job.release))).toBeLessThan(MS);
+  });
+
+  test('after a stall it skips to the newest job, or catches up', () => {
+    const stall = ({ index }) => index === 0 && pause(110);
+    const options = { runtime: '10ms', period: '20ms', duration: '600ms' };
+    const { jobs, result } = record(options, stall);
+    expect(jobs[1].index).toBeGreaterThanOrEqual(5);
+    expect(jobs[1].skipped).toBe(jobs[1].index - 1);
+    expect(result.skipped).toBeGreaterThanOrEqual(4);
+    expect(result.missed).toBeGreaterThanOrEqual(1);
+
+    const caughtUp = record({ ...options, catchUp: true }, stall);
+    expect(caughtUp.jobs.map((job) => job.index)).toEqual([...caughtUp.jobs.keys()]);
+    // Each is judged from its planned release, so those that waited have missed too.
+    expect(caughtUp.result.missed).toBeGreaterThanOrEqual(5);
+    expect(caughtUp.result.skipped).toBe(0);
+  });
+
+  test('a job can change the period without losing phase, and stop the loop', () => {
+    const { jobs, result } = record(
+      { runtime: '2ms', period: '10ms', catchUp: true },
+      ({ index, update, stop }) => {
+        if (index === 2) update({ period: '25ms' });
+        if (index === 5) stop();
+      },
+    );
+    expect(jobs.map((job) => job.release / MS)).toEqual([0, 10, 20, 45, 70, 95]);
+    expect(result).toMatchObject({ released: 6, completed: 6, period: 25 * MS, deadline: 25 * MS });
+  });
+
+  test('an error or a promise from a job reaches the caller, and the thread is put back', async () => {
+    expect(() => runPeriodic(TENTH, () => JSON.parse('{'))).toThrow(SyntaxError);
+    expect(() => runPeriodic(TENTH, () => Promise.resolve())).toThrow('returned a promise');
+    expect(await getDeadline(0)).toBeNull();
+    const outer = await setDeadline(0, { runtime: '8ms', period: '10ms' });
+    runPeriodic({ runtime: '5ms', period: '10ms' }, ({ stop }) => stop());
+    expect((await getDeadline(0)).runtime).toBe(8 * MS);
+    await outer.release();
+  });
+
+  test('a refusal throws, or with fallback the result says so', (context) => {
+    needRoot(context);
+    const seen = evaluate(
+      `const options = { runtime: '1ms', period: '10ms', duration: '300ms' };
+      let thrown;
+      try { sd.runPeriodic(options, () => {}); } catch (error) { thrown = error.reason; }
+      const worker = await sd.startPeriodic('data:text/javascript,export default () => {}', { ...options, fallback: true });
+      const runs = [await worker.done, sd.runPeriodic({ ...options, fallback: true }, () => {})];
+      console.log(JSON.stringify({ thrown, runs }));`,
+      asNobody(),
+    );
+    const ordinary = {
+      policy: 'SCHED_OTHER',
+      released: 30,
+      fallback: { code: 'EPERM', reason: 'capability' },
+    };
+    expect(seen).toMatchObject({ thrown: 'capability', runs: [ordinary, ordinary] });
+  });
+
+  test('it allocates nothing per job', () => {
+    const { perJob } = evaluate(`
+      import { getHeapStatistics } from 'node:v8';
+      const used = [];
+      let [count, next] = [0, 500];
+      sd.runPeriodic({ runtime: '400us', period: '500us', duration: '20s' }, (job) => {
+        if (++count < next) return;
+        next += 500;
+        if (used.push(getHeapStatistics().used_heap_size) === 12) job.stop();
+      });
+      console.log(JSON.stringify({ perJob: used.slice(1).map((size, at) => Math.abs(size - used[at]) / 500) }));`);
+    // The smallest thing that V8 allocates takes 16 bytes. The readings themselves take a few per job.
+    expect(median(perJob)).toBeLessThan(8);
+  });
+
+  test('lockMemory locks it, or says what is missing', (context) => {
+    needRoot(context);
+    const code = `import { readFileSync } from 'node:fs';
+      let seen;
+      try {
+        sd.runPeriodic({ runtime: '5ms', period: '10ms', lockMemory: true }, ({ stop }) => stop());
+        // Each of these makes V8 give pages back, which aborts under mlockall.
+        await (await sd.startPeriodic('data:text/javascript,export default (job) => job.stop()', { runtime: '5ms', period: '10ms', lockMemory: true })).done;
+        for (let round = 0; round < 30; round++) Array.from({ length: 2e5 }, (_, at) => ({ at }));
+        seen = Number(/VmLck:\\s*(\\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
+      } catch (error) { seen = error.message; }
+      console.log(JSON.stringify(seen));`;
+    expect(evaluate(code)).toBeGreaterThan(10_000);
+    expect(evaluate(code, ['prlimit', '--memlock=65536', ...asNobody(',+sys_nice')])).toContain(
+      'CAP_IPC_LOCK',
+    );
+  });
+});
+
+describe('startPeriodic', () => {
+  const IDLE = moduleOf('export default () => {}');
+
+  test('it gives live figures, takes updates, and frees its bandwidth on stop', async () => {
+    const free = freeBandwidth();
+    const worker = await startPeriodic(IDLE, {
+      runtime: '2ms',
+      deadline: '8ms',
+      period: '10ms',
+      trace: true,
+      duration: '30s',
+    });
+    await expect.poll(() => worker.stats().completed).toBeGreaterThan(10);
+    expect(worker.stats()).toMatchObject({ policy: 'SCHED_DEADLINE', period: 10 * MS });
+    await expect(worker.update({ runtime: '9ms' })).rejects.toThrow('at most the deadline');
+    await worker.update({ period: '30ms' });
+    expect((await getDeadline(worker.tid)).period).toBe(29.7 * MS);
+    await delay(600);
+    const { jobs } = await worker.stop();
+    expect(freeBandwidth()).toBe(free);
+
+    const [before, last] = jobs.slice(-2);
+    expect((last.release - before.release) / (last.index - before.index)).toBe(30 * MS);
+    expect(last.release % (10 * MS)).toBe(0);
+    expect(median(jobs.slice(-15).map((job) => job.start - job.release))).toBeLessThan(MS);
+    await expect(worker.update({ period: '20ms' })).rejects.toThrow('has ended');
+  });
+
+  test('the job has workerData and parentPort to itself', async () => {
+    const job = moduleOf(`import { parentPort, workerData } from 'node:worker_threads';
+      setInterval(() => {}, 1000);
+      export default ({ index, stop }) => { if (index >= 5) { parentPort.postMessage(workerData); stop(); } };`);
+    const periodic = await startPeriodic(job, { runtime: '5ms', period: '50ms', workerData: 'hello' });
+    expect(await once(periodic.worker, 'message')).toEqual(['hello']);
+    expect((await periodic.done).released).toBeGreaterThanOrEqual(6);
+  });
+
+  test('errors reach the caller', async () => {
+    const worker = await startPeriodic(
+      moduleOf("export default ({ index }) => { if (index >= 3) throw new Error('boom'); }"),
+      TENTH,
+    );
+    await expect(worker.done).rejects.toThrow('boom');
+    await expect(worker.stop()).rejects.toThrow('boom');
+    expect(() => worker.stats()).toThrow('boom');
+    await expect(startPeriodic(moduleOf('export default async () => {}'), TENTH)).rejects.toMatchObject({
+      reason: 'parameters',
+    });
+    await expect(startPeriodic('./no-such-job.js', TENTH)).rejects.toMatchObject({
+      code: 'ERR_MODULE_NOT_FOUND',
+    });
+  });
+
+  test('stop() does not wait out a long period, and terminate() ends a job that never returns', async () => {
+    const slow = await startPeriodic(IDLE, { runtime: '1s', period: '4s' });
+    const stuck = await startPeriodic(
+      moduleOf('export default () => { for (const end = Date.now() + 20000; Date.now() < end; ); }'),
+      TENTH,
+    );
+    await delay(50);
+    const began = performance.now();
+    expect(await slow.stop()).toMatchObject({ released: 1, completed: 1 });
+    expect(await stuck.terminate()).toMatchObject({ released: 1, completed: 0 });
+    expect(performance.now() - began).toBeLessThan(2000);
+  });
+});

@@ -1,0 +1,169 @@
+import { getPriority, setPriority } from 'node:os';
+import { setTimeout as delay } from 'node:timers/promises';
+import { clearDeadline, getAttr, getBudget, getDeadline, Policy, setAttr, setDeadline } from 'sched-deadline';
+import { expect, onTestFinished, test } from 'vitest';
+import { needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
+import { compile, evaluate, run, script, start } from '../support/processes.js';
+import { child, cpuTimeOf, freeBandwidth, MS, shareOf, TENTH, worker } from '../support/threads.js';
+
+const host = await needPrivilege();
+const kinds = { worker, child };
+
+/** A stuck thread never gets CPU time again. */
+async function expectToRun(tid) {
+  const before = cpuTimeOf(tid);
+  await expect.poll(() => cpuTimeOf(tid), { timeout: 2000, interval: 1 }).toBeGreaterThan(before);
+}
+
+test.each([
+  [200, 'sleeping', 'worker'],
+  [200, 'spinning', 'worker'],
+  [200, 'waking', 'worker'],
+  [50, 'sleeping', 'child'],
+  [50, 'spinning', 'child'],
+  [50, 'waking', 'child'],
+])('%i cycles on a %s %s leak nothing and leave it running', async (cycles, behaviour, kind) => {
+  const { tid } = await kinds[kind](behaviour);
+  const free = freeBandwidth();
+  for (let cycle = 0; cycle < cycles; cycle++) {
+    const reservation = await setDeadline(tid, TENTH);
+    if (cycle % 4 > 0) await delay(cycle % 7);
+    if (behaviour !== 'sleeping' && cycle % 2 === 0) await expectToRun(tid);
+    await reservation.release();
+    expect(getAttr(tid).policy).toBe(Policy.OTHER);
+  }
+  expect(freeBandwidth()).toBe(free);
+  if (behaviour !== 'sleeping') await expectToRun(tid);
+});
+
+test.each(['worker', 'child'])('a %s gets back its policy, nice value and time slice', async (kind) => {
+  const { tid } = await kinds[kind]();
+  setPriority(tid, 7);
+  for (const earlier of [
+    { policy: Policy.BATCH, nice: 7, runtime: '3ms' },
+    { policy: Policy.FIFO, priority: 5 },
+    { policy: Policy.OTHER, nice: 7, flags: 1 },
+  ]) {
+    setAttr(tid, earlier);
+    const before = getAttr(tid);
+    await setDeadline(tid, TENTH);
+    await setDeadline(tid, { runtime: '2ms', period: '10ms' });
+    await clearDeadline(tid);
+    expect(getAttr(tid)).toEqual(before);
+    expect(getPriority(tid)).toBe(7);
+  }
+});
+
+test.each(['worker', 'child'])(
+  'a throttled %s is freed at once, and its bandwidth when release resolves',
+  async (kind) => {
+    const { tid } = await kinds[kind]('spinning');
+    const free = freeBandwidth();
+    const reservation = await setDeadline(tid, { runtime: '20ms', period: '1s' });
+    await expect.poll(() => getBudget(tid).budget).toBeLessThanOrEqual(0);
+    const released = reservation.release();
+    expect(await shareOf(tid, 400)).toBeGreaterThan(0.2);
+    await released;
+    expect(freeBandwidth()).toBe(free);
+  },
+);
+
+test('disposing releases, and a stale handle leaves a newer reservation alone', async () => {
+  const { tid } = await worker();
+  const old = await setDeadline(tid, TENTH);
+  await old[Symbol.asyncDispose]();
+  expect(await getDeadline(tid)).toBeNull();
+  const current = await setDeadline(tid, TENTH);
+  await old.release();
+  expect(await getDeadline(tid)).not.toBeNull();
+  await Promise.all([current.release(), current.release(), clearDeadline(tid)]);
+  expect(await getDeadline(tid)).toBeNull();
+});
+
+test('releasing a thread that has gone is harmless, and spares a new one with its id', async (context) => {
+  needRoot(context);
+  const first = await child();
+  const reservation = await setDeadline(first.pid, TENTH);
+  await first.end();
+  await clearDeadline(first.pid);
+
+  const heir = start([compile('test/support/with-pid.c'), first.pid]);
+  onTestFinished(() => heir.stdin.end() && heir.ended);
+  expect(Number(await heir.line())).toBe(first.pid);
+  run(['chrt', '-d', '-T', 2 * MS, '-P', 10 * MS, '-p', 0, first.pid]);
+  await reservation.release();
+  expect((await getDeadline(first.pid)).runtime).toBe(2 * MS);
+  await clearDeadline(first.pid);
+});
+
+test('calls that are not awaited take effect in order', async () => {
+  const { tid } = await worker('spinning');
+  for (let round = 0; round < 10; round++) {
+    await Promise.all([
+      setDeadline(tid, TENTH),
+      clearDeadline(tid),
+      setDeadline(tid, { runtime: '2ms', period: '10ms' }),
+    ]);
+    expect((await getDeadline(tid)).runtime).toBe(2 * MS);
+    await expectToRun(tid);
+  }
+  await clearDeadline(tid);
+});
+
+test('bandwidth that is on its way back is waited for, not refused', async () => {
+  const sleepers = await Promise.all(Array.from({ length: host.cpus }, () => worker()));
+  const share = (part) => ({ runtime: Math.floor(part * 1e9), period: '1s' });
+  const others = await Promise.all(
+    sleepers.slice(1).map(({ tid }) => setDeadline(tid, share((host.free - 0.85) / (host.cpus - 1)))),
+  );
+  const { tid } = await worker('spinning');
+  const old = await setDeadline(tid, share(0.3));
+  await expect.poll(() => getBudget(tid).budget, { timeout: 3000 }).toBeLessThanOrEqual(0);
+  const released = old.release();
+  const next = await setDeadline(sleepers[0].tid, share(0.8));
+  expect((await getDeadline(next.tid)).runtime).toBe(800 * MS);
+  await Promise.all([released, next.release(), ...others.map((other) => other.release())]);
+});
+
+test('a thread that someone else demoted while throttled is not hung by our reservation', async () => {
+  const { tid } = await child('spinning');
+  for (let round = 0; round < 3; round++) {
+    // A tick's overrun of so small a budget puts the zero-lag time far beyond the replenishment timer.
+    setAttr(tid, { policy: Policy.DEADLINE, runtime: '20us', deadline: '20ms' });
+    await expect.poll(() => getBudget(tid).budget, { interval: 1 }).toBeLessThanOrEqual(0);
+    setAttr(tid, { policy: Policy.OTHER });
+    await delay(30);
+    const reservation = await setDeadline(tid, { runtime: '5ms', period: '10ms' });
+    await expect.poll(() => shareOf(tid, 100), { timeout: 8000 }).toBeGreaterThan(0.2);
+    await reservation.release();
+    await delay(30);
+  }
+});
+
+test('a process that has dropped its privilege can still release', (context) => {
+  needRoot(context);
+  const free = freeBandwidth();
+  const seen = evaluate(`
+    const thread = new sd.DeadlineWorker('setTimeout(() => {}, 5000)', { eval: true, runtime: '1ms', period: '10ms' });
+    await thread.ready;
+    process.setuid(65534);
+    await new Promise((resolve) => setTimeout(resolve, 1100));
+    await thread.release();
+    console.log(JSON.stringify(await sd.getDeadline(thread.tid)));
+    await thread.terminate();`);
+  expect(seen).toBeNull();
+  expect(freeBandwidth()).toBe(free);
+});
+
+test('nothing reads the real-time sysctls, which would corrupt the bandwidth total', (context) => {
+  needTool(context, 'strace');
+  const log = tempFolder().file('strace.log');
+  const code = `
+    const host = await sd.inspectHost();
+    await (await sd.setDeadline(0, { runtime: '5ms', period: '10ms' })).release();
+    const tasks = Array(host.cpus).fill({ runtime: '10ms', period: '10ms' });
+    console.log(await sd.measure(tasks, { duration: '10ms' }).catch((error) => error.code));`;
+  expect(run(['strace', '-f', '-e', 'trace=open,openat', '-o', log, ...script(code)]).stdout).toBe('EBUSY\n');
+  expect(run(['grep', '-c', 'sched_deadline_period_max_us', log]).status).toBe(0);
+  expect(run(['grep', 'sched_rt_', log]).stdout).toBe('');
+});

@@ -1,0 +1,44 @@
+// Plays a run-and-sleep script on this worker, and reads its budget and deadline from the kernel at
+// each wake-up. It shares nothing with `measure` but the addon's clocks.
+import { parentPort, workerData } from 'node:worker_threads';
+import { addon } from '../../dist/kernel/addon.js';
+import { cpuTime, now, sleepUntil } from '../../dist/kernel/clock.js';
+import { schedState } from '../../dist/kernel/proc.js';
+
+const { steps, atTicks, gate, observed } = workerData;
+const tid = addon().tid();
+
+/** Reading the CPU clock makes the kernel enforce the budget at once. The wall clock leaves that to the tick. */
+function run(time) {
+  if (atTicks) {
+    for (let ran = 0, last = now(); ran < time; ) {
+      const step = now() - last;
+      last += step;
+      if (step < 500_000) ran += step;
+    }
+  } else {
+    for (const end = cpuTime(0) + time; cpuTime(0) < end; );
+  }
+}
+
+function play(script, origin) {
+  const seen = [];
+  const look = () => seen.push({ time: now() - origin, ...schedState(tid) });
+  sleepUntil(origin);
+  look();
+  for (const step of script) {
+    if (step.run) run(step.run);
+    else if (step.sleep) sleepUntil(now() + step.sleep);
+    else addon().yield();
+    if (!step.run) look();
+  }
+  return seen;
+}
+
+for (let i = 0; i < 20; i++) play([{ run: 1e5 }, { sleep: 1e4 }], now());
+parentPort.postMessage(tid);
+Atomics.wait(gate, 0, 0n, 30_000);
+const seen = play(steps, Number(gate[0]));
+// The others only compete. If they went on to shut down, that would be work the script does not have.
+if (observed) parentPort.postMessage(seen);
+Atomics.wait(gate, 0, gate[0], 30_000);
