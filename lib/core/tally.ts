@@ -17,9 +17,13 @@ export class Tally {
     this.response = new Histogram(cells.subarray(COUNTERS + Histogram.CELLS, Tally.CELLS));
   }
 
-  started(latency: number, skipped: number): void {
+  /** A job starts, and `skipped` older ones never will. */
+  started(skipped: number): void {
     this.cells[SKIPPED] += skipped;
     this.cells[UNFINISHED] = 1;
+  }
+
+  waited(latency: number): void {
     this.latency.add(latency);
   }
 

@@ -67,17 +67,18 @@ export function trySetAttr(tid: number, attr: Partial<SchedAttr>): Status {
 export function tryGetAttr(tid: number): SchedAttr | Status {
   const status = addon().getAttr(tid, cells);
   if (status < 0) return status;
+  // As integers, which V8 stores in the object itself and need not allocate.
   return {
-    size: cells[0],
-    policy: cells[1],
-    flags: cells[2],
-    nice: cells[3],
-    priority: cells[4],
+    size: cells[0] | 0,
+    policy: cells[1] | 0,
+    flags: cells[2] | 0,
+    nice: cells[3] | 0,
+    priority: cells[4] | 0,
     runtime: cells[5],
     deadline: cells[6],
     period: cells[7],
-    utilMin: cells[8],
-    utilMax: cells[9],
+    utilMin: cells[8] | 0,
+    utilMax: cells[9] | 0,
   };
 }
 

@@ -90,7 +90,8 @@ export class Thread implements Server {
       release = this.releases.at(index);
       this.nextRelease = this.releases.at(index + 1);
     }
-    this.tally.started(now - release, index - this.next);
+    this.tally.started(index - this.next);
+    this.tally.waited(now - release);
     this.next = index + 1;
     this.release = release;
     this.start = now;

@@ -58,7 +58,7 @@ export class Loop {
   }
 
   get stopped(): boolean {
-    return Atomics.load(this.board.words, STOP) !== 0;
+    return this.board.words[STOP] !== 0;
   }
 
   /** Returns the time at which it ended. */
@@ -107,40 +107,54 @@ export class Loop {
     this.native.sleepUntil(clock);
   }
 
-  /** Waits for one job and runs it. `clock` holds the present time on the way in and out. */
+  /**
+   * Waits for one job and runs it. `clock` holds the present time on the way in and out. A thread
+   * wakes with cold caches, so all that can be done before the sleep or after the job is done there.
+   */
   private step(): boolean {
-    const { clock, releases, turn, board } = this;
-    this.wait(releases.at(this.next + this.sitOut));
-    if (board.words[VERSION] !== this.version && board.cells[PERIOD] > this.period) {
-      // The kernel is already counting the longer period from the last job, so the grid must too.
-      this.retime();
-      return true;
-    }
-    const start = clock[0] - this.origin;
-    if (start >= this.duration || this.stopped) return false;
+    const { clock, releases, turn } = this;
+    const { words, tally } = this.board;
+    turn.index = this.next + this.sitOut;
+    turn.release = releases.at(turn.index);
+    turn.skipped = this.sitOut;
+    const onTimeUntil = Math.min(releases.at(turn.index + 1), this.duration);
+    this.wait(turn.release);
+    turn.start = clock[0] - this.origin;
+    const routine = turn.start < onTimeUntil && words[STOP] === 0 && words[VERSION] === this.version;
+    if (!routine && !this.reconsider()) return turn.start < this.duration && !this.stopped;
 
-    const index = releases.choose(this.next, start);
-    turn.index = index;
-    turn.release = releases.at(index);
-    turn.start = start;
-    turn.skipped = index - this.next;
-    const release = turn.release;
-    board.tally.started(start - release, index - this.next);
+    const { index, release, start, skipped } = turn;
     this.next = index + 1;
-    if (board.words[VERSION] !== this.version) this.retime();
-
+    tally.started(skipped);
     if (this.jobs === null) this.job();
     else this.traceJob(this.jobs);
-    if (this.abandoned) return false;
     if (this.jobs === null) this.native.now(clock);
+    tally.waited(start - release);
+    if (this.abandoned) return false;
+
     const finish = clock[0] - this.origin;
-    board.tally.finished(finish - release, this.deadline);
+    tally.finished(finish - release, this.deadline);
     this.sitOut = 0;
     if (finish - release > this.deadline) this.noteMiss();
-
-    if (board.words[VERSION] !== this.version) this.retime();
+    if (words[VERSION] !== this.version) this.retime();
     if (finish >= this.sampleAt) this.sample();
-    return !this.stopped;
+    return words[STOP] === 0;
+  }
+
+  /** After a late wake-up or an order. Returns whether there is a job to run now, and sets `turn` to it. */
+  private reconsider(): boolean {
+    const { board, releases, turn } = this;
+    if (turn.start >= this.duration || this.stopped) return false;
+    if (board.cells[PERIOD] > this.period) {
+      // The kernel is already counting the longer period from the last job, so the grid must too.
+      this.retime();
+      return false;
+    }
+    turn.index = releases.choose(this.next, turn.start);
+    turn.release = releases.at(turn.index);
+    turn.skipped = turn.index - this.next;
+    if (board.words[VERSION] !== this.version) this.retime(turn.index);
+    return true;
   }
 
   private traceJob(jobs: JobRecord[]): void {
@@ -172,11 +186,11 @@ export class Loop {
   }
 
   /** A new period counts from the release of the latest job, so the phase is kept. */
-  private retime(): void {
+  private retime(latest = this.next - 1): void {
     this.version = Atomics.load(this.board.words, VERSION);
     this.deadline = paramsOf(this.board.timing).deadline;
     this.period = this.board.cells[PERIOD];
-    if (this.paced) this.releases.respace(Math.max(this.next - 1, 0), this.period);
+    if (this.paced) this.releases.respace(Math.max(latest, 0), this.period);
   }
 
   private sample(): void {

@@ -45,6 +45,9 @@ export interface PeriodicWorker extends AsyncDisposable {
   terminate(): Promise<TaskRun>;
 }
 
+/** A young generation this small is collected more often, but each time fits in a job's budget. */
+const SMALL_NURSERY: ResourceLimits = { maxYoungGenerationSizeMb: 3 };
+
 /** How long a stopped loop keeps its reservation, and an ended one its thread. */
 const GRACE_MS = 200;
 
@@ -71,7 +74,10 @@ class LoopThread implements PeriodicWorker {
     const reports = new BroadcastChannel(channel);
     try {
       offer({ module, plan, memory: this.board.memory, channel } satisfies Setup);
-      this.worker = startThread('periodic-thread.js', { workerData, resourceLimits });
+      this.worker = startThread('periodic-thread.js', {
+        workerData,
+        resourceLimits: { ...SMALL_NURSERY, ...resourceLimits },
+      });
     } catch (error) {
       reports.close();
       throw error;

@@ -14,6 +14,7 @@ import { identify } from '../kernel/target.js';
 import { begin, end } from '../kernel/tenure.js';
 import { Board, type Timing } from './board.js';
 import { Loop } from './loop.js';
+import { rehearse } from './rehearsal.js';
 import { changeTiming, gridReservation, readTiming } from './timing.js';
 
 export interface PeriodicOptions extends DeadlineParams {
@@ -150,7 +151,8 @@ export function runPlan(
     plan.trace,
   );
 
-  // Before the reservation, whose budget this would use up.
+  // Before the reservation, whose budget these would use up.
+  rehearse(turn);
   if (plan.lockMemory) lockMemory(board);
   try {
     reserve(plan.timing);

@@ -40,7 +40,8 @@ test('it runs every other kind of task as the model does', { retry: 2 }, async (
   const { model, measured, comparison } = await both(
     [
       {
-        name: 'sporadic', runtime: '25ms',
+        name: 'sporadic',
+        runtime: '25ms',
         period: '100ms',
         work: '10ms',
         arrivals: ['0ms', '0ms', '330ms', '900ms'],

@@ -8,16 +8,23 @@ import { schedState } from '../../dist/kernel/proc.js';
 const { steps, atTicks, gate, observed } = workerData;
 const tid = addon().tid();
 
+/** Between looks at a clock, since each allocates, and a garbage collection can block the thread. */
+function busy() {
+  let sum = 0;
+  for (let i = 0; i < 20_000; i++) sum = (sum * 31 + i) & 0xffff;
+  return sum;
+}
+
 /** Reading the CPU clock makes the kernel enforce the budget at once. The wall clock leaves that to the tick. */
 function run(time) {
   if (atTicks) {
-    for (let ran = 0, last = now(); ran < time; ) {
+    for (let ran = 0, last = now(); ran < time; busy()) {
       const step = now() - last;
       last += step;
       if (step < 500_000) ran += step;
     }
   } else {
-    for (const end = cpuTime(0) + time; cpuTime(0) < end; );
+    for (const end = cpuTime(0) + time; cpuTime(0) < end; ) busy();
   }
 }
 

@@ -1,0 +1,21 @@
+// gc-job.js OBJECTS [YOUNG_MB]: a reserved loop whose job allocates, and keeps a part for a while.
+import { isMainThread, workerData } from 'node:worker_threads';
+import { startPeriodic } from 'sched-deadline';
+
+const kept = Array(20_000).fill(null);
+let next = 0;
+
+export default function job() {
+  for (let i = 0; i < workerData; i++) {
+    const sample = { at: i, values: [i, next, 0.5] };
+    kept[i % 20 === 0 ? next++ % kept.length : 0] = sample;
+  }
+}
+
+if (isMainThread) {
+  const [objects, young] = process.argv.slice(2).map(Number);
+  const resourceLimits = young && { maxYoungGenerationSizeMb: young };
+  const options = { runtime: '3ms', period: '5ms', duration: '4s', workerData: objects, resourceLimits };
+  const { response, missed, skipped } = await (await startPeriodic(import.meta.url, options)).done;
+  console.log(JSON.stringify({ ...response, lost: missed + skipped }));
+}
