@@ -20,8 +20,11 @@ export interface Miss extends Replay {
   deadline: number;
 }
 
-const STEPS = 2_000_000;
-const TOGETHER_JOBS = 4000;
+/** Small sets have few tactics to try. The cap keeps a large set to some tens of milliseconds. */
+const stepsFor = (tasks: number): number => Math.min(5000 * tasks ** 2, 2_000_000);
+/** A search that has come less near than this in a quarter of its steps seldom gets there. */
+const PROMISING = 0.5;
+const TOGETHER_JOBS = 8000;
 
 function fullCost({ name, runtime, deadline, period }: Spec): Task {
   return { name, runtime, deadline, period, work: runtime };
@@ -64,7 +67,8 @@ function releasedTogether(specs: readonly Spec[], cpus: number, scale: number): 
 
 /** Hill climbing over the adversary's tactics, with most of the effort on the victims that come closest. */
 function releasedByAdversary(specs: readonly Spec[], system: System, scale: number): Miss | null {
-  const effort = new Effort(STEPS * scale);
+  const steps = stepsFor(specs.length) * scale;
+  const effort = new Effort(steps);
   const random = seededRandom(1);
   const pick = (count: number): number => Math.floor(random() * count);
   const opening = system.tasks.map(
@@ -78,6 +82,7 @@ function releasedByAdversary(specs: readonly Spec[], system: System, scale: numb
   for (let turn = 0; effort.spend(4 * specs.length); turn++) {
     const opened = turn >= victims.length;
     if (opened) victims.sort((a, b) => b.score - a.score);
+    if (opened && victims[0].score < PROMISING && effort.left < 0.75 * steps) break;
     const best = victims[opened ? Math.floor(random() ** 4 * victims.length) : turn];
     const tactics = [...best.tactics];
     for (let changes = opened ? 1 + pick(3) : 0; changes > 0; changes--) {
@@ -96,15 +101,16 @@ function releasedByAdversary(specs: readonly Spec[], system: System, scale: numb
     }));
     const miss = confirm({ tasks, duration: specs[best.victim].deadline - start }, system.cpus);
     if (miss) return miss;
-    effort.spend(STEPS / 100);
+    effort.spend(steps / 100);
   }
   return null;
 }
 
 export function findMiss(specs: readonly Spec[], system: System, scale: number): Miss | null {
+  // A short look at the plainest pattern first, since that is the easiest evidence to read.
   return (
-    releasedByAdversary(specs, system, scale / 10) ??
-    releasedTogether(specs, system.cpus, scale) ??
-    releasedByAdversary(specs, system, scale)
+    releasedTogether(specs, system.cpus, scale / 20) ??
+    releasedByAdversary(specs, system, scale) ??
+    releasedTogether(specs, system.cpus, scale)
   );
 }

@@ -10,12 +10,12 @@ export interface Sporadic {
 
 /** Work is counted in steps and not by the clock, so an answer never depends on the machine. */
 export class Effort {
-  constructor(private steps: number) {}
+  constructor(public left: number) {}
 
   /** False once the steps have run out. A test then gives up, and proves nothing. */
   spend(steps: number): boolean {
-    this.steps -= steps;
-    return this.steps >= 0;
+    this.left -= steps;
+    return this.left >= 0;
   }
 }
 

@@ -29,8 +29,12 @@ export class Check {
     readonly value: unknown,
     readonly path: Path = [],
     readonly problems: Problem[] = [],
-    private readonly label: string = pathName(path),
+    private readonly rootLabel?: string,
   ) {}
+
+  private get label(): string {
+    return this.rootLabel ?? pathName(this.path);
+  }
 
   /** The root of an argument. Its fields are named without it: `runtime`, not `options.runtime`. */
   static of(value: unknown, label: string, beside?: Check): Check {

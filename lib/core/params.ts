@@ -32,6 +32,8 @@ export const MIN_RUNTIME = 1024;
 export const BANDWIDTH_UNIT = 2 ** 20;
 
 export function bandwidth(runtime: number, period: number): number {
+  // The division of doubles is exact enough while both numbers are below 2^52.
+  if (runtime < 2 ** 32 && period < 2 ** 52) return Math.floor((runtime * BANDWIDTH_UNIT) / period);
   return Number((BigInt(runtime) << 20n) / BigInt(period));
 }
 

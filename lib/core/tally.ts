@@ -49,6 +49,12 @@ export class Tally {
     cells[MISSED] += Math.max(0, releases.before(end - deadline + 1) - first);
   }
 
+  clear(): void {
+    this.cells.fill(0, 0, COUNTERS);
+    this.latency.clear();
+    this.response.clear();
+  }
+
   figures(): Figures {
     const [completed, missed, skipped, unfinished] = this.cells;
     return {

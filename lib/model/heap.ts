@@ -12,8 +12,15 @@ export class Heap {
   }
 
   push(key: number, id: number): void {
+    this.keys[this.size] = key;
+    this.rise(this.size++, id);
+  }
+
+  /** The key is passed in its cell, since V8 allocates for a double that is passed to a function. */
+  private rise(from: number, id: number): void {
     const { keys, ids } = this;
-    let at = this.size++;
+    const key = keys[from];
+    let at = from;
     while (at > 0) {
       const parent = (at - 1) >> 1;
       const above = keys[parent];
@@ -34,20 +41,19 @@ export class Heap {
     const id = ids[size];
     keys[size] = Number.POSITIVE_INFINITY;
     if (size === 0) return first;
+    // The hole goes down to a leaf, and the last entry then rises from there, which it seldom does far.
+    // The comparisons are added, not branched on: no predictor can guess which child is less.
     let at = 0;
     for (let child = 1; child < size; child = 2 * at + 1) {
       const left = keys[child];
       const right = keys[child + 1];
-      // Adding the comparison, not branching on it: no predictor can guess which child is less.
-      child += left === right ? +(ids[child + 1] < ids[child]) : +(right < left);
-      const below = keys[child];
-      if (key < below || (key === below && id < ids[child])) break;
-      keys[at] = below;
+      child += +(right < left) | (+(right === left) & +(ids[child + 1] < ids[child]));
+      keys[at] = keys[child];
       ids[at] = ids[child];
       at = child;
     }
     keys[at] = key;
-    ids[at] = id;
+    this.rise(at, id);
     return first;
   }
 }

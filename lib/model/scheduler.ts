@@ -18,15 +18,16 @@ export class Scheduler {
   private now = Number.NaN;
   private readonly timers: Heap;
   private readonly ready: Heap;
-  /** Per CPU: its thread's number or -1, and when that thread next does something. */
+  /** Per CPU: its thread's number or -1, that thread's scheduling deadline, and when that thread next does something. */
   private readonly running: Int32Array;
+  private readonly dues: Float64Array;
   private readonly stops: Float64Array;
   private idle: number;
   private records = 0;
 
   constructor(
     private readonly threads: readonly Thread[],
-    private readonly cpus: number,
+    cpus: number,
     private readonly rules: Rules,
     private readonly tick: number,
     private readonly grub: Grub | null,
@@ -36,6 +37,7 @@ export class Scheduler {
     this.ready = new Heap(threads.length);
     this.running = new Int32Array(cpus).fill(-1);
     this.stops = new Float64Array(cpus).fill(NEVER);
+    this.dues = new Float64Array(cpus);
     this.idle = cpus;
     for (const thread of threads) {
       if (thread.nextRelease < duration) this.timers.push(thread.nextRelease, thread.id);
@@ -60,21 +62,32 @@ export class Scheduler {
 
   /** Moves to the next instant at which anything happens. Returns false at the end of the run. */
   private step(): boolean {
-    const { threads, timers, stops, running, cpus, grub } = this;
-    let stop = stops[0];
-    for (let cpu = 1; cpu < cpus; cpu++) stop = stops[cpu] < stop ? stops[cpu] : stop;
-    let now = timers.keys[0] < stop ? timers.keys[0] : stop;
-    if (grub !== null) now = Math.min(now, grub.nextTimer);
-    if (now >= this.duration) return false;
-    this.now = now;
-
-    if (stop === now) {
-      for (let cpu = 0; cpu < cpus; cpu++) if (stops[cpu] === now) this.advance(threads[running[cpu]]);
+    const { threads, timers, stops, grub } = this;
+    const cpu = this.firstToStop();
+    let now = timers.keys[0];
+    if (stops[cpu] <= now && stops[cpu] < this.duration && (grub === null || stops[cpu] <= grub.nextTimer)) {
+      now = this.now = stops[cpu];
+      this.advance(threads[this.running[cpu]]);
+      if (this.ready.size === 0 && grub === null) return true;
+      // The rest of the instant waits until every running thread has moved.
+      if (stops[this.firstToStop()] === now) return true;
+    } else {
+      if (grub !== null) now = Math.min(now, grub.nextTimer);
+      if (now >= this.duration) return false;
+      this.now = now;
     }
     while (timers.keys[0] === now) this.fire(threads[timers.pop()]);
     if (this.ready.size > 0) this.dispatch();
     if (grub !== null) this.reclaim(grub);
     return true;
+  }
+
+  /** Without a branch on the comparison, which no predictor can guess. */
+  private firstToStop(): number {
+    const { stops } = this;
+    let first = 0;
+    for (let cpu = 1; cpu < stops.length; cpu++) first += (cpu - first) & (0 - +(stops[cpu] < stops[first]));
+    return first;
   }
 
   /** A running thread has come to the end of an action, or of its budget. */
@@ -177,15 +190,13 @@ export class Scheduler {
 
   /** Gives the CPUs to the earliest deadlines. Only a strictly earlier one preempts. */
   private dispatch(): void {
-    const { ready, running, threads } = this;
+    const { ready, running, threads, dues } = this;
     while (ready.size > 0) {
       if (this.idle === 0) {
-        let latest = threads[running[0]];
-        for (let cpu = 1; cpu < this.cpus; cpu++) {
-          const other = threads[running[cpu]];
-          if (other.due > latest.due) latest = other;
-        }
-        if (ready.keys[0] >= latest.due) return;
+        let last = 0;
+        for (let cpu = 1; cpu < dues.length; cpu++) last += (cpu - last) & (0 - +(dues[cpu] > dues[last]));
+        if (ready.keys[0] >= dues[last]) return;
+        const latest = threads[running[last]];
         latest.charge(this.now);
         this.preempt(latest);
       }
@@ -196,6 +207,7 @@ export class Scheduler {
         thread.cpu = cpu;
       }
       running[thread.cpu] = thread.id;
+      dues[thread.cpu] = thread.due;
       this.idle--;
       thread.chargedTo = thread.sliceStart = this.now;
       this.plan(thread);

@@ -40,18 +40,25 @@ interface Setup {
 
 export const MAX_EVENTS = 1e9;
 
+/** Kept between runs, since getting a tally's 100 kB from the system takes longer than a short run does. */
+const spareTallies: Tally[] = [];
+const MAX_SPARE = 64;
+
 /** `simulate` for input that has been checked. */
 export function runModel(specs: readonly Spec[], setup: Setup): Run {
   const { cpus, duration, rules, tick = 0, trace, domain, onProgress } = setup;
-  // One allocation, of which only the pages that histograms touch take up memory.
-  const cells = new Float64Array(specs.length * Tally.CELLS);
-  const threads = specs.map((spec, id) => {
-    const tally = new Tally(cells.subarray(id * Tally.CELLS));
-    return new Thread(id, spec, cpus, tally, trace ? { jobs: [], slices: [], events: [] } : null);
-  });
+  const tallies = specs.map(() => spareTallies.pop() ?? new Tally(new Float64Array(Tally.CELLS)));
+  const threads = specs.map(
+    (spec, id) =>
+      new Thread(id, spec, cpus, tallies[id], trace ? { jobs: [], slices: [], events: [] } : null),
+  );
   const grub = domain && specs.some((spec) => spec.reclaim) ? new Grub(threads, cpus, domain) : null;
   new Scheduler(threads, cpus, rules === 'linux' ? linux : textbook, tick, grub, duration).run(onProgress);
   const tasks = threads.map((thread) => thread.result(duration));
+  for (const tally of tallies.slice(0, MAX_SPARE - spareTallies.length)) {
+    tally.clear();
+    spareTallies.push(tally);
+  }
   return {
     version: RUN_VERSION,
     source: 'model',
