@@ -1,4 +1,5 @@
-// loop RUNTIME PERIOD WORK JOBS, in nanoseconds: the plain C periodic loop that ours is held against.
+// loop RUNTIME PERIOD WORK JOBS, in nanoseconds: the plain C periodic loop that ours is held
+// against.
 #include "../support/attr.h"
 
 int main(int argc, char** argv) {

@@ -1,0 +1,84 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
+import { CLI, root, run } from '../support/processes.js';
+
+const { cpus } = await needPrivilege();
+
+const within = (low, high) => expect.toSatisfy((value) => value >= low && value <= high, `${low} to ${high}`);
+const numbers = (text, pattern) => [...text.matchAll(pattern)].map((match) => Number(match[1]));
+const percents = (text) => numbers(text, /([\d.]+)%/g);
+
+const EXAMPLES = {
+  'demo.js'(text) {
+    expect(numbers(text, /spinner got ([\d.]+)%/g)).toEqual([within(3.5, 6.5)]);
+    const [reserved, ordinary] = /skipped (\d+) jobs; unreserved, (\d+)/.exec(text).slice(1).map(Number);
+    expect(reserved).toBeLessThan(ordinary / 2);
+    expect(text.match(/ (model|ordinary|kernel) +[\d.]+%/g)).toHaveLength(9);
+  },
+  'control-loop.js': (text) =>
+    expect(text).toMatch(/Speed (99|100|101) after \d{3,4} steps under SCHED_DEADLINE/),
+  'audio-pacing.js'(text) {
+    const [samples, frames] = /(\d+) samples in (\d+) frames under SCHED_DEADLINE/
+      .exec(text)
+      .slice(1)
+      .map(Number);
+    expect([samples, frames]).toEqual([960 * frames, within(40, 50)]);
+  },
+  'capped-worker.js': (text) => expect(percents(text)).toEqual([within(7, 13), within(24, 34)]),
+  'fifo-or-deadline.js'(text) {
+    const [fifo, besideFifo, reserved, besideReserved] = percents(text);
+    expect([fifo, reserved]).toEqual([within(75, 100), within(7, 13)]);
+    expect(besideReserved - besideFifo).toBeGreaterThan(50 / cpus);
+  },
+  'reclaiming.js': (text) =>
+    expect(percents(text)).toEqual([within(8, 12), 10, within(75, 100), within(93, 96)]),
+  'size-a-job.js': (text) => expect(numbers(text, /(\d+) of 50 jobs missed/g)).toEqual([within(0, 12)]),
+  'piscina-pool.js'(text) {
+    expect(text).toContain('Reserved 0.2 and 0.2');
+    expect(percents(text)).toEqual([within(30, 55)]);
+  },
+};
+
+test('every example is run', () => {
+  expect(
+    readdirSync(`${root}examples`)
+      .filter((name) => name.endsWith('.js'))
+      .sort(),
+  ).toEqual(Object.keys(EXAMPLES).sort());
+});
+
+test.each(Object.keys(EXAMPLES))('%s', { retry: 1 }, (name) => {
+  const { status, stdout, stderr } = run([process.execPath, `examples/${name}`]);
+  expect([status, stderr]).toEqual([0, '']);
+  EXAMPLES[name](stdout);
+});
+
+test('without privilege the demo says so, and shows the rest', (context) => {
+  needRoot(context);
+  const { status, stdout } = run([...asNobody(), process.execPath, 'examples/demo.js']);
+  expect(status).toBe(0);
+  expect(stdout.match(/ (model|ordinary|kernel) +[\d.]+%/g)).toHaveLength(6);
+  expect(stdout).toMatch(/cannot reserve.*setpriv/s);
+});
+
+const readme = readFileSync(`${root}README.md`, 'utf8');
+
+test.each([...readme.matchAll(/```js\n(.*?)```/gs)].map((match) => match[1]))(
+  "the README's code runs: %#",
+  (code) => {
+    const { status, stdout, stderr } = run([process.execPath, '--input-type=module', '-e', code]);
+    expect([status, stderr]).toEqual([0, '']);
+    const promised = [...code.matchAll(/console\.log.*\/\/ (.*)/g)].map((match) => match[1]);
+    expect(promised).not.toEqual([]);
+    for (const line of promised) expect(stdout).toContain(line);
+  },
+);
+
+test.each(
+  [...readme.matchAll(/^npx sched-deadline ((?:doctor|check|run) [^#\n]*)/gm)].map((match) =>
+    match[1].trim(),
+  ),
+)("the README's `%s` runs", (words) => {
+  expect(run([...CLI, ...words.split(/ +/)])).toMatchObject({ status: 0, stderr: '' });
+});

@@ -1,0 +1,142 @@
+// These need no privilege. CI also runs them on a build with AddressSanitizer and UBSan.
+import { once } from 'node:events';
+import { readlinkSync } from 'node:fs';
+import { Worker } from 'node:worker_threads';
+import { currentTid, getAttr } from 'sched-deadline';
+import { expect, test } from 'vitest';
+import { addon } from '../../dist/kernel/addon.js';
+import { cpuTime, now, sleepUntil } from '../../dist/kernel/clock.js';
+import { formatCpuList, rootDomains } from '../../dist/kernel/domains.js';
+import { root } from '../support/processes.js';
+
+const native = addon();
+const NO_THREAD = 2 ** 27;
+const ADDON = JSON.stringify(`${root}dist/kernel/addon.js`);
+
+test('the thread id is the one in /proc, and errno reaches JavaScript', () => {
+  expect(`${process.pid}/task/${currentTid()}`).toBe(readlinkSync('/proc/thread-self'));
+  expect(getAttr(0)).toMatchObject({ policy: 0, priority: 0, deadline: 0 });
+  expect(() => getAttr(NO_THREAD)).toThrow(
+    expect.objectContaining({ code: 'ESRCH', reason: 'no-such-thread' }),
+  );
+  expect(cpuTime(NO_THREAD)).toBeNull();
+  expect(cpuTime(2 ** 29)).toBeNull();
+});
+
+test('a sleep lasts until its time, and takes no CPU time', () => {
+  const [start, used] = [now(), cpuTime(0)];
+  sleepUntil(start + 100e6);
+  expect(now()).toBeGreaterThanOrEqual(start + 100e6);
+  expect(cpuTime(0) - used).toBeLessThan(50e6);
+  expect(Math.abs(Number(process.hrtime.bigint()) - native.originSeconds * 1e9 - now())).toBeLessThan(0.5e9);
+  expect(native.yield()).toBe(0);
+});
+
+test('it loads in many workers, which share its notes, and survives their termination', async () => {
+  const code = `const native = require(${ADDON}).addon();
+    native.setNote(native.tid(), 'hello');
+    new native.Scratch().start(false);
+    new native.SwitchRing().open(0, 4096);
+    require('worker_threads').parentPort.postMessage(native.tid());
+    for (const end = Date.now() + 20000; Date.now() < end; ) try { native.getAttr('bad'); } catch {}`;
+  const workers = Array.from({ length: 6 }, () => new Worker(code, { eval: true }));
+  const tids = await Promise.all(workers.map(async (worker) => (await once(worker, 'message'))[0]));
+  await Promise.all(workers.map((worker) => worker.terminate()));
+  expect(new Set(tids).size).toBe(6);
+  expect(tids.map((tid) => native.getNote(tid))).toEqual(Array(6).fill('hello'));
+  for (const tid of tids) native.setNote(tid, '');
+  expect(native.noteKeys()).toEqual([]);
+});
+
+test('every argument of a wrong type or size is a TypeError', () => {
+  const cells = new Float64Array(10);
+  const detached = new Float64Array(10);
+  structuredClone(detached, { transfer: [detached.buffer] });
+  const anything = [undefined, null, {}, [], () => {}, Symbol('s'), 1n];
+  const wrong = {
+    id: [...anything, '1', -1, 1.5, Number.NaN, 2 ** 32, Number.POSITIVE_INFINITY],
+    number: [...anything, '1'],
+    cells: [...anything, 1, new Float64Array(0), new Int32Array(20), Buffer.alloc(80), detached],
+    text: [...anything, 1],
+    flag: [...anything, 1],
+    words: [...anything, 'true', Buffer.alloc(0), Buffer.from('unterminated')],
+  };
+  const right = { id: NO_THREAD, number: 0, cells, text: '' };
+  const [scratch, ring] = [new native.Scratch(), new native.SwitchRing()];
+  const signatures = [
+    ...Object.entries({
+      getAttr: 'id cells',
+      setAttr: 'id cells',
+      setScheduler: 'id id id',
+      demote: 'id number',
+      shrinkAndDemote: 'id number cells',
+      now: 'cells',
+      sleepUntil: 'cells',
+      cpuTime: 'id cells',
+      getNote: 'id',
+      setNote: 'id text',
+      askToLeave: 'id',
+      overruns: 'id',
+      lockMemory: 'cells',
+      keepOnExec: 'id',
+      exec: 'words',
+    }).map(([name, kinds]) => [native, name, kinds]),
+    [scratch, 'start', 'flag'],
+    [ring, 'open', 'id id'],
+  ];
+  for (const [owner, name, signature] of signatures) {
+    const kinds = signature.split(' ');
+    for (const [at, kind] of kinds.entries()) {
+      for (const value of wrong[kind]) {
+        expect(
+          () => owner[name](...kinds.map((it, i) => (i === at ? value : right[it]))),
+          `${name} ${at}`,
+        ).toThrow(TypeError);
+      }
+    }
+  }
+  for (const value of [Number.NaN, -2, 0.5, 1e300]) {
+    expect(() => native.setAttr(NO_THREAD, cells.fill(value))).toThrow(TypeError);
+    expect(() => native.sleepUntil(cells)).toThrow(TypeError);
+  }
+  expect(() => native.getAttr(0, new Float64Array(9))).toThrow(TypeError);
+  expect(() => ring.drain.call(scratch)).toThrow(TypeError);
+  expect(ring.drain()).toHaveLength(0);
+  expect(native.exec(Buffer.from('/no/such/program\0x\0'))).toBeLessThan(0);
+});
+
+test.each([
+  ['nothing special', {}, ['0-7']],
+  ['isolcpus', { '/sys/devices/system/cpu/isolated': '6-7' }, ['0-5', '6-7']],
+  [
+    'cgroup v2 partitions',
+    {
+      '/sys/fs/cgroup/a/cpuset.cpus.partition': 'member',
+      '/sys/fs/cgroup/a/rt/cpuset.cpus.partition': 'root',
+      '/sys/fs/cgroup/a/rt/cpuset.cpus.effective': '2-3',
+      '/sys/fs/cgroup/b/cpuset.cpus.partition': 'root invalid (Cpu list in cpuset.cpus not exclusive)',
+      '/sys/fs/cgroup/b/cpuset.cpus.effective': '4',
+    },
+    ['0-1,4-7', '2-3'],
+  ],
+  [
+    'cgroup v1 sets',
+    {
+      '/sys/fs/cgroup/cpuset/cpuset.sched_load_balance': '0',
+      '/sys/fs/cgroup/cpuset/a/cpuset.sched_load_balance': '1',
+      '/sys/fs/cgroup/cpuset/a/cpuset.effective_cpus': '0-2',
+      '/sys/fs/cgroup/cpuset/b/cpuset.sched_load_balance': '1',
+      '/sys/fs/cgroup/cpuset/b/cpuset.effective_cpus': '2-4',
+    },
+    ['0-4', '5-7'],
+  ],
+])('root domains with %s', (_, more, expected) => {
+  const files = { '/sys/devices/system/cpu/online': '0-7\n', ...more };
+  const below = (folder) =>
+    Object.keys(files).flatMap((path) => new RegExp(`^${folder}/([^/]+)/`).exec(path)?.[1] ?? []);
+  const domains = rootDomains({
+    read: (path) => files[path] ?? null,
+    folders: (folder) => [...new Set(below(folder))],
+  });
+  expect(domains.map(formatCpuList)).toEqual(expected);
+});

@@ -1,0 +1,134 @@
+import { copyFileSync, readFileSync } from 'node:fs';
+import { analyze, simulate } from 'sched-deadline';
+import { parseTaskFile } from 'sched-deadline/formats';
+import { expect, test } from 'vitest';
+import { needTool, tempFolder } from '../support/needs.js';
+import { CLI, cli, root, run } from '../support/processes.js';
+
+const EXAMPLE = 'examples/tasks.yaml';
+const SAVED = 'test/fixtures/files/run-v1.json';
+const { tasks } = parseTaskFile(readFileSync(root + EXAMPLE));
+const csv = (...rows) => ({ input: ['runtime_ms,deadline_ms,period_ms', ...rows].join('\n') });
+
+test('--json prints what the API returns', () => {
+  expect(JSON.parse(cli(['check', EXAMPLE, '--cpus', 2, '--json']).stdout)).toEqual(
+    analyze(tasks, { cpus: 2 }),
+  );
+  const options = { cpus: 1, duration: '2s', tick: '4ms' };
+  expect(
+    JSON.parse(cli(['simulate', EXAMPLE, '--cpus', 1, '--duration', '2s', '--tick', '4ms', '--json']).stdout),
+  ).toEqual(simulate(tasks, options));
+});
+
+test.each([
+  [0, 'admitted. .*schedulable, by QPA', ['5,10,10']],
+  [1, 'refused.*Deadlines: schedulable', ['10,10,10']],
+  [1, 'admitted. .*unschedulable. Released together', ['3,4,100', '3,4,100']],
+])('check exits with %i for %s', (status, text, rows) => {
+  expect(cli(['check', '--cpus', 1], csv(...rows))).toMatchObject({
+    status,
+    stdout: expect.stringMatching(new RegExp(text, 's')),
+  });
+});
+
+test("check's evidence replays in simulate", () => {
+  const replay = tempFolder().file('miss.yaml');
+  expect(
+    cli(['check', '-', '--cpus', 2, '--replay', replay, '--timeline'], csv('10,10,10', '1,9,9', '1,9,9'))
+      .stdout,
+  ).toMatch(/task1 +model +\|.*!/);
+  expect(JSON.parse(cli(['simulate', replay, '--json']).stdout).tasks[0].missed).toBeGreaterThan(0);
+});
+
+test('a run saved on another machine is compared and reported', () => {
+  const { file } = tempFolder();
+  expect(cli(['compare', SAVED, '--trace', file('trace.json')])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('The kernel agrees'),
+  });
+  expect(
+    JSON.parse(readFileSync(file('trace.json'))).traceEvents.some(
+      (event) => event.pid === 2 && event.ph === 'X',
+    ),
+  ).toBe(true);
+  expect(cli(['compare', SAVED, '--cpus', 1]).status).toBe(1);
+  cli(['simulate', SAVED, '--save', file('model.json')]);
+  expect(JSON.parse(cli(['compare', file('model.json'), SAVED, '--json']).stdout).agrees).toBe(true);
+  expect(
+    cli(['report', '--html', file('report.html')], { input: readFileSync(root + SAVED) }).stdout,
+  ).toContain('On the kernel');
+  expect(readFileSync(file('report.html'), 'utf8')).toContain('<canvas');
+});
+
+test('suggest sizes tasks that have only work, and its output passes check', () => {
+  const input = 'name,work_ms,period_ms\na,8,20\nb,2,50';
+  expect(cli(['suggest'], { input })).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/a +10ms +20ms +20ms.*1 CPU/s),
+    stderr: expect.stringContaining('tick'),
+  });
+  expect(cli(['check'], { input: cli(['suggest', '--to', 'yaml'], { input }).stdout }).status).toBe(0);
+  expect(cli(['suggest', '--cpus', 1], csv('6,10,10', '6,10,10')).status).toBe(1);
+});
+
+test('convert goes through every format and back', () => {
+  const through = ['csv', 'yaml', 'json'].reduce(
+    (input, to) => cli(['convert', '--to', to], { input }).stdout,
+    readFileSync(root + EXAMPLE),
+  );
+  expect(parseTaskFile(through).tasks).toEqual(tasks);
+});
+
+test.each([
+  [[], 'Usage'],
+  [['chekc'], 'Did you mean check'],
+  [['check', 'missing.yaml'], 'no such file'],
+  [['check', 'examples'], 'directory'],
+  [['check', '/dev/zero'], '4 MiB'],
+  [['check', EXAMPLE, '--cpus', 'two'], "cpus is 'two'"],
+  [['simulate', EXAMPLE, '--duration', 5], 'needs a unit'],
+  [['simulate', EXAMPLE, '--html', '/no/such/folder/r.html'], 'Cannot write'],
+  [['measure', EXAMPLE, '--cpus', 999], 'Leave it out'],
+  [['report', EXAMPLE], 'not a saved run'],
+  [['get', 0], 'whole number from 1'],
+  [['set', 2 ** 32, '--runtime', '1ms', '--period', '10ms'], 'thread id'],
+  [['run', '--runtime', 2, '--period', 10, '--', 'true'], "'2ms'"],
+])('%j is bad usage', (args, message) => {
+  expect(cli(args)).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining(message) });
+});
+
+test('an output never overwrites the input', () => {
+  const copy = tempFolder().file('tasks.yaml');
+  copyFileSync(root + EXAMPLE, copy);
+  expect(cli(['convert', copy, '-o', copy]).status).toBe(2);
+  expect(readFileSync(copy)).toEqual(readFileSync(root + EXAMPLE));
+});
+
+test('names stay text on a terminal, and a closed pipe is no crash', () => {
+  const input = JSON.stringify([{ name: '\x1b[2J\x9b%s', runtime: '1ms', period: '10ms', work: '2ms' }]);
+  for (const args of [
+    ['check'],
+    ['simulate', '--timeline'],
+    ['suggest'],
+    ['check', '--json'],
+    ['convert', '--to', 'yaml'],
+  ]) {
+    const { stdout, stderr } = cli(args, { input });
+    expect(stdout).toContain('%s');
+    expect([...(stdout + stderr)].filter((char) => '\x1b\x9b'.includes(char))).toEqual([]);
+  }
+  const many = csv(...Array(2000).fill('1,1000,1000'));
+  expect(run(['sh', '-c', '"$@" | head -c 1', 'sh', ...CLI, 'simulate', '--json'], many)).toMatchObject({
+    stdout: '{',
+    stderr: '',
+  });
+});
+
+test('long work shows progress on a terminal, and only there', (context) => {
+  needTool(context, 'script');
+  const args = ['simulate', EXAMPLE, '--cpus', 2, '--duration', '60h'];
+  expect(cli(args).stderr).toBe('');
+  expect(
+    run(['script', '-qec', [...CLI, ...args].map((word) => `'${word}'`).join(' '), '/dev/null']).stdout,
+  ).toMatch(/Simulating .* \d+%/);
+});
