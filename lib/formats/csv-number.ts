@@ -26,7 +26,7 @@ export interface Quantity {
 }
 
 export function quantityOf(cell: string): Quantity | null {
-  const match = cell.length <= MAX_LENGTH ? NUMBER.exec(cell) : null;
+  const match = cell.length <= MAX_LENGTH ? NUMBER.exec(cell.normalize('NFKC')) : null;
   if (!match) return null;
   const [, digits, exponent = '', unit] = match;
   const read = (mark: DecimalMark): string | null => withMark(digits, mark)?.concat(exponent) ?? null;

@@ -1,75 +1,11 @@
 // Our CSV and rt-audit's: a header row, and then a task per row.
-import { parse } from 'csv-parse/sync';
 import type { Path } from '../core/errors.js';
-import { MAX_TASKS, TASK_KEYS } from '../core/task.js';
+import { TASK_KEYS } from '../core/task.js';
 import { didYouMean, show } from '../core/text.js';
 import { type Column, columnOf, squash, TIME_FIELDS } from './csv-header.js';
 import { type DecimalMark, markShownBy, quantityOf } from './csv-number.js';
+import { type Header, type Row, readTable } from './csv-table.js';
 import type { Document, Source } from './source.js';
-
-const DELIMITERS = [',', ';', '\t', '|'];
-const MAX_TITLE_LINES = 100;
-const MAX_HEADER_LENGTH = 100_000;
-
-export interface Header {
-  line: number;
-  offset: number;
-  delimiter: string;
-}
-
-interface Row {
-  cells: string[];
-  line: number;
-}
-
-/** The first line that names two or more fields in cells of their own. */
-export function findHeader({ text }: Source): Header | null {
-  let offset = 0;
-  for (const [at, line] of text.split('\n', MAX_TITLE_LINES).entries()) {
-    const cellsBy = (delimiter: string): string[] => line.slice(0, MAX_HEADER_LENGTH).split(delimiter, 1000);
-    const known = (delimiter: string): number => cellsBy(delimiter).filter(columnOf).length;
-    const delimiter = DELIMITERS.reduce((best, next) => (known(next) > known(best) ? next : best));
-    if (known(delimiter) >= 2) return { line: at + 1, offset, delimiter };
-    offset += line.length + 1;
-  }
-  return null;
-}
-
-function readRows(source: Source, { line, offset, delimiter }: Header): Row[] {
-  const rows: Row[] = [];
-  const keep = (record: string[], { lines }: { lines: number }): null => {
-    const cells = record.map((cell) => cell.replace(/[\u200b\ufeff]/g, '').trim());
-    const comment =
-      rows.length > 0 && cells[0].startsWith('#') && !cells.slice(1).some((cell) => quantityOf(cell));
-    if (cells.some(Boolean) && !comment)
-      rows.push({ cells, line: line + lines - record.join('').split('\n').length });
-    return null;
-  };
-  const options = {
-    delimiter,
-    record_delimiter: '\n',
-    relax_column_count: true,
-    relax_quotes: true,
-    skip_empty_lines: true,
-  };
-  try {
-    // Trimming would swallow the tabs around an empty cell.
-    parse(source.text.slice(offset), { ...options, trim: delimiter !== '\t', on_record: keep });
-  } catch (error) {
-    const after = rows.at(-1)?.line ?? line - 1;
-    throw source.fatal(
-      after + 1,
-      `This is not valid CSV (${(error as Error).message.split(':')[0]}). Check the double quotes from here on.`,
-    );
-  }
-  if (rows.length - 1 > MAX_TASKS) {
-    throw source.fatal(
-      rows[MAX_TASKS + 1].line,
-      `There are ${rows.length - 1} tasks, but the limit is ${MAX_TASKS}. Use fewer.`,
-    );
-  }
-  return rows;
-}
 
 function readColumns(source: Source, header: Row, rows: readonly Row[]): (Column | null)[] {
   const seen = new Set<string>();
@@ -138,7 +74,7 @@ class CellReader {
     const { field } = column;
     if (field === 'name') return FORMULA.test(cell) ? cell.replace(/^'/, '') : cell;
     if (!TIME_FIELDS.includes(field)) return cell;
-    if (field === 'work' && cell.toLowerCase() === 'forever') return 'forever';
+
     if ((field === 'work' || field === 'arrivals') && /^[[{]/.test(cell)) {
       const bare = column.unit && /(?<!"seed"\s{0,9}:\s{0,9})(?<=[[:,]\s{0,9})[\d.]+\s*[\]},]/.test(cell);
       if (bare)
@@ -160,15 +96,14 @@ export function parseCsv(source: Source, header: Header, decimal: DecimalMark | 
     if (numbers.length >= 2)
       source.warn(at + 1, 'This line is above the header, and is ignored. If it is a task, move it below.');
   }
-  const [titles, ...rows] = readRows(source, header);
-  if (rows.length === 0)
-    throw source.fatal(header.line, 'There is no task below this header. Add a row for each.');
+  const { titles, rows } = readTable(source, header);
   const columns = readColumns(source, titles, rows);
 
   const times = rows.flatMap(({ cells }) =>
     cells.filter((_, at) => TIME_FIELDS.includes(columns[at]?.field ?? 'name')),
   );
-  const shown = markShownBy(times);
+  // A cell with a unit was typed, and may follow another habit than the numbers that a spreadsheet wrote.
+  const shown = markShownBy(times.filter((cell) => !quantityOf(cell)?.unit)) ?? markShownBy(times);
   // Spreadsheets separate by semicolons exactly where the comma is the decimal mark.
   const usual = ({ ',': '.', ';': ',' } as Record<string, DecimalMark>)[header.delimiter] ?? null;
   const reader =

@@ -22,7 +22,9 @@ function utf16Order(head: string): 'utf-16le' | 'utf-16be' | null {
 
 function decodeAs(encoding: string, bytes: Uint8Array, name: string): string {
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    const decoder = new TextDecoder(encoding, { fatal: true });
+    // As a stream, since some Node releases otherwise decode Windows-1252 as Latin-1.
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch (error) {
     const fault =
       error instanceof RangeError
@@ -32,22 +34,39 @@ function decodeAs(encoding: string, bytes: Uint8Array, name: string): string {
   }
 }
 
-/** A file's bytes as text. `guessed` is where the first character lies that a wrong code page would change. */
-export function decode(
-  input: string | Uint8Array,
-  file: string,
-  encoding?: string,
-): { text: string; guessed?: number } {
+export interface Decoded {
+  text: string;
+  /** Where the text may first be wrong, and why. */
+  doubt?: { offset: number; message: string };
+}
+
+/** For bytes that are not valid UTF-8. Valid sequences hardly arise by chance, so many of them mean damage. */
+function decodeUnmarked(input: Uint8Array, name: string): Decoded {
+  const lenient = new TextDecoder().decode(input);
+  const count = (pattern: RegExp): number => lenient.match(pattern)?.length ?? 0;
+  if (2 * count(/\ufffd/g) <= count(/\P{ASCII}/gu)) {
+    const message =
+      'This is UTF-8 with a damaged byte, which was replaced. If it is another encoding, name it (--encoding).';
+    return { text: lenient, doubt: { offset: lenient.indexOf('\ufffd'), message } };
+  }
+  const text = decodeAs('windows-1252', input, name);
+  // Windows code pages agree on the micro sign and the no-break space, so those two are no guess.
+  const offset = text.search(/[^\p{ASCII}\u00b5\u00a0]/u);
+  const message =
+    'This is not UTF-8, so it was read as Windows-1252. If names look wrong, give the encoding (--encoding).';
+  return offset < 0 ? { text } : { text, doubt: { offset, message } };
+}
+
+/** A file's bytes as text. */
+export function decode(input: string | Uint8Array, file: string, encoding?: string): Decoded {
   if (typeof input === 'string') return { text: input };
   const name = printable(file);
   const head = Buffer.from(input.subarray(0, 512)).toString('latin1');
   const kind = SIGNATURES.find(([start]) => head.startsWith(start))?.[1];
   if (kind) throw badInput(`${name} is ${kind}. Save it as CSV, JSON or YAML, in UTF-8.`);
   const marked = encoding ?? utf16Order(head) ?? (isUtf8(input) ? 'utf-8' : null);
-  const text = decodeAs(marked ?? 'windows-1252', input, name);
-  if (text.includes('\0'))
+  const decoded = marked ? { text: decodeAs(marked, input, name) } : decodeUnmarked(input, name);
+  if (decoded.text.includes('\0'))
     throw badInput(`${name} is not a text file. Save it as CSV, JSON or YAML, in UTF-8.`);
-  // Windows code pages agree on the micro sign and the no-break space, so those two are no guess.
-  const guessed = marked ? -1 : text.search(/[^\p{ASCII}\u00b5\u00a0]/u);
-  return guessed < 0 ? { text } : { text, guessed };
+  return decoded;
 }

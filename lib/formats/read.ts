@@ -3,8 +3,9 @@ import { badInput, type Path } from '../core/errors.js';
 import { checkMinRuntime } from '../core/params.js';
 import { asTask, MAX_CPUS, MAX_DURATION, MAX_TASKS, readTasks, type Task, taskOf } from '../core/task.js';
 import { printable } from '../core/text.js';
-import { findHeader, parseCsv } from './csv.js';
+import { parseCsv } from './csv.js';
 import type { DecimalMark } from './csv-number.js';
+import { findHeader } from './csv-table.js';
 import { decode } from './decode.js';
 import { jsonDocument, parseJson } from './json.js';
 import { isRtApp, rtAppDocument } from './rt-app.js';
@@ -78,16 +79,20 @@ const FLAGS = new Map([
   ...['false', 'no', 'n', 'off', '0'].map((word) => [word, false] as const),
 ]);
 
-/** An empty field is one that was left out, and a flag may be spelled as people do. */
+/** A value as people type it: a flag as yes or no, a count in quotes, a keyword in capitals. */
+function respelled(key: string, field: unknown): unknown {
+  const word = typeof field === 'object' ? '' : String(field).trim().toLowerCase();
+  if (key === 'reclaim' || key === 'catchUp') return FLAGS.get(word) ?? field;
+  if (key === 'version' || key === 'cpus') return /^\d+$/.test(word) ? Number(word) : field;
+  return key === 'work' && word === 'forever' ? word : field;
+}
+
+/** An empty field is one that was left out. */
 function tidy(value: unknown): unknown {
   if (!isFields(value)) return value;
-  const flag = (field: unknown): unknown =>
-    typeof field === 'object' ? field : (FLAGS.get(String(field).toLowerCase()) ?? field);
-  const entries = Object.entries(value).map(([key, field]) => [
-    key,
-    (key === 'reclaim' || key === 'catchUp' ? flag(field) : field) ?? undefined,
-  ]);
-  return Object.fromEntries(entries);
+  return Object.fromEntries(
+    Object.entries(value).map(([key, field]) => [key, respelled(key, field) ?? undefined]),
+  );
 }
 
 function checkVersion(check: Check): void {
@@ -109,15 +114,9 @@ function openSource(input: string | Uint8Array, options: ReadOptions): [Source, 
       `${printable(name)} is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB, the limit for a task file. Check that it is the right file.`,
     );
   }
-  const { text, guessed } = decode(input, name, options.encoding);
+  const { text, doubt } = decode(input, name, options.encoding);
   const source = new Source(name, text);
-  if (guessed !== undefined) {
-    const line = text.slice(0, guessed).split(/\r\n?|\n/).length;
-    source.warn(
-      line,
-      'This is not UTF-8, so it was read as Windows-1252. If names look wrong, give the encoding (--encoding).',
-    );
-  }
+  if (doubt) source.warn(text.slice(0, doubt.offset).split(/\r\n?|\n/).length, doubt.message);
   return [source, decimal];
 }
 

@@ -27,6 +27,8 @@ export class Source {
     // Editors of old end lines with a lone CR, and files with Ctrl-Z.
     this.text = text.replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
     if (this.text.endsWith('\x1a')) this.text = this.text.slice(0, -1);
+    // Pasted from Markdown. The fence's lines stay, empty, so that line numbers hold.
+    if (/^\s*```/.test(this.text)) this.text = this.text.replace(/^ *```.*$/gm, '');
   }
 
   lineAt(offset: number): number {

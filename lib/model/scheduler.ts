@@ -122,13 +122,12 @@ export class Scheduler {
   /** Works out when a running thread next needs attention. */
   private plan(thread: Thread): void {
     if (!thread.inJob) thread.startJob();
-    const budget = thread.budget > 0 ? thread.budget : 0;
+    const budget = Math.max(thread.budget, 0);
     let spent =
       this.now +
       (thread.rate === BANDWIDTH_UNIT ? budget : Math.ceil((budget * BANDWIDTH_UNIT) / thread.rate));
     if (this.tick > 0) spent = Math.ceil(spent / this.tick) * this.tick;
-    const done = this.now + thread.left;
-    this.stops[thread.cpu] = done < spent ? done : spent;
+    this.stops[thread.cpu] = Math.min(this.now + thread.left, spent);
   }
 
   private vacate(thread: Thread): void {

@@ -97,7 +97,7 @@ export class Loop {
   /** Takes the present time in `clock`, and leaves the time of waking there. */
   private wait(time: number): void {
     const { clock } = this;
-    const target = this.origin + (time < this.duration ? time : this.duration);
+    const target = this.origin + Math.min(time, this.duration);
     if (target - clock[0] > LONGEST_NATIVE_SLEEP) {
       Atomics.wait(this.board.words, STOP, 0, (target - clock[0]) / MS);
       this.native.now(clock);

@@ -112,6 +112,8 @@ describe('runPeriodic', () => {
       fallback: { code: 'EPERM', reason: 'capability' },
     };
     expect(seen).toMatchObject({ thrown: 'capability', runs: [ordinary, ordinary] });
+    // A loop paced by sched_yield would spin here.
+    for (const run of seen.runs) expect(run.cpuShare).toBeLessThan(0.2);
   });
 
   test('it allocates nothing per job', () => {

@@ -5,7 +5,7 @@
 export function worstResponses(tasks, cpus) {
   const worst = tasks.map(() => 0);
   const subsets = (items) =>
-    items.reduce((all, item) => [...all, ...all.map((subset) => [...subset, item])], [[]]);
+    items.reduce((all, item) => all.flatMap((subset) => [subset, [...subset, item]]), [[]]);
   // For each task: the work left of its job, and the time since its release.
   const open = [tasks.map(({ period }) => [0, period])];
   const seen = new Set([String(open[0])]);

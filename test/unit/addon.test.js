@@ -7,7 +7,7 @@ import { expect, test } from 'vitest';
 import { addon } from '../../dist/kernel/addon.js';
 import { cpuTime, now, sleepUntil } from '../../dist/kernel/clock.js';
 import { formatCpuList, rootDomains } from '../../dist/kernel/domains.js';
-import { root } from '../support/processes.js';
+import { root, run } from '../support/processes.js';
 
 const native = addon();
 const NO_THREAD = 2 ** 27;
@@ -21,6 +21,15 @@ test('the thread id is the one in /proc, and errno reaches JavaScript', () => {
   );
   expect(cpuTime(NO_THREAD)).toBeNull();
   expect(cpuTime(2 ** 29)).toBeNull();
+});
+
+test('it compiles beside the declarations that glibc 2.41 adds', () => {
+  const glibc =
+    'struct sched_attr { int size; }; extern "C" int sched_setattr(int, sched_attr*, unsigned), sched_getattr(int, sched_attr*, unsigned, unsigned);';
+  const compiled = run(['g++', '-fsyntax-only', '-xc++', '-I.', '-'], {
+    input: `${glibc}\n#include "native/sys.h"`,
+  });
+  expect(compiled).toMatchObject({ status: 0, stderr: '' });
 });
 
 test('a sleep lasts until its time, and takes no CPU time', () => {

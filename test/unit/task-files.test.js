@@ -47,6 +47,8 @@ test.each(
     'odd headers': ' Task Name , RUN TIME [MS] ,deadlineMs, Period in s\naudio, 1.5 ,5,1E-2\nvideo,8,40,.04',
     'a title and empty rows':
       'sep=,\nTasks: rig 2,,,\n,,,\nname,runtime_ms,deadline_ms,period_ms,,\n,,,\naudio,1.5,5,10,,\n# a remark\nvideo,8,40,40\n,,,\n',
+    'a row of units': 'name,runtime,deadline_ms,period\n-,µs,ms,[ms]\naudio,１５００,5,10\nvideo,8000,40,40',
+    'a Markdown fence': `\`\`\`json\n${JSON.stringify({ version: '1', tasks: TASKS })}\n\`\`\`\n`,
     'a bare JSON list': JSON.stringify(TASKS),
     'YAML merges':
       '- &base { name: audio, runtime: 1.5ms, deadline: 5ms, period: 10ms, reclaim: no }\n- { <<: *base, name: video, runtime: 8ms, deadline: 40ms, period: 40ms }',
@@ -96,6 +98,16 @@ test('what is ignored or guessed is said, and options settle what is ambiguous',
     name: 'ł',
     runtime: 1.5 * MS,
   });
+  expect(read(`${CLEAN.csv}Total,9500,45,50ms`)).toMatchObject({
+    tasks: TASKS,
+    warnings: [expect.stringMatching(/^f:4: .*a total/)],
+  });
+  const damaged = Buffer.concat([Buffer.from(`${CLEAN.csv}# `), Buffer.of(0x92)]);
+  expect(read(damaged)).toMatchObject({
+    tasks: TASKS,
+    warnings: [expect.stringMatching(/^f:4: .*damaged byte/)],
+  });
+  expect(read(Buffer.from('name,runtime,period\n\x8a,1ms,2ms', 'latin1')).tasks[0].name).toBe('Š');
   expect(read('- {name: 007, runtime: 1ms, period: 2ms}').tasks[0].name).toBe('007');
 });
 

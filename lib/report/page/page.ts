@@ -23,7 +23,7 @@ const missTimes = misses.map((miss) => miss.time);
 
 let whole: Scale = scaleLinear();
 let rows: Row[] = [];
-let frame = 0;
+let drawPending = false;
 let lastMiss = -1;
 
 const view = (): Scale => zoomTransform(plots).rescaleX(whole);
@@ -31,11 +31,12 @@ const zoomer = zoom<HTMLElement, unknown>()
   .scaleExtent([1, Math.max(duration / NARROWEST, 1)])
   .filter((event) => event.target instanceof HTMLCanvasElement && !event.button)
   .on('zoom', () => {
-    frame ||= requestAnimationFrame(draw);
+    if (!drawPending) requestAnimationFrame(draw);
+    drawPending = true;
   });
 
 function draw(): void {
-  frame = 0;
+  drawPending = false;
   const x = view();
   const [from, to] = x.domain().map((time) => Math.max(time, 0));
   drawTimeline(timeline, rows, x, tasks[chooser.selectedIndex]);

@@ -104,7 +104,7 @@ function drawMarks(pen: Pen, x: Scale, { lane, top }: Row): void {
   pen.stroke();
 }
 
-function fit(pen: Pen, text: string, width: number): string {
+function shortened(pen: Pen, text: string, width: number): string {
   const letters = [...text];
   let kept = letters.length;
   while (kept > 1 && pen.measureText(letters.slice(0, kept).join('')).width > width) kept--;
@@ -126,7 +126,7 @@ export function drawTimeline(
     const { task, lane, top } = row;
     if (lane === task.lanes[0]) {
       box(pen, color('rule'), 0, top - GAP / 2, canvas.clientWidth, 1);
-      label(pen, fit(pen, task.name, GUTTER - 72), 4, top + LANE / 2, 'left', color('ink'));
+      label(pen, shortened(pen, task.name, GUTTER - 72), 4, top + LANE / 2, 'left', color('ink'));
     }
     label(pen, lane.label, GUTTER - 10, top + LANE / 2, 'right', laneColor(lane));
     clipTo(pen, x, () => {
