@@ -1,17 +1,36 @@
 import { MS } from '../core/duration.js';
-import { addon } from './addon.js';
+import type { SchedError } from '../core/errors.js';
+import { addon, type Status } from './addon.js';
 import { cpuTime, now } from './clock.js';
-import type { Departure } from './ledger.js';
-import { worstDeparture } from './ledger.js';
+import { refusal } from './diagnose.js';
+import { type Departure, worstDeparture } from './ledger.js';
 import { type SchedState, schedState, stillAlive } from './proc.js';
-import { Flag, reservedAttr, type SchedAttr, trySetAttr } from './syscalls.js';
+import { EINTR, ESRCH, ETIMEDOUT, Flag, reservedAttr, type SchedAttr, trySetAttr } from './syscalls.js';
 import type { Target } from './target.js';
 
 /** A reserved thread as it was at one moment. `due` is on the run queue's clock. */
 export interface Sighting extends SchedState {
   at: number;
   runnable: boolean;
+  /** False if it woke or went to sleep while it was being looked at, so that the figures may not go together. */
+  consistent: boolean;
   attr: SchedAttr;
+}
+
+/** The thread is out of the policy either way. `race` is set if that may not have been clean. */
+export interface Outcome extends Departure {
+  race?: SchedError;
+}
+
+/** The time between two sightings. */
+export const POLL = MS;
+export const FOREVER = Number.POSITIVE_INFINITY;
+
+/** For a call that was made on the strength of `seen`. False if it should be tried again. */
+export function succeeded(status: Status, tid: number, seen: Sighting): boolean {
+  if (status === -ETIMEDOUT || status === -EINTR) return false;
+  if (status < 0 && status !== -ESRCH) throw refusal(status, tid, seen.attr);
+  return true;
 }
 
 /** A running thread is charged only at ticks, unless something makes the kernel look at it. */
@@ -31,7 +50,9 @@ export function sight(target: Target): Sighting | null {
   const state = schedState(target.tid);
   // Asked again, so that "runnable" is no older than the budget.
   const stat = stillAlive(target.tid, target.born);
-  return stat && { ...state, at, runnable: stat.runnable, attr };
+  return (
+    stat && { ...state, at, runnable: stat.runnable, consistent: stat.runnable === first.runnable, attr }
+  );
 }
 
 /** z = d - q P / Q on our clock, or NaN if `offset` is. */

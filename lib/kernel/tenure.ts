@@ -3,16 +3,15 @@ import { isMainThread } from 'node:worker_threads';
 import { formatDuration, MS, SECOND } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
 import type { Params } from '../core/params.js';
-import { addon } from './addon.js';
+
 import { now } from './clock.js';
 import { noSuchThread, refusal } from './diagnose.js';
 import { guardProcess, watchOverruns } from './guards.js';
 import { leave } from './leave.js';
 import { type Departure, type EarlierPolicy, lastFreeAt, lookUp, record, tidy } from './ledger.js';
 import { zeroBandwidth } from './limits.js';
-import { schedState, stillAlive, threadStat } from './proc.js';
+import { type SchedState, schedState, stillAlive, threadStat } from './proc.js';
 import { runQueueOffset } from './scratch.js';
-import { departure, sight } from './sighting.js';
 import { runBlocking, type Steps, waitUntil } from './steps.js';
 import { currentTid, deadlineAttr, EBUSY, Flag, Policy, trySetAttr, trySetScheduler } from './syscalls.js';
 import { attrOf, type Target } from './target.js';
@@ -78,9 +77,14 @@ function checkSurvived(target: Target): void {
  * A thread that someone else demoted while it was throttled comes back still marked as throttled,
  * with no timer to end that. It shows as a spent budget that the thread has had no time to spend.
  */
-function isHung(target: Target, params: Params, cpuTimeBefore: number): boolean {
-  const { budget, cpuTime } = schedState(target.tid);
-  return budget <= 0 && cpuTime - cpuTimeBefore < params.runtime && threadStat(target.tid)?.runnable === true;
+function* isHung(target: Target, params: Params, cpuTimeBefore: number): Steps<boolean> {
+  const first = schedState(target.tid);
+  const suspect = ({ budget, cpuTime }: SchedState): boolean =>
+    budget <= 0 && cpuTime === first.cpuTime && threadStat(target.tid)?.runnable === true;
+  if (first.cpuTime - cpuTimeBefore >= params.runtime || !suspect(first)) return false;
+  // A thread that is just waking looks the same for a moment.
+  yield BUSY_POLL;
+  return suspect(schedState(target.tid));
 }
 
 function restore(target: Target, left: Departure): void {
@@ -118,10 +122,8 @@ export function* begin(target: Target, params: Params, flags: number): Steps<num
     const { cpuTime } = schedState(target.tid);
     const tenure = yield* request(target, params, flags);
     checkSurvived(target);
-    const hung = fresh && isHung(target, params, cpuTime) ? sight(target) : null;
-    if (!hung) return tenure;
-    addon().demote(target.tid, Number.POSITIVE_INFINITY);
-    restore(target, departure(hung, runQueueOffset(), 0));
+    if (!fresh || !(yield* isHung(target, params, cpuTime))) return tenure;
+    yield* end(target);
   }
   throw new SchedError(
     'EAGAIN',

@@ -36,6 +36,29 @@ test.each([
   if (behaviour !== 'sleeping') await expectToRun(tid);
 });
 
+test('threads that overrun, sleep and preempt each other are cycled at once, and nothing leaks', async () => {
+  const threads = await Promise.all(
+    [worker, child].flatMap((kind) => [kind('waking'), kind('bursting'), kind('bursting')]),
+  );
+  const free = freeBandwidth();
+  const end = Date.now() + 3000;
+  const cycle = async ({ tid, pid }, at) => {
+    for (let round = 0; Date.now() < end; round++) {
+      const reservation = await setDeadline(tid, {
+        runtime: '500us',
+        deadline: at % 2 ? '3ms' : '5ms',
+        period: '5ms',
+      });
+      await delay(round % 8);
+      // On another process, a release that cannot rule out a race says so.
+      await reservation.release().catch((error) => expect([error.code, pid]).toEqual(['EAGAIN', tid]));
+    }
+    await expectToRun(tid);
+  };
+  await Promise.all(threads.map(cycle));
+  await expect.poll(freeBandwidth).toBe(free);
+});
+
 test.each(['worker', 'child'])('a %s gets back its policy, nice value and time slice', async (kind) => {
   const { tid } = await kinds[kind]();
   setPriority(tid, 7);

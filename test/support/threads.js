@@ -14,6 +14,10 @@ export const BEHAVIOURS = {
   spinning: 'for (const end = Date.now() + 120000; Date.now() < end; );',
   waking: `const cell = new Int32Array(new SharedArrayBuffer(4));
     for (const end = Date.now() + 120000; Date.now() < end; ) Atomics.wait(cell, 0, 0, 0.05);`,
+  bursting: `const cell = new Int32Array(new SharedArrayBuffer(4));
+    for (const end = Date.now() + 120000; Date.now() < end; Atomics.wait(cell, 0, 0, 1)) {
+      for (const until = performance.now() + 0.7; performance.now() < until; );
+    }`,
   yielding: `const native = require(${JSON.stringify(`${root}dist/kernel/addon.js`)}).addon();
     for (const end = Date.now() + 120000; Date.now() < end; ) native.yield();`,
 };
