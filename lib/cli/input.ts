@@ -9,8 +9,9 @@ import type { Task } from '../core/task.js';
 import { type ReadOptions, readTaskFile } from '../formats/read.js';
 import { looksLikeRun, MAX_RUN_BYTES, parseRun } from '../formats/saved-run.js';
 import { MAX_FILE_BYTES } from '../formats/source.js';
+import { fileError } from './files.js';
 import { numeric } from './flags.js';
-import { fileError, JSON_FLAG, type JsonFlag, warn } from './output.js';
+import { JSON_FLAG, type JsonFlag, warn } from './output.js';
 
 export interface InputFlags extends JsonFlag, Omit<ReadOptions, 'name'> {
   cpus?: number;

@@ -13,9 +13,10 @@ import { renderHtml, renderPerfetto, renderTable, renderTimeline } from '../repo
 import { describeRun } from '../report/subject.js';
 import { remarks, verdict } from '../report/verdict.js';
 import { type MeasureOptions, measure } from '../workers/measure/measure.js';
+import { checkWritable, save } from './files.js';
 import { numeric } from './flags.js';
 import { cpusOf, DEFAULT_DURATION, type Input, type InputFlags } from './input.js';
-import { checkWritable, save, warn } from './output.js';
+import { warn } from './output.js';
 import { withProgress } from './progress.js';
 
 export interface ScheduleFlags {

@@ -2,8 +2,9 @@ import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
 import { FORMATS, type Format } from '../formats/read.js';
 import { formatTaskFile } from '../formats/write.js';
+import { save } from './files.js';
 import type { Input } from './input.js';
-import { print, save, warn } from './output.js';
+import { print, warn } from './output.js';
 
 export interface TaskOutputFlags {
   to?: Format;

@@ -44,6 +44,8 @@ export class Loop {
   private deadline = UNSET;
   private cpuAtOrigin = UNSET;
   private sampleAt = UNSET;
+  /** A field, since V8 allocates for a large number that is passed as an argument. */
+  private wakeAt = UNSET;
 
   /** `paced` says that the releases follow the board's period. */
   constructor(
@@ -91,13 +93,14 @@ export class Loop {
   /** For a job that sleeps. */
   sleepUntil(time: number): void {
     this.native.now(this.clock);
-    this.wait(time);
+    this.wakeAt = time;
+    this.wait();
   }
 
-  /** Takes the present time in `clock`, and leaves the time of waking there. */
-  private wait(time: number): void {
+  /** Sleeps until `wakeAt`. It takes the present time in `clock`, and leaves the time of waking there. */
+  private wait(): void {
     const { clock } = this;
-    const target = this.origin + Math.min(time, this.duration);
+    const target = this.origin + Math.min(this.wakeAt, this.duration);
     if (target - clock[0] > LONGEST_NATIVE_SLEEP) {
       Atomics.wait(this.board.words, STOP, 0, (target - clock[0]) / MS);
       this.native.now(clock);
@@ -118,7 +121,8 @@ export class Loop {
     turn.release = releases.at(turn.index);
     turn.skipped = this.sitOut;
     const onTimeUntil = Math.min(releases.at(turn.index + 1), this.duration);
-    this.wait(turn.release);
+    this.wakeAt = turn.release;
+    this.wait();
     turn.start = clock[0] - this.origin;
     const routine = turn.start < onTimeUntil && words[STOP] === 0 && words[VERSION] === this.version;
     if (!routine && !this.reconsider()) return turn.start < this.duration && !this.stopped;

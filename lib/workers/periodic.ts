@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { isAsyncFunction, isGeneratorFunction } from 'node:util/types';
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import { badInput, SchedError } from '../core/errors.js';
@@ -99,7 +99,7 @@ const NO_ASYNC =
 
 export function checkJob(check: Check): void {
   if (typeof check.value !== 'function') check.fail('must be a function');
-  else if (types.isAsyncFunction(check.value) || types.isGeneratorFunction(check.value)) {
+  else if (isAsyncFunction(check.value) || isGeneratorFunction(check.value)) {
     check.fail('must not be an async function or a generator', ` ${NO_ASYNC}`);
   }
 }

@@ -7,7 +7,7 @@ import { Loop, type Turn } from './loop.js';
 const OFFSET = 2 ** 32;
 const SLOW = { runtime: 1, deadline: 2, period: 100_000.5 };
 const FAST = { runtime: 1, period: 1.5 };
-const [SLOW_JOBS, FAST_JOBS] = [12, 3000];
+const [SLOW_JOBS, FAST_JOBS] = [12, 20_000];
 
 let rehearsed = false;
 

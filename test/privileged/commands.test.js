@@ -78,7 +78,7 @@ describe('run', () => {
   });
 
   test('it has the descriptors, signal state and argument bytes that it would have had directly', () => {
-    const probe = `sh -c 'ls /proc/$$/fd; grep -E "Sig(Ign|Blk)" /proc/self/status; printf %s "$0" | od -An -tx1' "$(printf '\\377a')" 3</dev/null 7>&1`;
+    const probe = `sh -c 'ls /proc/$$/fd; grep -h flags /proc/$$/fdinfo/[012]; grep -E "Sig(Ign|Blk)" /proc/self/status; printf %s "$0" | od -An -tx1' "$(printf '\\377a')" 3</dev/null 7>&1`;
     const direct = run(['sh', '-c', probe]).stdout;
     expect(direct).toContain('ff 61');
     expect(run(['sh', '-c', `"$@" ${probe}`, 'sh', ...CLI, ...RUN]).stdout).toBe(direct);

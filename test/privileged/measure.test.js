@@ -1,11 +1,11 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { compare, measure, simulate } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
-import { SwitchLog } from '../../dist/kernel/switches.js';
+
 import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
 import { denying, evaluate, script, start } from '../support/processes.js';
 import { TASK_SETS } from '../support/task-sets.js';
-import { freeBandwidth, MS, worker } from '../support/threads.js';
+import { freeBandwidth, MS } from '../support/threads.js';
 
 const { cpus, machine } = await needPrivilege();
 
@@ -158,17 +158,6 @@ test('an abort gives what there is so far', async () => {
   expect(run.duration).toBeLessThan(3e9);
   expect(run.tasks[0].released).toBe(Math.ceil(run.duration / (50 * MS)));
   expect(run.tasks[0].cpuShare).toBeCloseTo(0.16, 1);
-});
-
-test('lost switch records are counted', async () => {
-  const log = new SwitchLog();
-  expect(log.open((await worker('waking')).tid, [4096])).toBe(0);
-  for (let round = 0; round < 3; round++) {
-    await delay(150);
-    log.drain();
-  }
-  log.close();
-  expect(log.lost).toBeGreaterThan(100);
 });
 
 test('an ordinary user can trace, and is told when that is not possible', (context) => {

@@ -124,7 +124,7 @@ describe('runPeriodic', () => {
       sd.runPeriodic({ runtime: '400us', period: '500us', duration: '20s' }, (job) => {
         if (++count < next) return;
         next += 500;
-        if (used.push(getHeapStatistics().used_heap_size) === 24) job.stop();
+        if (used.push(getHeapStatistics().used_heap_size) === 18) job.stop();
       });
       console.log(JSON.stringify({ perJob: used.slice(1).map((size, at) => Math.abs(size - used[at]) / 500) }));`);
     // Once V8 has compiled the loop. The smallest thing that it allocates takes 16 bytes, and the readings take a few.

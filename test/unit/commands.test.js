@@ -126,7 +126,7 @@ test('names stay text on a terminal, and a closed pipe is no crash', () => {
 
 test('long work shows progress on a terminal, and only there', (context) => {
   needTool(context, 'script');
-  const args = ['simulate', EXAMPLE, '--cpus', 2, '--duration', '60h'];
+  const args = ['simulate', EXAMPLE, '--cpus', 2, '--duration', '40h'];
   expect(cli(args).stderr).toBe('');
   expect(
     run(['script', '-qec', [...CLI, ...args].map((word) => `'${word}'`).join(' '), '/dev/null']).stdout,

@@ -3,9 +3,10 @@ import { type Analysis, analyze } from '../../analysis/analyze.js';
 import { badInput } from '../../core/errors.js';
 import { inspectHost } from '../../kernel/host.js';
 import { renderAnalysis } from '../../report/analysis.js';
+import { checkWritable } from '../files.js';
 import { numeric } from '../flags.js';
 import { cpusOf, type Input, type InputFlags, inputFlags, readInput } from '../input.js';
-import { checkWritable, REFUSED, report } from '../output.js';
+import { REFUSED, report } from '../output.js';
 import { announce } from '../progress.js';
 import {
   checkOutputs,

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { badInput } from '../../core/errors.js';
+import { checkWritable } from '../files.js';
 import { type InputFlags, inputFlags, readInput } from '../input.js';
-import { checkWritable } from '../output.js';
 import { type TaskOutputFlags, taskOutputFlags, writeTasks } from '../task-output.js';
 
 export function define(command: Command): void {

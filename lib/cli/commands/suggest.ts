@@ -5,9 +5,10 @@ import { exactDuration } from '../../core/duration.js';
 import { MAX_CPUS } from '../../core/task.js';
 import { percent, plural } from '../../core/text.js';
 import { table } from '../../report/table.js';
+import { checkWritable } from '../files.js';
 import { numeric } from '../flags.js';
 import { type InputFlags, inputFlags, readInput } from '../input.js';
-import { checkWritable, REFUSED, report, warn } from '../output.js';
+import { REFUSED, report, warn } from '../output.js';
 import { announce } from '../progress.js';
 import { type TaskOutputFlags, taskOutputFlags, writeTasks } from '../task-output.js';
 
