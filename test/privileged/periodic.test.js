@@ -44,11 +44,11 @@ describe('runPeriodic', () => {
 
   test.each([
     ['a slightly', 2],
-    ['a very', 6.5],
+    ['a very', 6],
   ])('with a deadline shorter than the period, %s late wake-up does not last', (_, late) => {
     // Sleeping past the next release, and a little more, moves the server's period by that much.
     const { jobs } = record(
-      { runtime: '1ms', deadline: '5ms', period: '10ms', duration: '2s' },
+      { runtime: '1ms', deadline: '3ms', period: '10ms', duration: '2s' },
       ({ index }) => {
         if (index % 50 === 5) pause(10 + late);
       },

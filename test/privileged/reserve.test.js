@@ -77,8 +77,10 @@ test('a reserved main thread can still use files, child processes and workers', 
 });
 
 test('without reset-on-fork, forking fails but Node does not abort', () => {
-  // As a script: loading a module would have started libuv's pool already.
+  // As a script, and with the libc given: loading a module or detecting it would start libuv's pool.
   const { stdout, status } = run([
+    'env',
+    'LIBC=glibc',
     process.execPath,
     '-e',
     `
