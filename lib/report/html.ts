@@ -46,7 +46,7 @@ function figures(tasks: ReturnType<typeof byTask>): string {
 const CHARTS = `<section>
 <div class="bar"><h2>Schedule</h2><span id="window"></span>
 <button id="zoom-in">Zoom in</button><button id="zoom-out">Zoom out</button><button id="whole">Whole run</button><button id="next-miss">Next miss</button></div>
-<p class="legend"><span><i class="model"></i>model runs</span><span><i class="kernel"></i>thread runs</span><span><i class="throttled"></i>throttled</span><span><i class="pending"></i>job unfinished</span><span>↑ release</span><span>↓ deadline</span><span><b>✕</b> miss</span><span><i class="stall"></i>machine stalled</span></p>
+<p class="legend"><span><i class="model"></i>runs in the model</span><span><i class="kernel"></i>runs reserved</span><span><i class="unreserved"></i>runs unreserved</span><span><i class="throttled"></i>throttled</span><span><i class="pending"></i>job unfinished</span><span>↑ release</span><span>↓ deadline</span><span><b>✕</b> miss</span><span><i class="stall"></i>machine stalled</span></p>
 <div id="plots" tabindex="0" aria-label="Schedule and budget. Arrow keys pan, plus and minus zoom.">
 <canvas id="timeline" role="img" aria-label="Each task's schedule over time"></canvas>
 <div class="bar"><h2>Budget of</h2><select id="task" aria-label="Task"></select></div>

@@ -3,7 +3,7 @@ import { formatDuration } from '../../core/duration.js';
 import type { TaskData } from '../page-data.js';
 import { box, color, firstFrom, label, laneColor, MARGIN, penFor } from './canvas.js';
 
-const [HEIGHT, LEFT, FLOOR] = [150, 44, 1000];
+const [HEIGHT, LEFT, FLOOR] = [160, 44, 1000];
 
 /** The cumulative distribution of the time from release to `moment`, on a logarithmic axis. */
 export function drawDistribution(
@@ -25,7 +25,7 @@ export function drawDistribution(
   const most = Math.max(deadline, ...filled.map((sorted) => sorted[sorted.length - 1]));
   const right = canvas.clientWidth - MARGIN;
   const x = scaleLog([least / 1.5, most * 1.5], [LEFT, right]);
-  const y = scaleLinear([0, 1], [HEIGHT - 22, 8]);
+  const y = scaleLinear([0, 1], [HEIGHT - 22, 24]);
 
   for (const share of [0, 0.5, 1]) {
     box(pen, color('rule'), LEFT, Math.round(y(share)), right - LEFT, 1);
@@ -37,7 +37,7 @@ export function drawDistribution(
     label(pen, (tick === FLOOR ? '≤ ' : '') + formatDuration(tick), x(tick), HEIGHT - 9, 'center');
   }
   box(pen, color('miss'), Math.round(x(deadline)), y(1), 1, y(0) - y(1));
-  label(pen, 'deadline', x(deadline) - 4, y(0) - 9, 'right', color('miss'));
+  label(pen, 'deadline', x(deadline), 12, 'center', color('miss'));
 
   for (const [at, lane] of task.lanes.entries()) {
     const sorted = samples[at];
@@ -47,13 +47,6 @@ export function drawDistribution(
     pen.strokeStyle = laneColor(lane);
     pen.lineWidth = lane.isModel ? 3 : 1.5;
     pen.stroke();
-    label(
-      pen,
-      lane.label,
-      x(deadline) - 4,
-      y(0) - 9 - 15 * (task.lanes.length - at),
-      'right',
-      laneColor(lane),
-    );
+    label(pen, lane.label, LEFT + 60 * at, 12, 'left', laneColor(lane));
   }
 }

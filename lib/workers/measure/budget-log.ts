@@ -53,7 +53,7 @@ export class BudgetLog {
         ? budget < AS_GOOD_AS_SPENT
         : after.deadline > before.deadline;
       if (throttled && nextPeriod > from) {
-        this.add(from, 'throttle', { budget: Math.min(budget, 0), deadline: before.deadline });
+        this.add(from, 'throttle', { budget: Math.max(budget, 0), deadline: before.deadline });
         this.add(Math.min(nextPeriod, to), 'replenish', after);
       }
     }
