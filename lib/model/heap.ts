@@ -1,11 +1,14 @@
-/** A binary min-heap of thread numbers by time. Of equal times, the lower number comes first. */
+/** A binary min-heap of thread numbers by time. If it is `ordered`, the lower number comes first among equal times. */
 export class Heap {
   /** `keys[0]` is the least time, or Infinity when the heap is empty. */
   readonly keys: Float64Array;
   private readonly ids: Int32Array;
   size = 0;
 
-  constructor(capacity: number) {
+  constructor(
+    capacity: number,
+    private readonly ordered = false,
+  ) {
     // Every cell past the last entry holds Infinity, so a missing child needs no test of its own.
     this.keys = new Float64Array(2 * capacity + 2).fill(Number.POSITIVE_INFINITY);
     this.ids = new Int32Array(2 * capacity + 2);
@@ -24,7 +27,7 @@ export class Heap {
     while (at > 0) {
       const parent = (at - 1) >> 1;
       const above = keys[parent];
-      if (above < key || (above === key && ids[parent] < id)) break;
+      if (above <= key && (!this.ordered || above < key || ids[parent] < id)) break;
       keys[at] = above;
       ids[at] = ids[parent];
       at = parent;
@@ -47,7 +50,7 @@ export class Heap {
     for (let child = 1; child < size; child = 2 * at + 1) {
       const left = keys[child];
       const right = keys[child + 1];
-      child += +(right < left) | (+(right === left) & +(ids[child + 1] < ids[child]));
+      child += this.ordered && right === left ? +(ids[child + 1] < ids[child]) : +(right < left);
       keys[at] = keys[child];
       ids[at] = ids[child];
       at = child;

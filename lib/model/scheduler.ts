@@ -4,9 +4,9 @@ import { type CbsEvent, type CbsRule, MAX_TRACE_RECORDS } from '../core/run.js';
 import type { Grub } from './grub.js';
 import { Heap } from './heap.js';
 import type { Rules } from './server.js';
+import { SortedList } from './sorted-list.js';
 import type { Thread } from './thread.js';
 
-const NEVER = Number.POSITIVE_INFINITY;
 const PROGRESS_MASK = 2 ** 20 - 1;
 
 /**
@@ -18,10 +18,11 @@ export class Scheduler {
   private now = Number.NaN;
   private readonly timers: Heap;
   private readonly ready: Heap;
-  /** Per CPU: its thread's number or -1, that thread's scheduling deadline, and when that thread next does something. */
-  private readonly running: Int32Array;
-  private readonly dues: Float64Array;
-  private readonly stops: Float64Array;
+  /** The running threads: by CPU, by when each next does something, and by scheduling deadline. */
+  private readonly running: (Thread | null)[];
+  private readonly stops = new SortedList<Thread>();
+  private readonly ranks = new SortedList<Thread>();
+  private lastVacated = 0;
   private idle: number;
   private records = 0;
 
@@ -34,10 +35,8 @@ export class Scheduler {
     private readonly duration: number,
   ) {
     this.timers = new Heap(threads.length);
-    this.ready = new Heap(threads.length);
-    this.running = new Int32Array(cpus).fill(-1);
-    this.stops = new Float64Array(cpus).fill(NEVER);
-    this.dues = new Float64Array(cpus);
+    this.ready = new Heap(threads.length, true);
+    this.running = Array.from({ length: cpus }, () => null);
     this.idle = cpus;
     for (const thread of threads) {
       if (thread.nextRelease < duration) this.timers.push(thread.nextRelease, thread.id);
@@ -49,9 +48,8 @@ export class Scheduler {
       if (steps === 0) onProgress?.(this.now / this.duration);
     }
     this.now = this.duration;
-    for (const id of this.running) {
-      if (id < 0) continue;
-      const thread = this.threads[id];
+    for (const thread of this.running) {
+      if (thread === null) continue;
       thread.charge(this.now);
       // A job that ends in the last instant counts. One that would start in it does not.
       if (thread.inJob && thread.left === 0 && thread.step === thread.actions.length) thread.finishJob();
@@ -62,32 +60,18 @@ export class Scheduler {
 
   /** Moves to the next instant at which anything happens. Returns false at the end of the run. */
   private step(): boolean {
-    const { threads, timers, stops, grub } = this;
-    const cpu = this.firstToStop();
-    let now = timers.keys[0];
-    if (stops[cpu] <= now && stops[cpu] < this.duration && (grub === null || stops[cpu] <= grub.nextTimer)) {
-      now = this.now = stops[cpu];
-      this.advance(threads[this.running[cpu]]);
-      if (this.ready.size === 0 && grub === null) return true;
-      // The rest of the instant waits until every running thread has moved.
-      if (stops[this.firstToStop()] === now) return true;
-    } else {
-      if (grub !== null) now = Math.min(now, grub.nextTimer);
-      if (now >= this.duration) return false;
-      this.now = now;
-    }
+    const { threads, timers, grub } = this;
+    const { end } = this.stops;
+    let now = Math.min(end.next.key, timers.keys[0]);
+    if (grub !== null) now = Math.min(now, grub.nextTimer);
+    if (now >= this.duration) return false;
+    this.now = now;
+
+    while (end.next.key === now) this.advance(end.next.item);
     while (timers.keys[0] === now) this.fire(threads[timers.pop()]);
     if (this.ready.size > 0) this.dispatch();
     if (grub !== null) this.reclaim(grub);
     return true;
-  }
-
-  /** Without a branch on the comparison, which no predictor can guess. */
-  private firstToStop(): number {
-    const { stops } = this;
-    let first = 0;
-    for (let cpu = 1; cpu < stops.length; cpu++) first += (cpu - first) & (0 - +(stops[cpu] < stops[first]));
-    return first;
   }
 
   /** A running thread has come to the end of an action, or of its budget. */
@@ -116,7 +100,7 @@ export class Scheduler {
       }
     }
     if (thread.budget <= 0 && (this.tick === 0 || this.now % this.tick === 0)) this.preempt(thread);
-    else this.plan(thread);
+    else this.replan(thread);
   }
 
   /** Works out when a running thread next needs attention. */
@@ -127,12 +111,20 @@ export class Scheduler {
       this.now +
       (thread.rate === BANDWIDTH_UNIT ? budget : Math.ceil((budget * BANDWIDTH_UNIT) / thread.rate));
     if (this.tick > 0) spent = Math.ceil(spent / this.tick) * this.tick;
-    this.stops[thread.cpu] = Math.min(this.now + thread.left, spent);
+    thread.stop.key = Math.min(this.now + thread.left, spent);
+    this.stops.insert(thread.stop);
+  }
+
+  private replan(thread: Thread): void {
+    thread.stop.remove();
+    this.plan(thread);
   }
 
   private vacate(thread: Thread): void {
-    this.running[thread.cpu] = -1;
-    this.stops[thread.cpu] = NEVER;
+    this.running[thread.cpu] = null;
+    this.lastVacated = thread.cpu;
+    thread.stop.remove();
+    thread.rank.remove();
     this.idle++;
     if (thread.trace !== null) this.logSlice(thread);
   }
@@ -184,33 +176,37 @@ export class Scheduler {
       if (thread.trace !== null) this.log(thread, 'wake', rule, this.now);
       if (rule === 'wait-for-period') this.throttle(thread, rule);
     }
-    this.enqueue(thread);
+    const uncontested = this.idle > 0 && this.ready.size === 0 && this.timers.keys[0] > this.now;
+    if (uncontested && !thread.throttled) this.occupy(thread);
+    else this.enqueue(thread);
   }
 
   /** Gives the CPUs to the earliest deadlines. Only a strictly earlier one preempts. */
   private dispatch(): void {
-    const { ready, running, threads, dues } = this;
+    const { ready, threads } = this;
     while (ready.size > 0) {
       if (this.idle === 0) {
-        let last = 0;
-        for (let cpu = 1; cpu < dues.length; cpu++) last += (cpu - last) & (0 - +(dues[cpu] > dues[last]));
-        if (ready.keys[0] >= dues[last]) return;
-        const latest = threads[running[last]];
+        const { key, item: latest } = this.ranks.end.previous;
+        if (ready.keys[0] >= key) return;
         latest.charge(this.now);
         this.preempt(latest);
       }
-      const thread = threads[ready.pop()];
-      if (running[thread.cpu] >= 0) {
-        let cpu = 0;
-        while (running[cpu] >= 0) cpu++;
-        thread.cpu = cpu;
-      }
-      running[thread.cpu] = thread.id;
-      dues[thread.cpu] = thread.due;
-      this.idle--;
-      thread.chargedTo = thread.sliceStart = this.now;
-      this.plan(thread);
+      this.occupy(threads[ready.pop()]);
     }
+  }
+
+  /** Puts a thread on an idle CPU: its last one if that is free. */
+  private occupy(thread: Thread): void {
+    const { running } = this;
+    if (running[thread.cpu] !== null) {
+      thread.cpu = running[this.lastVacated] === null ? this.lastVacated : running.indexOf(null);
+    }
+    running[thread.cpu] = thread;
+    thread.rank.key = thread.due;
+    this.ranks.insert(thread.rank);
+    this.idle--;
+    thread.chargedTo = thread.sliceStart = this.now;
+    this.plan(thread);
   }
 
   /** Applies the zero-lag times that have come, and the charging rates that follow from this instant. */
@@ -222,12 +218,11 @@ export class Scheduler {
         this.log(thread, 'inactive', 'zero-lag', this.now);
       }
     }
-    for (const id of this.running) {
-      const thread = id < 0 ? null : this.threads[id];
+    for (const thread of this.running) {
       if (thread === null || grub.rate(thread) === thread.rate) continue;
       thread.charge(this.now);
       thread.rate = grub.rate(thread);
-      this.plan(thread);
+      this.replan(thread);
     }
   }
 

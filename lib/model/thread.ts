@@ -5,6 +5,7 @@ import type { Tally } from '../core/tally.js';
 import type { Spec } from '../core/task.js';
 import { type Action, isEndless, jobCost, type Program } from '../core/work.js';
 import type { Server } from './server.js';
+import { Link } from './sorted-list.js';
 
 export type Trace = Required<Pick<TaskRun, 'jobs' | 'slices' | 'events'>>;
 
@@ -27,6 +28,9 @@ export class Thread implements Server {
   throttled = false;
   /** When the throttle ends. */
   throttledUntil = UNSET;
+  /** While it runs: when it next does something, and its scheduling deadline. */
+  readonly stop: Link<Thread> = new Link<Thread>(this);
+  readonly rank: Link<Thread> = new Link<Thread>(this);
   /** The CPU that it runs on, or last ran on. */
   cpu: number;
   /** How fast the budget falls, in bandwidth units. Only reclaiming changes it. */
