@@ -24,12 +24,14 @@ sys::Attr AttrArg(const Napi::CallbackInfo& info, size_t index) {
 
 Napi::Value Tid(const Napi::CallbackInfo& info) { return Int(info, sys::Tid()); }
 
+// The syscall is so quick that each Node-API call shows beside it. So this one is given its array
+// once, as its data, and leaves its status there.
 Napi::Value GetAttr(const Napi::CallbackInfo& info) {
   int tid = IntArg(info, 0);
-  double* cells = CellsArg(info, 1, kFields);
+  double* cells = static_cast<double*>(info.Data());
   sys::Attr attr;
   int result = sys::GetAttr(tid, &attr);
-  cells[0] = attr.size;
+  cells[0] = result < 0 ? result : static_cast<int>(attr.size);
   cells[1] = attr.policy;
   cells[2] = attr.flags;
   cells[3] = attr.nice;
@@ -39,7 +41,7 @@ Napi::Value GetAttr(const Napi::CallbackInfo& info) {
   cells[7] = attr.period;
   cells[8] = attr.util_min;
   cells[9] = attr.util_max;
-  return Int(info, result);
+  return Napi::Value();
 }
 
 Napi::Value SetAttr(const Napi::CallbackInfo& info) {
@@ -79,7 +81,11 @@ Napi::Value ShrinkAndDemote(const Napi::CallbackInfo& info) {
 
 void ExportAttr(Napi::Object exports) {
   Export<Tid>(exports, "tid");
-  Export<GetAttr>(exports, "getAttr");
+  auto cells = Napi::Float64Array::New(exports.Env(), kFields);
+  auto get_attr = Napi::Function::New<GetAttr>(exports.Env(), "getAttr", cells.Data());
+  // Read-only, so the array lives as long as the function.
+  get_attr.DefineProperty(Napi::PropertyDescriptor::Value("result", cells));
+  exports.Set("getAttr", get_attr);
   Export<SetAttr>(exports, "setAttr");
   Export<SetScheduler>(exports, "setScheduler");
   Export<Yield>(exports, "yield");

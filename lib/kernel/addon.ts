@@ -24,7 +24,8 @@ export interface SwitchRing {
 /** Times are nanoseconds of CLOCK_MONOTONIC after `originSeconds`. `attr` holds struct sched_attr's ten fields. */
 export interface Addon {
   tid(): number;
-  getAttr(tid: number, attr: Float64Array): Status;
+  /** Leaves the fields in its `result`, with -errno in place of the size on failure. */
+  readonly getAttr: ((tid: number) => void) & { readonly result: Float64Array };
   setAttr(tid: number, attr: Float64Array): Status;
   setScheduler(tid: number, policy: number, priority: number): Status;
   yield(): Status;

@@ -44,10 +44,11 @@ export function policyName(policy: number): string {
   return `SCHED_${Object.entries(Policy).find(([, value]) => value === policy)?.[0] ?? policy}`;
 }
 
-const cells = new Float64Array(10);
+const packed = new Float64Array(10);
 
-/** The addon's form of `attr`. It is valid until the next call in this file. */
+/** The addon's form of `attr`. It is valid until the next call. */
 export function packAttr(attr: Partial<SchedAttr>): Float64Array {
+  const cells = packed;
   cells[1] = attr.policy ?? 0;
   cells[2] = attr.flags ?? 0;
   cells[3] = attr.nice ?? 0;
@@ -65,8 +66,10 @@ export function trySetAttr(tid: number, attr: Partial<SchedAttr>): Status {
 }
 
 export function tryGetAttr(tid: number): SchedAttr | Status {
-  const status = addon().getAttr(tid, cells);
-  if (status < 0) return status;
+  const { getAttr } = addon();
+  getAttr(tid);
+  const cells = getAttr.result;
+  if (cells[0] < 0) return cells[0];
   // As integers, which V8 stores in the object itself and need not allocate.
   return {
     size: cells[0] | 0,

@@ -33,7 +33,7 @@ export class Loop {
 
   private readonly native: Addon = addon();
   private readonly clock = new Float64Array(1);
-  private readonly attr = new Float64Array(10);
+
   private next = 0;
   private version = -1;
   private period = UNSET;
@@ -209,6 +209,8 @@ export class Loop {
 
   /** Not once the loop is told to stop, since whoever stops it may take the reservation away first. */
   private samplePolicy(): void {
-    if (this.native.getAttr(0, this.attr) === 0 && !this.stopped) this.board.words[POLICY] = this.attr[1];
+    const { getAttr } = this.native;
+    getAttr(0);
+    if (getAttr.result[0] > 0 && !this.stopped) this.board.words[POLICY] = getAttr.result[1];
   }
 }

@@ -74,7 +74,7 @@ test('every argument of a wrong type or size is a TypeError', () => {
   const [scratch, ring] = [new native.Scratch(), new native.SwitchRing()];
   const signatures = [
     ...Object.entries({
-      getAttr: 'id cells',
+      getAttr: 'id',
       setAttr: 'id cells',
       setScheduler: 'id id id',
       demote: 'id number',
@@ -108,7 +108,7 @@ test('every argument of a wrong type or size is a TypeError', () => {
     expect(() => native.setAttr(NO_THREAD, cells.fill(value))).toThrow(TypeError);
     expect(() => native.sleepUntil(cells)).toThrow(TypeError);
   }
-  expect(() => native.getAttr(0, new Float64Array(9))).toThrow(TypeError);
+  expect(() => native.setAttr(NO_THREAD, new Float64Array(9))).toThrow(TypeError);
   expect(() => ring.drain.call(scratch)).toThrow(TypeError);
   expect(ring.drain()).toHaveLength(0);
   expect(native.exec(Buffer.from('/no/such/program\0x\0'))).toBeLessThan(0);
