@@ -17,9 +17,11 @@ export class Tally {
     this.response = new Histogram(cells.subarray(COUNTERS + Histogram.CELLS, Tally.CELLS));
   }
 
-  /** A job starts, and `skipped` older ones never will. */
-  started(skipped: number): void {
-    this.cells[SKIPPED] += skipped;
+  skip(count: number): void {
+    this.cells[SKIPPED] += count;
+  }
+
+  started(): void {
     this.cells[UNFINISHED] = 1;
   }
 

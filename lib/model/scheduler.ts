@@ -6,6 +6,7 @@ import { Heap } from './heap.js';
 import type { Rules } from './server.js';
 import { SortedList } from './sorted-list.js';
 import type { Thread } from './thread.js';
+import { Timers } from './timers.js';
 
 const PROGRESS_MASK = 2 ** 20 - 1;
 
@@ -16,7 +17,7 @@ const PROGRESS_MASK = 2 ** 20 - 1;
  */
 export class Scheduler {
   private now = Number.NaN;
-  private readonly timers: Heap;
+  private readonly timers: Timers;
   private readonly ready: Heap;
   /** The running threads: by CPU, by when each next does something, and by scheduling deadline. */
   private readonly running: (Thread | null)[];
@@ -34,12 +35,12 @@ export class Scheduler {
     private readonly grub: Grub | null,
     private readonly duration: number,
   ) {
-    this.timers = new Heap(threads.length);
+    this.timers = new Timers(threads);
     this.ready = new Heap(threads.length, true);
     this.running = Array.from({ length: cpus }, () => null);
     this.idle = cpus;
     for (const thread of threads) {
-      if (thread.nextRelease < duration) this.timers.push(thread.nextRelease, thread.id);
+      if (thread.nextRelease < duration) this.setTimer(thread, thread.nextRelease);
     }
   }
 
@@ -60,15 +61,15 @@ export class Scheduler {
 
   /** Moves to the next instant at which anything happens. Returns false at the end of the run. */
   private step(): boolean {
-    const { threads, timers, grub } = this;
+    const { timers, grub } = this;
     const { end } = this.stops;
-    let now = Math.min(end.next.key, timers.keys[0]);
+    let now = Math.min(end.next.key, timers.next);
     if (grub !== null) now = Math.min(now, grub.nextTimer);
     if (now >= this.duration) return false;
     this.now = now;
 
     while (end.next.key === now) this.advance(end.next.item);
-    while (timers.keys[0] === now) this.fire(threads[timers.pop()]);
+    while (timers.next === now) this.fire(timers.take());
     if (this.ready.size > 0) this.dispatch();
     if (grub !== null) this.reclaim(grub);
     return true;
@@ -82,7 +83,7 @@ export class Scheduler {
         thread.finishJob();
         if (thread.nextRelease <= this.now) break;
         this.sleep(thread);
-        if (thread.nextRelease < this.duration) this.timers.push(thread.nextRelease, thread.id);
+        if (thread.nextRelease < this.duration) this.setTimer(thread, thread.nextRelease);
         return;
       }
       const { kind, time } = thread.actions[thread.step++];
@@ -95,7 +96,7 @@ export class Scheduler {
         return;
       } else if (time > 0) {
         this.sleep(thread);
-        this.timers.push(this.now + time, thread.id);
+        this.setTimer(thread, this.now + time);
         return;
       }
     }
@@ -162,8 +163,13 @@ export class Scheduler {
     if (thread.asleep && thread.throttled && thread.throttledUntil <= this.now) this.replenish(thread);
   }
 
+  private setTimer(thread: Thread, time: number): void {
+    thread.stop.key = time;
+    this.timers.add(thread);
+  }
+
   private enqueue(thread: Thread): void {
-    if (thread.throttled) this.timers.push(thread.throttledUntil, thread.id);
+    if (thread.throttled) this.setTimer(thread, thread.throttledUntil);
     else this.ready.push(thread.due, thread.id);
   }
 
@@ -176,7 +182,7 @@ export class Scheduler {
       if (thread.trace !== null) this.log(thread, 'wake', rule, this.now);
       if (rule === 'wait-for-period') this.throttle(thread, rule);
     }
-    const uncontested = this.idle > 0 && this.ready.size === 0 && this.timers.keys[0] > this.now;
+    const uncontested = this.idle > 0 && this.ready.size === 0 && this.timers.next > this.now;
     if (uncontested && !thread.throttled) this.occupy(thread);
     else this.enqueue(thread);
   }

@@ -12,7 +12,7 @@ export class Link<T> {
 }
 
 /**
- * Items in rising order of their keys, for the few threads that are on CPUs. Most jobs are short
+ * Items in rising order of their keys, for a few threads at a time. Most jobs are short
  * and due soon, so a new one is nearly always put near the front, and both ends are at hand.
  */
 export class SortedList<T> {

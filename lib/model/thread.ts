@@ -13,6 +13,7 @@ export type Trace = Required<Pick<TaskRun, 'jobs' | 'slices' | 'events'>>;
 const LONG_AGO = -(2 ** 52);
 /** V8 gives a field that starts as a small integer a layout that it must later throw away. */
 const UNSET = Number.NaN;
+const BATCH = 128;
 
 /** One simulated thread: its server, and how far it is through its jobs. */
 export class Thread implements Server {
@@ -28,7 +29,7 @@ export class Thread implements Server {
   throttled = false;
   /** When the throttle ends. */
   throttledUntil = UNSET;
-  /** While it runs: when it next does something, and its scheduling deadline. */
+  /** When it next does something, on a CPU or at a timer; and its scheduling deadline while it runs. */
   readonly stop: Link<Thread> = new Link<Thread>(this);
   readonly rank: Link<Thread> = new Link<Thread>(this);
   /** The CPU that it runs on, or last ran on. */
@@ -53,6 +54,10 @@ export class Thread implements Server {
   private release = UNSET;
   private start = UNSET;
   private cpuTimeAtStart = UNSET;
+  private skipped = 0;
+  /** The latency and response of the latest jobs. Tallied one at a time, each would wait for a cache miss. */
+  private readonly batch: number[] = Array(BATCH).fill(UNSET);
+  private batched = 0;
 
   constructor(
     readonly id: number,
@@ -94,8 +99,7 @@ export class Thread implements Server {
       release = this.releases.at(index);
       this.nextRelease = this.releases.at(index + 1);
     }
-    this.tally.started(index - this.next);
-    this.tally.waited(now - release);
+    this.skipped += index - this.next;
     this.next = index + 1;
     this.release = release;
     this.start = now;
@@ -109,7 +113,9 @@ export class Thread implements Server {
   finishJob(): void {
     const { release, start, chargedTo: finish } = this;
     this.inJob = false;
-    this.tally.finished(finish - release, this.deadline);
+    this.batch[this.batched++] = start - release;
+    this.batch[this.batched++] = finish - release;
+    if (this.batched === BATCH) this.flush();
     this.trace?.jobs.push({
       index: this.next - 1,
       release,
@@ -119,8 +125,23 @@ export class Thread implements Server {
     });
   }
 
+  private flush(): void {
+    const { batch, batched, tally, deadline } = this;
+    for (let at = 0; at < batched; at += 2) {
+      tally.waited(batch[at]);
+      tally.finished(batch[at + 1], deadline);
+    }
+    this.batched = 0;
+  }
+
   result(duration: number): TaskRun {
     const { name, runtime, deadline, period, program } = this.spec;
+    this.flush();
+    this.tally.skip(this.skipped);
+    if (this.inJob) {
+      this.tally.started();
+      this.tally.waited(this.start - this.release);
+    }
     this.tally.close(
       this.releases,
       this.next,

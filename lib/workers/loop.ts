@@ -129,7 +129,8 @@ export class Loop {
 
     const { index, release, start, skipped } = turn;
     this.next = index + 1;
-    tally.started(skipped);
+    tally.skip(skipped);
+    tally.started();
     if (this.jobs === null) this.job();
     else this.traceJob(this.jobs);
     if (this.jobs === null) this.native.now(clock);

@@ -139,6 +139,12 @@ describe('jobs', () => {
     expect([rule('textbook'), rule('linux')]).toEqual(['overflow', 'keep']);
   });
 
+  test('a large set, whose timers are in a heap, runs as it does among few', () => {
+    const busy = inMs([3, 7, 7], [4, 9, 11], [5, 13, 13], [2, 4, 5], [6, 17, 17]);
+    const idle = Array(100).fill({ runtime: '1ms', period: '10ms', arrivals: [] });
+    expect(traced([...busy, ...idle], { cpus: 2 }).slice(0, 5)).toEqual(traced(busy, { cpus: 2 }));
+  });
+
   test('without a trace, memory does not grow with simulated time', () => {
     const code = `const [run] = sd.simulate([{ runtime: '100us', period: '1ms' }], { cpus: 1, duration: '3h' }).tasks;
       console.log(run.completed);`;
