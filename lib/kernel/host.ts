@@ -64,7 +64,7 @@ function tryReserving(): SchedError | null {
 
 /**
  * The free bandwidth in the kernel's units, by asking for it on sleeping threads: whole CPUs, and
- * then a bisection. It holds what it finds for well under a millisecond.
+ * then a bisection. It holds what it finds only for those few dozen syscalls.
  */
 function probeFree(cpuCount: number): number {
   // A power of two, so that a runtime stands for a whole number of units.

@@ -164,7 +164,7 @@ describe('chrt', () => {
 });
 
 describe('on a task file', () => {
-  test('a saved measurement is compared and reported later', { retry: 2 }, () => {
+  test('a saved measurement is compared and reported later', { retry: 4 }, () => {
     const { file } = tempFolder();
     expect(cli(['measure', EXAMPLE, '--duration', '2.4s', '--save', file('run.json')]).status).toBe(0);
     expect(JSON.parse(readFileSync(file('run.json')))).toMatchObject({

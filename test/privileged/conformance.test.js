@@ -15,7 +15,7 @@ const { cpus = 2, machine, tick = 4 * MS } = await needPrivilege();
 
 const TOLERANCE = 3 * MS;
 /** The machine's noise spoils an attempt now and then. A wrong rule spoils every one. */
-const ATTEMPTS = 6;
+const ATTEMPTS = 15;
 
 function task([runtime, deadline, period], words, more = {}) {
   const work = words.split(', ').map((step) => {

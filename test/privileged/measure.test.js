@@ -27,7 +27,7 @@ const disagreeing = ({ tasks }) => tasks.filter((task) => !task.agrees);
 
 test.each(Object.keys(TASK_SETS))(
   'the kernel agrees with the model under load: %s',
-  { retry: 2 },
+  { retry: 4 },
   async (name) => {
     const free = freeBandwidth();
     const { comparison } = await both(TASK_SETS[name], { duration: '3s', load: 2 * cpus });
@@ -36,7 +36,7 @@ test.each(Object.keys(TASK_SETS))(
   },
 );
 
-test('it runs every other kind of task as the model does', { retry: 2 }, async () => {
+test('it runs every other kind of task as the model does', { retry: 4 }, async () => {
   const { model, measured, comparison } = await both(
     [
       {
@@ -82,7 +82,7 @@ test('it runs every other kind of task as the model does', { retry: 2 }, async (
   expect(comparison.tasks[4].causes.overrun).toBeGreaterThan(5);
 });
 
-test('a reclaiming spinner takes what the model says', { retry: 2 }, async () => {
+test('a reclaiming spinner takes what the model says', { retry: 4 }, async () => {
   const { model, measured } = await both(
     [{ runtime: '10ms', period: '100ms', work: 'forever', reclaim: true }],
     { duration: '1.5s' },

@@ -209,7 +209,7 @@ describe('startPeriodic', () => {
       moduleOf('export default () => { for (const end = Date.now() + 20000; Date.now() < end; ); }'),
       TENTH,
     );
-    await delay(50);
+    await expect.poll(() => [slow.stats().completed, stuck.stats().released]).toEqual([1, 1]);
     const began = performance.now();
     expect(await slow.stop()).toMatchObject({ released: 1, completed: 1 });
     expect(await stuck.terminate()).toMatchObject({ released: 1, completed: 0 });

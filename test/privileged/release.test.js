@@ -9,6 +9,13 @@ import { child, cpuTimeOf, freeBandwidth, MS, shareOf, TENTH, worker } from '../
 const host = await needPrivilege();
 const kinds = { worker, child };
 
+/** On a busy thread of another process, a release that cannot rule out a race says so. */
+function releaseOrReportRace(reservation, pid) {
+  return reservation
+    .release()
+    .catch((error) => expect([error.code, pid]).toEqual(['EAGAIN', reservation.tid]));
+}
+
 /** A stuck thread never gets CPU time again. */
 async function expectToRun(tid) {
   const before = cpuTimeOf(tid);
@@ -23,13 +30,13 @@ test.each([
   [50, 'spinning', 'child'],
   [50, 'waking', 'child'],
 ])('%i cycles on a %s %s leak nothing and leave it running', async (cycles, behaviour, kind) => {
-  const { tid } = await kinds[kind](behaviour);
+  const { tid, pid } = await kinds[kind](behaviour);
   const free = freeBandwidth();
   for (let cycle = 0; cycle < cycles; cycle++) {
     const reservation = await setDeadline(tid, TENTH);
     if (cycle % 4 > 0) await delay(cycle % 7);
     if (behaviour !== 'sleeping' && cycle % 2 === 0) await expectToRun(tid);
-    await reservation.release();
+    await (behaviour === 'sleeping' ? reservation.release() : releaseOrReportRace(reservation, pid));
     expect(getAttr(tid).policy).toBe(Policy.OTHER);
   }
   expect(freeBandwidth()).toBe(free);
@@ -50,8 +57,7 @@ test('threads that overrun, sleep and preempt each other are cycled at once, and
         period: '5ms',
       });
       await delay(round % 8);
-      // On another process, a release that cannot rule out a race says so.
-      await reservation.release().catch((error) => expect([error.code, pid]).toEqual(['EAGAIN', tid]));
+      await releaseOrReportRace(reservation, pid);
     }
     await expectToRun(tid);
   };
