@@ -15,8 +15,8 @@ import { remarks, verdict } from '../report/verdict.js';
 import { type MeasureOptions, measure } from '../workers/measure/measure.js';
 import { checkWritable, save } from './files.js';
 import { numeric } from './flags.js';
-import { cpusOf, DEFAULT_DURATION, type Input, type InputFlags } from './input.js';
-import { warn } from './output.js';
+import { cpusOf, DEFAULT_DURATION, type Input, type InputFlags, readInput } from './input.js';
+import { report, warn } from './output.js';
 import { withProgress } from './progress.js';
 
 export interface ScheduleFlags {
@@ -112,6 +112,17 @@ export function saveRuns(runs: readonly Run[], flags: ScheduleFlags, comparison?
   save(flags.save, () => JSON.stringify(runs.at(-1)));
   save(flags.html, () => renderHtml(runs, { comparison }));
   save(flags.trace, () => renderPerfetto(runs));
+}
+
+/** The action of a command that makes one run from a file, and reports it. */
+export function makeAndReport<Flags>(make: (input: Input, flags: Flags, trace: boolean) => Promise<Run>) {
+  return async (file: string | undefined, flags: Flags & InputFlags & ScheduleFlags): Promise<void> => {
+    checkOutputs(flags, file);
+    const input = await readInput(file, flags);
+    const run = await make(input, flags, wantsSchedule(flags) || (Boolean(flags.save) && traceFits(input)));
+    saveRuns([run], flags);
+    report(flags, run, () => describeRuns([run], flags));
+  };
 }
 
 export function timelineOf(runs: readonly Run[]): string {

@@ -15,7 +15,7 @@ export default function job() {
 if (isMainThread) {
   const [objects, young] = process.argv.slice(2).map(Number);
   const resourceLimits = young && { maxYoungGenerationSizeMb: young };
-  const options = { runtime: '3ms', period: '5ms', duration: '4s', workerData: objects, resourceLimits };
+  const options = { runtime: '3ms', period: '5ms', duration: '10s', workerData: objects, resourceLimits };
   const { response, missed, skipped } = await (await startPeriodic(import.meta.url, options)).done;
   console.log(JSON.stringify({ ...response, lost: missed + skipped }));
 }

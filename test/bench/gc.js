@@ -1,17 +1,19 @@
 import { median, micros, output, ROUNDS, show, underLoad } from './tools.js';
 
+/** A run must be long enough to hold full collections, so there are fewer of them. */
+const MOST_ROUNDS = 3;
 const JOB = 'test/bench/gc-job.js';
 const VARIANTS = {
   'allocates nothing': [JOB, 0],
   "allocates, V8's own young generation": [JOB, 2000, 48],
-  'the same, --single-threaded-gc': ['--single-threaded-gc', JOB, 2000, 48],
+
   'allocates, our default': [JOB, 2000],
   'our default, --single-threaded-gc': ['--single-threaded-gc', JOB, 2000],
 };
 
 export default async function gc() {
   const rounds = [];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < Math.min(ROUNDS, MOST_ROUNDS); round++) {
     rounds.push(
       await underLoad(8, () =>
         Object.values(VARIANTS).map((args) => JSON.parse(output([process.execPath, ...args]))),
@@ -19,7 +21,7 @@ export default async function gc() {
     );
   }
   show(
-    'Garbage collection: 800 jobs of 3 ms in every 5 ms, against 8 busy processes. Response times in µs',
+    'Garbage collection: 2000 jobs of 3 ms in every 5 ms, against 8 busy processes. Response times in µs',
     ['job', 'p50', 'p99', 'max', 'missed or skipped'],
     Object.keys(VARIANTS).map((name, at) => {
       const over = (key) => median(rounds.map((round) => round[at][key]));

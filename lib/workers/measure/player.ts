@@ -100,12 +100,12 @@ export class Player {
   }
 }
 
-const REHEARSAL = 20 * MS;
+const REHEARSAL = 40 * MS;
 const REHEARSAL_OFFSET = 2 ** 32;
 
 /** Plays a short task first, so that compiling the loop is not charged to the real one's first jobs. */
 export function rehearse(spec: Spec, board: Board, stage: Stage, trace: boolean): void {
-  const actions = [{ kind: 'run', time: 20 * US } as const, { kind: 'sleep', time: 10 * US } as const];
+  const actions = [{ kind: 'run', time: 1500 * US } as const, { kind: 'sleep', time: 10 * US } as const];
   board.timing = spec;
   // As if well into a run, where times no longer fit V8's small integers.
   stage.open(now() - REHEARSAL_OFFSET, REHEARSAL_OFFSET + REHEARSAL, 0);
@@ -113,7 +113,7 @@ export function rehearse(spec: Spec, board: Board, stage: Stage, trace: boolean)
     {
       ...spec,
       program: { actions, costs: null },
-      interval: 200 * US,
+      interval: 2 * MS,
       arrivals: null,
       offset: REHEARSAL_OFFSET,
     },
