@@ -104,7 +104,9 @@ int EachReserved(Visit visit) {
 void LeaveAll() {
   if (sys::IsReserved(0)) sys::Demote(0);
   int left = EachReserved([](int tid, bool) { Ask(tid); });
-  for (int round = 0; left && round < 20; round++) {
+  // Longer than any wake-up: a thread that is still on its way to a run queue would leak if
+  // demoted.
+  for (int round = 0; left && round < 200; round++) {
     timespec pause = {0, 1000000};
     nanosleep(&pause, nullptr);
     left = EachReserved([](int, bool) {});

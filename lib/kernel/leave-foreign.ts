@@ -11,6 +11,7 @@ import { runQueueOffset } from './scratch.js';
 import {
   departure,
   FOREVER,
+  LONGEST_WAKE_UP,
   nextPeriod,
   type Outcome,
   POLL,
@@ -27,8 +28,6 @@ import type { Target } from './target.js';
 const [WIDEST_MARGIN, MARGIN, NARROWING] = [8 * MS, 200 * US, 0.2];
 /** How long to wait for a safe moment, before taking an unsafe one and checking the outcome. */
 const PATIENCE = 2 * SECOND;
-/** A thread that is still throttled this long after its replenishment was due has no timer. */
-const OVERDUE = 20 * MS;
 
 function raced(tid: number, consequence: string): SchedError {
   return new SchedError(
@@ -96,6 +95,7 @@ export function* leaveFromOutside(target: Target): Steps<Outcome | null> {
   const started = now();
   const shrunk = zeroBandwidth();
   let earliestReentry = 0;
+  let stillSince = started;
   for (let previous: Sighting | null = null; ; yield POLL) {
     const offset = runQueueOffset();
     const seen = sight(target);
@@ -103,14 +103,17 @@ export function* leaveFromOutside(target: Target): Steps<Outcome | null> {
     const steady = previous?.runnable === seen.runnable && previous.sleeps === seen.sleeps;
     const still = steady && previous?.cpuTime === seen.cpuTime;
     previous = seen;
+    if (!still) stillSince = seen.at;
     const impatient = now() - started > PATIENCE;
     const margin = Math.max(WIDEST_MARGIN - NARROWING * (now() - started), 2 * MARGIN);
 
     // These are NaN without the privilege to read the kernel's clock, and then only steadiness is left to go by.
     const untilDue = seen.due - offset - now();
     const throttledUntil = seen.budget <= 0 ? nextPeriod(seen, offset) : 0;
-    const hung = seen.runnable && still && seen.budget <= 0 && throttledUntil + OVERDUE < seen.at;
-    const safeUntil = hung ? FOREVER : Math.max(zeroLagTime(seen, offset), throttledUntil);
+    // Runnable, and yet given no CPU time at all: throttled for long, or hung by an earlier careless release.
+    const parked = seen.runnable && seen.budget <= 0 && seen.at - stillSince > LONGEST_WAKE_UP;
+    const queuedUntil = throttledUntil > seen.at - LONGEST_WAKE_UP ? throttledUntil : FOREVER;
+    const safeUntil = parked ? queuedUntil : zeroLagTime(seen, offset);
 
     let outcome: Outcome | 'undone' | null = null;
     if (!seen.consistent && !impatient) continue;

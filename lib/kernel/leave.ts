@@ -9,13 +9,22 @@ import { cpuTime, now } from './clock.js';
 import { leaveFromOutside } from './leave-foreign.js';
 import { statusBit, stillAlive } from './proc.js';
 import { runQueueOffset } from './scratch.js';
-import { departure, FOREVER, type Outcome, POLL, sight, succeeded } from './sighting.js';
+import {
+  departure,
+  FOREVER,
+  LONGEST_WAKE_UP,
+  type Outcome,
+  POLL,
+  sight,
+  succeeded,
+  zeroLagTime,
+} from './sighting.js';
 import type { Steps } from './steps.js';
 import { currentTid, reservedAttr } from './syscalls.js';
 import type { Target } from './target.js';
 
-/** A signalled thread that has not run in this time is throttled. */
-const SIGNAL_GRACE = 3 * MS;
+/** For a signalled thread to get a CPU, and between now and a zero-lag time that is relied on. */
+const GRACE = 3 * MS;
 
 function leaveSelf(target: Target): Outcome | null {
   const seen = sight(target);
@@ -31,14 +40,20 @@ function* leaveBySignal(target: Target, signal: number): Steps<Outcome | null> {
   let seen = sight(target);
   if (!seen) return null;
   const asked = now();
+  let runnableSince = asked;
   addon().askToLeave(tid);
   let ran = 0;
   // Until the signal is taken, too: if it came late, it would end the thread's next reservation.
   while (stillAlive(tid, born) && (reservedAttr(tid) || statusBit(tid, 'SigPnd', signal - 1))) {
     const latest = sight(target);
     seen = latest ?? seen;
-    // With a signal pending it cannot go back to sleep, so it is safe to demote from here.
-    if (latest?.runnable && now() - asked > SIGNAL_GRACE) succeeded(addon().demote(tid, FOREVER), tid, seen);
+    if (!latest?.runnable) runnableSince = now();
+    // A throttled thread cannot take the signal. With that pending it cannot go back to sleep either,
+    // so it is safe to demote from here, unless it is still on its way to a run queue.
+    const inDebt = latest && latest.budget <= 0 && zeroLagTime(latest, runQueueOffset()) > now() + GRACE;
+    const patience = inDebt ? GRACE : LONGEST_WAKE_UP;
+    if (latest?.runnable && now() - runnableSince > patience)
+      succeeded(addon().demote(tid, FOREVER), tid, seen);
     else yield POLL;
     if (latest) ran = (cpuTime(tid) ?? FOREVER) - seen.cpuTime;
   }

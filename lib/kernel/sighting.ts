@@ -24,6 +24,12 @@ export interface Outcome extends Departure {
 
 /** The time between two sightings. */
 export const POLL = MS;
+/**
+ * /proc shows a thread as runnable from the moment it is woken, but it joins a run queue only when
+ * its CPU gets to that, which on a virtual machine can take milliseconds. Nothing tells the two
+ * apart, except that this long is no wake-up.
+ */
+export const LONGEST_WAKE_UP = 250 * MS;
 export const FOREVER = Number.POSITIVE_INFINITY;
 
 /** For a call that was made on the strength of `seen`. False if it should be tried again. */
