@@ -1,13 +1,18 @@
 import { getPriority, setPriority } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { clearDeadline, getAttr, getBudget, getDeadline, Policy, setAttr, setDeadline } from 'sched-deadline';
-import { expect, onTestFinished, test } from 'vitest';
+import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
 import { compile, evaluate, run, script, start } from '../support/processes.js';
 import { child, cpuTimeOf, freeBandwidth, MS, shareOf, TENTH, worker } from '../support/threads.js';
 
 const host = await needPrivilege();
 const kinds = { worker, child };
+
+// A leak outlasts the test that caused it, and would otherwise show as the failure of a later one.
+afterEach(async () => {
+  if (host.canReserve) await expect.poll(freeBandwidth, { timeout: 5000 }).toBe(host.free * 2 ** 20);
+});
 
 /** On a busy thread of another process, a release that cannot rule out a race says so. */
 function releaseOrReportRace(reservation, pid) {
