@@ -9,6 +9,8 @@ const project = (name, testTimeout, groupOrder) => ({
     testTimeout,
     hookTimeout: testTimeout,
     sequence: { groupOrder },
+    // A stall of the machine can spoil a timed test.
+    retry: name === 'privileged' ? 1 : 0,
     // The others reserve, and share the machine's deadline bandwidth, so they run one at a time.
     maxWorkers: name === 'unit' ? '100%' : 1,
   },
