@@ -2,6 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { Worker, type WorkerOptions } from 'node:worker_threads';
 import { revive } from '../core/errors.js';
+import { tidy } from '../kernel/ledger.js';
 import { runInTurn } from '../kernel/steps.js';
 import type { Target } from '../kernel/target.js';
 import { end, settle } from '../kernel/tenure.js';
@@ -50,6 +51,8 @@ export async function seeOut(exit: Promise<unknown>, find: () => Target | undefi
     if (target) await runInTurn([target.tid], end(target));
     await Promise.race([ended, delay(RETRY_MS, undefined, { ref: false })]);
   }
+  // It may have exited before it could be released, and then its bandwidth is still on its way back.
+  tidy(true);
   const target = find();
   if (target) await runInTurn([target.tid], settle(target));
 }

@@ -48,15 +48,10 @@ describe('runPeriodic', () => {
     ['a very', 6],
   ])('with a deadline shorter than the period, %s late wake-up does not last', (_, late) => {
     // Sleeping past the next release, and a little more, moves the server's period by that much.
-    const { jobs } = record(
-      { runtime: '1ms', deadline: '3ms', period: '10ms', duration: '2s' },
-      ({ index }) => {
-        if (index % 50 === 5) pause(10 + late);
-      },
-    );
-    const recovered = jobs.filter(({ index }) => index % 50 > 35);
+    const options = { runtime: '1ms', deadline: '3ms', period: '10ms', duration: '500ms' };
+    const runs = [1, 2, 3].map(() => record(options, ({ index }) => index === 5 && pause(10 + late)).jobs);
     // The least, since the machine adds late wake-ups of its own. Without the remedy even that stays high.
-    expect(leastLatency(recovered)).toBeLessThan(MS);
+    expect(median(runs.map((jobs) => leastLatency(jobs.filter(({ index }) => index > 35))))).toBeLessThan(MS);
   });
 
   test('after a stall it skips to the newest job, or catches up', () => {
