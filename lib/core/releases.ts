@@ -1,3 +1,5 @@
+import { bisect } from './bisect.js';
+
 /**
  * When a task's jobs are released: on a grid, or at listed times. The model and the real loop both
  * take their jobs from here, so they follow one rule.
@@ -40,13 +42,12 @@ export class Releases {
       while (this.at(count) < time) count++;
       return count;
     }
-    let [low, high] = [0, this.arrivals.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.at(middle) < time) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return this.listedBefore(this.arrivals.length, time);
+  }
+
+  /** Apart from `before`, so that the periodic loop's calls allocate no closure. */
+  private listedBefore(count: number, time: number): number {
+    return bisect(count, (index) => this.at(index) < time);
   }
 
   /** The job to start at `now`, where `next` is the oldest that has been neither run nor skipped. */

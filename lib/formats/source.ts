@@ -1,3 +1,4 @@
+import { bisect } from '../core/bisect.js';
 import { badInputs, type Path, type Problem, type SchedError } from '../core/errors.js';
 import { printable } from '../core/text.js';
 
@@ -33,13 +34,8 @@ export class Source {
 
   lineAt(offset: number): number {
     this.lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
-    let [low, high] = [0, this.lineStarts.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.lineStarts[middle] <= offset) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    const starts = this.lineStarts;
+    return bisect(starts.length, (line) => starts[line] <= offset);
   }
 
   private locate(line: number, message: string): string {

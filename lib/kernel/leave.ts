@@ -34,7 +34,7 @@ function leaveSelf(target: Target): Outcome | null {
   return departure(seen, runQueueOffset(), ran);
 }
 
-/** Has the thread demote itself in a signal handler. No race is possible. */
+/** Has the thread demote itself in a signal handler, or demotes it from here if it cannot run. */
 function* leaveBySignal(target: Target, signal: number): Steps<Outcome | null> {
   const { tid, born } = target;
   let seen = sight(target);

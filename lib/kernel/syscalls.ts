@@ -48,17 +48,16 @@ const packed = new Float64Array(10);
 
 /** The addon's form of `attr`. It is valid until the next call. */
 export function packAttr(attr: Partial<SchedAttr>): Float64Array {
-  const cells = packed;
-  cells[1] = attr.policy ?? 0;
-  cells[2] = attr.flags ?? 0;
-  cells[3] = attr.nice ?? 0;
-  cells[4] = attr.priority ?? 0;
-  cells[5] = attr.runtime ?? 0;
-  cells[6] = attr.deadline ?? 0;
-  cells[7] = attr.period ?? 0;
-  cells[8] = attr.utilMin ?? 0;
-  cells[9] = attr.utilMax ?? 0;
-  return cells;
+  packed[1] = attr.policy ?? 0;
+  packed[2] = attr.flags ?? 0;
+  packed[3] = attr.nice ?? 0;
+  packed[4] = attr.priority ?? 0;
+  packed[5] = attr.runtime ?? 0;
+  packed[6] = attr.deadline ?? 0;
+  packed[7] = attr.period ?? 0;
+  packed[8] = attr.utilMin ?? 0;
+  packed[9] = attr.utilMax ?? 0;
+  return packed;
 }
 
 export function trySetAttr(tid: number, attr: Partial<SchedAttr>): Status {

@@ -1,15 +1,11 @@
+import { bisect } from '../core/bisect.js';
 import type { Interval } from '../core/run.js';
 
 /** How much of [start, end] lies in `spans`, which are in order and do not overlap. */
 export function overlap(spans: readonly Interval[], start: number, end: number): number {
-  let [low, high] = [0, spans.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (spans[middle].end <= start) low = middle + 1;
-    else high = middle;
-  }
+  const first = bisect(spans.length, (at) => spans[at].end <= start);
   let sum = 0;
-  for (let at = low; at < spans.length && spans[at].start < end; at++) {
+  for (let at = first; at < spans.length && spans[at].start < end; at++) {
     sum += Math.min(spans[at].end, end) - Math.max(spans[at].start, start);
   }
   return sum;

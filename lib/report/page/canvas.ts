@@ -1,5 +1,7 @@
 // What the charts share.
+
 import type { ScaleLinear } from 'd3-scale';
+import { bisect } from '../../core/bisect.js';
 import type { LaneData } from '../page-data.js';
 
 export type Scale = ScaleLinear<number, number>;
@@ -56,13 +58,7 @@ export function box(pen: Pen, fill: string, x: number, y: number, width: number,
 
 /** The index of the first of the ordered `values` that is at least `value`. */
 export function firstFrom(values: ArrayLike<number>, value: number): number {
-  let [low, high] = [0, values.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (values[middle] < value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return bisect(values.length, (at) => values[at] < value);
 }
 
 /** With as many digits as tell one `step` from the next. */
