@@ -19,4 +19,4 @@ function bundle(entryPoints, script, options) {
 }
 
 bundle(['lib/report/page/page.ts', 'lib/report/page/page.css'], 'dist/report/page/page.js', { minify: true });
-bundle(['lib/formats/csv-parser.ts'], 'dist/formats/csv-parser.js', { platform: 'node', format: 'esm' });
+bundle(['lib/formats/csv/parser.ts'], 'dist/formats/csv/parser.js', { platform: 'node', format: 'esm' });

@@ -1,6 +1,6 @@
 import type { SchedError } from '../core/errors.js';
 import { clearDeadline } from '../reservation/index.js';
-import { prepareExec } from '../sys/exec.js';
+import { prepareExec } from './exec.js';
 
 /** As a shell's. */
 const [CANNOT_EXECUTE, NOT_FOUND] = [126, 127];

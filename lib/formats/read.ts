@@ -5,12 +5,12 @@ import { checkMinRuntime } from '../core/params.js';
 import { asTask, MAX_CPUS, MAX_DURATION, MAX_TASKS, readTasks, type Task, taskOf } from '../core/task.js';
 import { plural, printable } from '../core/text.js';
 import { tasksOfOutput } from './command-output.js';
-import { parseCsv } from './csv.js';
-import type { DecimalMark } from './csv-number.js';
-import { findHeader } from './csv-table.js';
+import { parseCsv } from './csv/read.js';
+import { findHeader } from './csv/table.js';
 import { decode } from './decode.js';
 import { jsonDocument, parseJson } from './json.js';
-import { isRtApp, rtAppDocument } from './rt-app.js';
+import type { ReadOptions } from './options.js';
+import { isRtApp, rtAppDocument } from './rt-app/read.js';
 import { type Document, MAX_FILE_BYTES, Source } from './source.js';
 import { durationWithUnit, implausibleNumber, offerUnits, readVocabulary, respell } from './task-values.js';
 import { parseYaml } from './yaml.js';
@@ -36,17 +36,6 @@ export interface TaskFile {
   format: Format;
   /** What was ignored or approximated, each with its line. */
   warnings: string[];
-}
-
-export interface ReadOptions {
-  /** The file's name, for messages. */
-  name?: string;
-  /** For a file in a code page other than Windows-1252, such as `windows-1250`. */
-  encoding?: string;
-  /** For a CSV file in which it is not clear whether 1,250 has a decimal mark. */
-  decimal?: DecimalMark;
-  /** The unit of bare numbers, such as `'ms'`. Without it they are nanoseconds in JSON and YAML, and an error in CSV. */
-  unit?: string;
 }
 
 /** What comes first, after comments. Each of our formats is told by that. */

@@ -1,10 +1,11 @@
 // The kernel judges a thread by the root domain of the CPU that it last ran on. A sleeping thread that
 // is moved to other CPUs stays counted on its old one until it wakes, and cannot be reserved till then.
+
+import type { Steps } from '../control-flow/steps.js';
 import { MS, SECOND } from '../core/duration.js';
 import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
 import { isOwnThread, statusBit, threadStat } from '../sys/proc.js';
-import type { Steps } from '../sys/steps.js';
 import { reservedAttr } from '../sys/syscalls.js';
 import { affinity } from './domains.js';
 

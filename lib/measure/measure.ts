@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { runSerialized } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import { type Duration, HOUR, MS } from '../core/duration.js';
 import { checkKernelLimits } from '../core/params.js';
@@ -14,7 +15,6 @@ import { leaveDeadline, type Target } from '../reservation/index.js';
 import { now } from '../sys/clock.js';
 import { periodLimits } from '../sys/limits.js';
 import { NO_SCHED_FILE, schedState } from '../sys/proc.js';
-import { runSerialized } from '../sys/steps.js';
 import { WorkerLink } from '../workers/link.js';
 import { type Placement, placeTasks } from './placement.js';
 import { applyPolicies, type MeasurePolicy, readPolicies, setFifo, TOP_PRIORITY } from './policies.js';

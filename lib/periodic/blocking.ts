@@ -1,5 +1,6 @@
 // runPeriodic: the loop that blocks its thread. A PeriodicWorker runs the same in a thread of its own.
 import { isAsyncFunction, isGeneratorFunction } from 'node:util/types';
+import { runBlocking, waitUnlessPast } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import { badInput, SchedError } from '../core/errors.js';
@@ -15,7 +16,6 @@ import {
 } from '../reservation/index.js';
 import { addon, optionalAddon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
-import { runBlocking, waitUnlessPast } from '../sys/steps.js';
 import { errnoName } from '../sys/syscalls.js';
 import { BlockingDriver } from './blocking-driver.js';
 import { LoopControl, PAUSED, STOP, VERSION } from './control.js';

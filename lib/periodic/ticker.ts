@@ -1,5 +1,6 @@
 // startTicker: the loop on the calling thread's event loop.
 import { isGeneratorFunction } from 'node:util/types';
+import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
@@ -18,7 +19,6 @@ import {
 } from '../reservation/index.js';
 import type { Timer } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
-import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../sys/steps.js';
 import { openPlainTimer, openTimerfd } from '../sys/timer.js';
 import { type LoopHandle, LoopOutcome } from './handle.js';
 import type { Loop } from './loop.js';

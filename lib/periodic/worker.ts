@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import type { ResourceLimits, Worker, WorkerOptions } from 'node:worker_threads';
+import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
@@ -16,7 +17,6 @@ import {
   usageMeter,
 } from '../reservation/index.js';
 import { now } from '../sys/clock.js';
-import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../sys/steps.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
 import { type LoopHandle, LoopOutcome } from './handle.js';

@@ -1,8 +1,8 @@
 // Loops, reserveEventLoop and setDeadline(0) can all want the calling thread reserved at once. Each
 // loop holds a claim, and the kernel is given the combination of them all.
 
+import type { Steps } from '../control-flow/steps.js';
 import { periodLimits } from '../sys/limits.js';
-import type { Steps } from '../sys/steps.js';
 import { currentTid, deadlineAttr, reservedAttr, trySetAttr } from '../sys/syscalls.js';
 import { combine, type Share } from './combine.js';
 import { type Entered, enterDeadline } from './enter.js';

@@ -1,5 +1,6 @@
 // Puts a thread into SCHED_DEADLINE, or changes its reservation in place.
 import { isMainThread } from 'node:worker_threads';
+import { runBlocking, type Steps, waitUntil } from '../control-flow/steps.js';
 import { formatDuration, MS } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
 import type { Params } from '../core/params.js';
@@ -9,7 +10,6 @@ import { forbiddenLastCpu, wakeOnAllowedCpu } from '../host/wake.js';
 import { now } from '../sys/clock.js';
 import { zeroBandwidth } from '../sys/limits.js';
 import { type SchedState, schedState, stillAlive, threadStat } from '../sys/proc.js';
-import { runBlocking, type Steps, waitUntil } from '../sys/steps.js';
 import { currentTid, deadlineAttr, EBUSY, EPERM, Policy, trySetAttr } from '../sys/syscalls.js';
 import { guardProcess } from './guards.js';
 import { leaveDeadline, MAX_WAIT, ORDINARY } from './leave.js';

@@ -1,16 +1,17 @@
 // reserveEventLoop: a reservation for a thread whose work comes when it comes, such as a server's.
 
+import { runAsync, runSerialized, waitUnlessPast } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import { type Duration, MS } from '../core/duration.js';
 import type { Fallback } from '../core/run.js';
 import { now } from '../sys/clock.js';
-import { runAsync, runSerialized, waitUnlessPast } from '../sys/steps.js';
 import { Flag } from '../sys/syscalls.js';
 import { AutoRuntime } from './auto-runtime.js';
 import { Claim } from './claims.js';
-import { fallbackFor, identifySelf } from './fallback.js';
+import { fallbackFor } from './fallback.js';
 import { MAX_WAIT } from './leave.js';
 import type { Reservation } from './reservation.js';
+import { identifySelf } from './target.js';
 import { AUTO_KEYS, type AutoRuntimeOptions, claimTiming, paramsOf, readTiming } from './timing.js';
 import { usageMeter } from './usage.js';
 import type { V8ThreadOptions } from './v8-helpers.js';

@@ -4,22 +4,11 @@ import { SchedError } from '../core/errors.js';
 import type { Fallback } from '../core/run.js';
 import { optionalAddon } from '../sys/addon.js';
 import { guardProcess } from './guards.js';
-import { identify, type Target } from './target.js';
 
 /** What to report in place of throwing `error`. It throws it after all, unless `allowed` and the host is to blame. */
 export function fallbackFor(error: unknown, allowed: boolean): Fallback {
   if (!allowed || !(error instanceof SchedError)) throw error;
   return { code: error.code, reason: error.reason, message: error.message };
-}
-
-/** The calling thread, or undefined where threads cannot be identified, as on another OS. */
-export function identifySelf(): Target | undefined {
-  try {
-    return identify(0);
-  } catch (error) {
-    if (error instanceof SchedError) return undefined;
-    throw error;
-  }
 }
 
 /** `guardProcess` for the parent of a worker that will reserve itself, or else fall back. */

@@ -1,8 +1,8 @@
+import { runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
 import { MAX_TASKS } from '../core/task.js';
 import { now } from '../sys/clock.js';
-import { runSerialized, type Steps, waitUnlessPast } from '../sys/steps.js';
 import { reserve, unclaimedReservation, unreserve } from './claims.js';
 import type { Share } from './combine.js';
 import { watchOverruns } from './guards.js';

@@ -6,7 +6,7 @@ export { Claim } from './claims.js';
 export type { Share } from './combine.js';
 export { enterDeadline } from './enter.js';
 export { type EventLoopOptions, reserveEventLoop } from './event-loop.js';
-export { fallbackFor, guardForWorker, identifySelf } from './fallback.js';
+export { fallbackFor, guardForWorker } from './fallback.js';
 export { type ReservationGroup, setDeadlines, type ThreadRequest } from './group.js';
 export { type Overrun, type OverrunListener, watchOverruns } from './guards.js';
 export { inspectHost } from './inspect.js';
@@ -23,7 +23,7 @@ export {
   type Reservation,
   setDeadline,
 } from './reservation.js';
-export { identify, type Target } from './target.js';
+export { identify, identifySelf, type Target } from './target.js';
 export {
   AUTO_KEYS,
   type AutoRuntimeOptions,

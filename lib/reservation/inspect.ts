@@ -1,7 +1,7 @@
+import { runAsync, waitUntil } from '../control-flow/steps.js';
 import { SECOND } from '../core/duration.js';
 import { type HostReport, probeHost } from '../host/inspect.js';
 import { now } from '../sys/clock.js';
-import { runAsync, waitUntil } from '../sys/steps.js';
 import { lastFreeAt } from './registry.js';
 
 /**

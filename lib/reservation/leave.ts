@@ -1,8 +1,9 @@
 // Takes a thread out of SCHED_DEADLINE without leaking its bandwidth or hanging it.
+
+import { type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { SECOND } from '../core/duration.js';
 import { now } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
-import { type Steps, waitUnlessPast } from '../sys/steps.js';
 import { currentTid, Flag, Policy, trySetScheduler } from '../sys/syscalls.js';
 import { watchOverruns } from './guards.js';
 import { type EarlierPolicy, lookUp, type ReleaseTimes, record } from './registry.js';

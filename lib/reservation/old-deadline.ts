@@ -1,12 +1,13 @@
 // The kernel keeps a thread's budget and scheduling deadline when its parameters change, when it
 // leaves the policy, and when it starts a thread or a process. Until that old deadline has passed,
 // the thread spends the old budget, and is then throttled. This file finds out when that is.
+
+import type { Steps } from '../control-flow/steps.js';
 import { MS } from '../core/duration.js';
 import type { Params } from '../core/params.js';
 import { carriedDeadline, runQueueOffset } from '../host/run-queue-clock.js';
 import { now } from '../sys/clock.js';
 import { schedState } from '../sys/proc.js';
-import type { Steps } from '../sys/steps.js';
 import { MAX_WAIT } from './leave.js';
 import { lookUp, record } from './registry.js';
 import { nextPeriod, SLACK, zeroLagTime } from './release/snapshot.js';

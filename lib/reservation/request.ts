@@ -1,9 +1,9 @@
+import { type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import type { Check } from '../core/check.js';
 import { badInput } from '../core/errors.js';
 import { checkKernelLimits, type Params, readParams } from '../core/params.js';
 import { now } from '../sys/clock.js';
 import { periodLimits } from '../sys/limits.js';
-import { type Steps, waitUnlessPast } from '../sys/steps.js';
 import { Flag } from '../sys/syscalls.js';
 import { reserve } from './claims.js';
 import { guardOverruns, type OverrunListener, watchOverruns } from './guards.js';

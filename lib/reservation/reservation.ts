@@ -1,3 +1,4 @@
+import { runSerialized } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import { SchedError } from '../core/errors.js';
 import { type DeadlineParams, PARAM_KEYS, type Params } from '../core/params.js';
@@ -7,7 +8,6 @@ import { runQueueOffset } from '../host/run-queue-clock.js';
 import { addon } from '../sys/addon.js';
 import { cpuTime, now } from '../sys/clock.js';
 import { NO_SCHED_FILE, schedState, threadStat } from '../sys/proc.js';
-import { runSerialized } from '../sys/steps.js';
 import { Flag, Policy, reservedAttr, type SchedAttr } from '../sys/syscalls.js';
 import { unreserve } from './claims.js';
 import { release } from './leave.js';

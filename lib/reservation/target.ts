@@ -2,6 +2,7 @@
 import { subscribe } from 'node:diagnostics_channel';
 import { isMainThread, threadId, type Worker } from 'node:worker_threads';
 import type { Check } from '../core/check.js';
+import { SchedError } from '../core/errors.js';
 import { printable } from '../core/text.js';
 import { noSuchThread, refusal } from '../host/diagnose.js';
 import { isOwnThread, threadStat } from '../sys/proc.js';
@@ -73,4 +74,14 @@ export function identify(pid: number): Target {
   // The kernel would reserve a zombie, and never get the bandwidth back.
   if (stat.dead) throw noSuchThread(tid, 'has exited, and is a zombie until its parent waits for it');
   return { tid, startTime: stat.startTime, own: isOwnThread(tid) };
+}
+
+/** The calling thread, or undefined where threads cannot be identified, as on another OS. */
+export function identifySelf(): Target | undefined {
+  try {
+    return identify(0);
+  } catch (error) {
+    if (error instanceof SchedError) return undefined;
+    throw error;
+  }
 }

@@ -1,5 +1,6 @@
 // Reads the timing of a loop or a worker from its options, and says what to reserve for it.
 
+import type { Steps } from '../control-flow/steps.js';
 import { Check, unitHint } from '../core/check.js';
 import { type Duration, exactDuration, readDuration, readPeriod } from '../core/duration.js';
 import type { SchedError } from '../core/errors.js';
@@ -12,7 +13,6 @@ import {
   readParams,
 } from '../core/params.js';
 import { periodLimits } from '../sys/limits.js';
-import type { Steps } from '../sys/steps.js';
 import type { Claim } from './claims.js';
 import type { Share } from './combine.js';
 import type { RuntimeBounds } from './controller.js';

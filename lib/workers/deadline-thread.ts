@@ -1,9 +1,9 @@
 // What runs in the thread of a DeadlineWorker: it reserves itself, and starts its user's code.
 import Module, { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
+import { runBlocking } from '../control-flow/steps.js';
 import type { Fallback } from '../core/run.js';
 import { apply, fallbackFor, identify, type Request } from '../reservation/index.js';
-import { runBlocking } from '../sys/steps.js';
 import type { WorkerContext } from './worker-init.js';
 
 export type WorkerEntry = { path: string } | { url: string } | { code: string };

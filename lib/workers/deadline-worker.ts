@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Worker, type WorkerOptions } from 'node:worker_threads';
+import { runSerialized, type Steps } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import { revive } from '../core/errors.js';
 import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
@@ -22,7 +23,6 @@ import {
 } from '../reservation/index.js';
 import { cpuTime } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
-import { runSerialized, type Steps } from '../sys/steps.js';
 import type { DeadlineThreadInit, WorkerEntry } from './deadline-thread.js';
 import { bootstrap, WorkerLink } from './link.js';
 

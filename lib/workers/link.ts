@@ -8,9 +8,9 @@ import {
   Worker,
   type WorkerOptions,
 } from 'node:worker_threads';
+import { runSerialized } from '../control-flow/steps.js';
 import { revive } from '../core/errors.js';
 import { leaveDeadline, pruneRegistry, type Target, waitForZeroLag } from '../reservation/index.js';
-import { runSerialized } from '../sys/steps.js';
 import type { InitMessage, WorkerMessage } from './worker-init.js';
 
 /**

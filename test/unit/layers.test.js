@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { root } from '../support/processes.js';
 
 const rows = readFileSync(`${root}docs/architecture.md`, 'utf8').matchAll(
-  /^\| `lib\/(\w+)\/` *\|[^|]*\|([^|]*)\|$/gm,
+  /^\| `lib\/([\w-]+)\/` *\|[^|]*\|([^|]*)\|$/gm,
 );
 const allowed = Object.fromEntries(
   [...rows].map(([, folder, list]) => [folder, list.split(',').map((it) => it.trim())]),

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { runAsync } from '../../control-flow/steps.js';
 import { describeCpus, formatCpuList, readCpuList } from '../../core/cpu-list.js';
 import { badInput } from '../../core/errors.js';
 import { BANDWIDTH_UNIT } from '../../core/params.js';
@@ -7,7 +8,6 @@ import { heldBandwidth, listDeadlineThreads } from '../../host/deadline-threads.
 import { listPartitions, type Partition } from '../../host/partitions/cgroups.js';
 import { createPartition, removePartition } from '../../host/partitions/manage.js';
 import { table } from '../../report/table.js';
-import { runAsync } from '../../sys/steps.js';
 import { JSON_FLAG, type JsonFlag, report } from '../output.js';
 
 async function create(name: string, flags: JsonFlag & { cpus: string }): Promise<void> {

@@ -1,11 +1,11 @@
 // Makes and removes cpuset partitions. Each call either completes, or leaves the host as it was.
 import { existsSync } from 'node:fs';
+import type { Steps } from '../../control-flow/steps.js';
 import { describeCpus, formatCpuList, parseCpuList, sortedCpus } from '../../core/cpu-list.js';
 import { badInput, SchedError } from '../../core/errors.js';
 import { BANDWIDTH_UNIT } from '../../core/params.js';
 import { percent, plural, printable, show } from '../../core/text.js';
 import { listFolder } from '../../sys/proc.js';
-import type { Steps } from '../../sys/steps.js';
 import { type DeadlineThread, heldBandwidth, listDeadlineThreads, threadsIn } from '../deadline-threads.js';
 import { unreservedBandwidth } from '../defaults.js';
 import { isolatedCpus, rootDomains } from '../domains.js';

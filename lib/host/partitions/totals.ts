@@ -1,10 +1,11 @@
 // Making or removing a partition has the kernel count every root domain's bandwidth afresh. This
 // keeps that count right.
+
+import type { Steps } from '../../control-flow/steps.js';
 import { MS, SECOND } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import { BANDWIDTH_UNIT } from '../../core/params.js';
 import { now } from '../../sys/clock.js';
-import type { Steps } from '../../sys/steps.js';
 import { currentTid } from '../../sys/syscalls.js';
 import { type DeadlineThread, heldBandwidth, threadsIn } from '../deadline-threads.js';
 import { unreservedBandwidth } from '../defaults.js';

@@ -1,5 +1,6 @@
 // Releases a thread that cannot be asked to demote itself, as in another process. choose.ts decides how.
 
+import type { Steps } from '../../control-flow/steps.js';
 import { formatDuration } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import type { Params } from '../../core/params.js';
@@ -8,7 +9,6 @@ import { addon } from '../../sys/addon.js';
 import { now } from '../../sys/clock.js';
 import { zeroBandwidth } from '../../sys/limits.js';
 import { schedState } from '../../sys/proc.js';
-import type { Steps } from '../../sys/steps.js';
 import { deadlineAttr, packAttr } from '../../sys/syscalls.js';
 import type { Target } from '../target.js';
 import {

@@ -1,11 +1,11 @@
 // Releases a thread of this process, by having it demote itself. It is then on a run queue, so the
 // kernel takes its bandwidth back.
 
+import type { Steps } from '../../control-flow/steps.js';
 import { runQueueOffset } from '../../host/run-queue-clock.js';
 import { addon } from '../../sys/addon.js';
 import { cpuTime, now } from '../../sys/clock.js';
 import { statusBit, stillAlive } from '../../sys/proc.js';
-import type { Steps } from '../../sys/steps.js';
 import { ESRCH, reservedAttr } from '../../sys/syscalls.js';
 import type { Target } from '../target.js';
 import { chooseForSignalled, NO_LIMIT } from './choose.js';

@@ -1,24 +1,16 @@
 // Reads rt-app's JSON. Whatever our model has no place for is named in a warning.
 import type { Node } from 'jsonc-parser';
-import { leastCpus } from '../core/affinity.js';
-import { SECOND, US } from '../core/duration.js';
-import type { Path } from '../core/errors.js';
-import { MAX_TASKS, type Task } from '../core/task.js';
-import { show } from '../core/text.js';
-import { type Member, members } from './json.js';
-import {
-  EVENTS,
-  FieldReader,
-  findMember,
-  GLOBAL_KEYS,
-  isEvent,
-  PHASE_KEYS,
-  THREAD_KEYS,
-} from './rt-app-fields.js';
-import { jobsOf } from './rt-app-jobs.js';
-import { type Event, eventCount, FOREVER, MAX_UNROLLED, type Phase } from './rt-app-phases.js';
-import { readThreadReservation } from './rt-app-reservation.js';
-import { type Document, MAX_VALUES, type Source } from './source.js';
+import { leastCpus } from '../../core/affinity.js';
+import { SECOND, US } from '../../core/duration.js';
+import type { Path } from '../../core/errors.js';
+import { MAX_TASKS, type Task } from '../../core/task.js';
+import { show } from '../../core/text.js';
+import { type Member, members } from '../json.js';
+import { type Document, MAX_VALUES, type Source } from '../source.js';
+import { EVENTS, FieldReader, findMember, GLOBAL_KEYS, isEvent, PHASE_KEYS, THREAD_KEYS } from './fields.js';
+import { jobsOf } from './jobs.js';
+import { type Event, eventCount, FOREVER, MAX_UNROLLED, type Phase } from './phases.js';
+import { readThreadReservation } from './reservation.js';
 
 /** rt-app keeps its tasks in an object by name, where ours are a list. */
 export function isRtApp(source: Source, root: Node): boolean {

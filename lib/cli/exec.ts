@@ -3,9 +3,9 @@
 import { readFileSync } from 'node:fs';
 import { SchedError } from '../core/errors.js';
 import { show } from '../core/text.js';
-import { addon } from './addon.js';
+import { addon } from '../sys/addon.js';
+import { errnoName } from '../sys/syscalls.js';
 import { inheritedDescriptors } from './descriptors.js';
-import { errnoName } from './syscalls.js';
 
 /** The last words of our own command line are taken as bytes, since Node mangles any that are not UTF-8. */
 function wordsOf(command: readonly string[]): Buffer {

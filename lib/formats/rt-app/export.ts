@@ -1,7 +1,7 @@
-import { SECOND, US } from '../core/duration.js';
-import type { ResolvedTask } from '../core/task.js';
-import { show } from '../core/text.js';
-import { isEndless } from '../core/work.js';
+import { SECOND, US } from '../../core/duration.js';
+import type { ResolvedTask } from '../../core/task.js';
+import { show } from '../../core/text.js';
+import { isEndless } from '../../core/work.js';
 
 type Json = Record<string, unknown>;
 

@@ -1,12 +1,12 @@
 // Finds the table in a CSV file, among titles, remarks, units and totals.
 
-import { unitScale } from '../core/duration.js';
-import { MAX_TASKS } from '../core/task.js';
-import { show } from '../core/text.js';
-import { quantityOf } from './csv-number.js';
-import { parse } from './csv-parser.js';
-import type { Source } from './source.js';
-import { columnOf, squash, TIME_FIELDS } from './vocabulary.js';
+import { unitScale } from '../../core/duration.js';
+import { MAX_TASKS } from '../../core/task.js';
+import { show } from '../../core/text.js';
+import type { Source } from '../source.js';
+import { columnOf, squash, TIME_FIELDS } from '../vocabulary.js';
+import { quantityOf } from './number.js';
+import { parse } from './parser.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 const TOTAL = /^(grand )?totals?:?$/i;

@@ -1,5 +1,5 @@
 // Lays an rt-app thread's phases end to end, as one cycle of events that repeats.
-import type { Action } from '../core/work.js';
+import type { Action } from '../../core/work.js';
 
 /** A `pause` is a whole phase that only sleeps. It is part of no job. */
 export type Event =

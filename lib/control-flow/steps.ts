@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { MS } from '../core/duration.js';
-import { blockFor, now } from './clock.js';
+import { blockFor, now } from '../sys/clock.js';
 
 /**
  * A procedure that yields each wait, in nanoseconds. That way one piece of code serves both the

@@ -1,9 +1,9 @@
 // Turns an rt-app thread's cycle of events into jobs and their releases.
 
-import { exactDuration } from '../core/duration.js';
-import type { Task } from '../core/task.js';
-import { type Action, longestJob, MAX_STEPS, type Work, workOf } from '../core/work.js';
-import { type Cycle, cycleOf, FOREVER, MAX_UNROLLED, type Phase, type ThreadLoop } from './rt-app-phases.js';
+import { exactDuration } from '../../core/duration.js';
+import type { Task } from '../../core/task.js';
+import { type Action, longestJob, MAX_STEPS, type Work, workOf } from '../../core/work.js';
+import { type Cycle, cycleOf, FOREVER, MAX_UNROLLED, type Phase, type ThreadLoop } from './phases.js';
 
 type Jobs = Pick<Task, 'work' | 'interval' | 'arrivals' | 'offset' | 'catchUp' | 'jobCount'>;
 type Warn = (message: string) => void;

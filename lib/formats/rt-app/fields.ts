@@ -1,8 +1,8 @@
 // The keys of rt-app's JSON, and readers for its kinds of value.
 
-import { didYouMean, show } from '../core/text.js';
-import { type Member, members } from './json.js';
-import type { Source } from './source.js';
+import { didYouMean, show } from '../../core/text.js';
+import { type Member, members } from '../json.js';
+import type { Source } from '../source.js';
 
 export const RESERVATION_KEYS = ['dl-runtime', 'dl-deadline', 'dl-period'];
 /** The last five have no effect on a SCHED_DEADLINE thread's CPU time. */

@@ -1,13 +1,13 @@
 // An rt-app thread may change its policy, its reservation and its CPUs in each phase. A task has one
 // of each, so this finds the one that covers them all.
 
-import { sortedCpus } from '../core/cpu-list.js';
-import { US } from '../core/duration.js';
-import { describeParams, type Params } from '../core/params.js';
-import { MAX_CPUS } from '../core/task.js';
-import { show } from '../core/text.js';
-import type { Member } from './json.js';
-import { type FieldReader, findMember, RESERVATION_KEYS } from './rt-app-fields.js';
+import { sortedCpus } from '../../core/cpu-list.js';
+import { US } from '../../core/duration.js';
+import { describeParams, type Params } from '../../core/params.js';
+import { MAX_CPUS } from '../../core/task.js';
+import { show } from '../../core/text.js';
+import type { Member } from '../json.js';
+import { type FieldReader, findMember, RESERVATION_KEYS } from './fields.js';
 
 export interface ThreadReservation extends Params {
   affinity?: number[];
