@@ -58,7 +58,7 @@ const MOST_PHASES = 1000;
 
 /**
  * On a busy machine a thread first runs some time after it wakes, so its gaps vary. But if it follows
- * a fixed grid, its wake-ups still bunch at one phase of the right period. This is Rayleigh's test for that.
+ * a fixed schedule, its wake-ups still bunch at one phase of the right period. This is Rayleigh's test for that.
  */
 function byCommonPhase({ wakeUps, slices }: Activity): Periodicity | null {
   const times = wakeUps.slice(0, MOST_PHASES);

@@ -1,14 +1,14 @@
 import { bisect } from './bisect.js';
 
 /**
- * When a task's jobs are released: on a grid, or at listed times. The model and the real loop both
+ * When a task's jobs are released: periodically, or at listed times. The model and the real loop both
  * take their jobs from here, so they follow one rule.
  *
  * The rule: jobs run one at a time. When the thread is ready to start one and several releases have
  * passed, it takes the newest and skips the rest; with `catchUp` it takes the oldest.
  */
 export class Releases {
-  /** The grid passes through job `anchor` at `origin`. */
+  /** The schedule passes through job `anchor` at `origin`. */
   private anchor = 0;
 
   constructor(
@@ -17,7 +17,7 @@ export class Releases {
     private interval: number,
     private readonly arrivals: readonly number[] | null,
     readonly catchUp: boolean,
-    /** How many jobs the grid has. */
+    /** How many jobs the schedule has. */
     private readonly count = Number.POSITIVE_INFINITY,
   ) {}
 

@@ -4,7 +4,10 @@ import type { TaskRun } from './run.js';
 
 const [COMPLETED, MISSED, SKIPPED, UNFINISHED, COUNTERS] = [0, 1, 2, 3, 4];
 
-export type Figures = Pick<TaskRun, 'released' | 'completed' | 'missed' | 'skipped' | 'latency' | 'response'>;
+export type JobStats = Pick<
+  TaskRun,
+  'released' | 'completed' | 'missed' | 'skipped' | 'latency' | 'response'
+>;
 
 /** Counts what became of one task's jobs, for the model and for real threads alike. */
 export class Tally {
@@ -56,12 +59,12 @@ export class Tally {
     this.response.clear();
   }
 
-  /** A copy for `close` and `figures`, to see how the run would stand if it ended now. */
+  /** A copy for `close` and `stats`, to see how the run would stand if it ended now. */
   copyCounts(): Float64Array {
     return Float64Array.from(this.cells.subarray(0, COUNTERS));
   }
 
-  figures(counts = this.cells): Figures {
+  stats(counts = this.cells): JobStats {
     const [completed, missed, skipped, unfinished] = counts;
     return {
       released: completed + skipped + unfinished,

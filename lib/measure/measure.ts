@@ -44,7 +44,7 @@ const POLL_MS = 50;
 /** For all threads to get from the gate to their first sleep. */
 const LEAD = 50 * MS;
 
-interface Plan extends Pick<MeasureOptions, 'signal' | 'onProgress'> {
+interface MeasureConfig extends Pick<MeasureOptions, 'signal' | 'onProgress'> {
   specs: ResolvedTask[];
   policies: MeasurePolicy[];
   duration: number;
@@ -53,25 +53,25 @@ interface Plan extends Pick<MeasureOptions, 'signal' | 'onProgress'> {
   placement: Placement;
 }
 
-function readPlan(tasks: readonly Task[], options: MeasureOptions, cpus: number): Plan {
+function readConfig(tasks: readonly Task[], options: MeasureOptions, cpus: number): MeasureConfig {
   const check = Check.of(options, 'options');
   check.object(['duration', 'load', 'trace', 'policy', 'signal', 'onProgress']);
   const limits = periodLimits();
   const specs = readTasks(tasksCheck(tasks, check), (task, spec) => checkKernelLimits(task, spec, limits));
   if (specs.length > MAX_THREADS)
     check.note(`There are ${specs.length} tasks, but measure runs at most ${MAX_THREADS}. Use fewer.`);
-  const plan = {
+  const config = {
     specs,
     policies: readPolicies(check.at('policy'), specs, cpus),
     duration: check.at('duration').time(MS, MAX_LENGTH),
     load: check.at('load').or(0, (field) => field.integer(0, MAX_THREADS)),
     trace: check.at('trace').flag(false),
     signal: check.at('signal').signal(),
-    onProgress: check.at('onProgress').callback<Plan['onProgress']>(),
+    onProgress: check.at('onProgress').callback<MeasureConfig['onProgress']>(),
   };
   check.finish();
-  if (plan.trace) checkTraceSize(specs, plan.duration);
-  return { ...plan, placement: placeTasks(specs) };
+  if (config.trace) checkTraceSize(specs, config.duration);
+  return { ...config, placement: placeTasks(specs) };
 }
 
 /** One measurement's threads: the tasks first, then the sentinel that watches for stalls, then the load. */
@@ -82,9 +82,9 @@ class Measurement {
   private readonly links: WorkerLink<MeasureThreadInit, unknown>[] = [];
   private logs: SwitchLog[] = [];
 
-  constructor(private readonly plan: Plan) {
-    this.shared = SharedRunState.create(plan.specs.length + 1 + plan.load);
-    this.loopStates = plan.specs.map((spec) => SharedLoopState.create(spec));
+  constructor(private readonly config: MeasureConfig) {
+    this.shared = SharedRunState.create(config.specs.length + 1 + config.load);
+    this.loopStates = config.specs.map((spec) => SharedLoopState.create(spec));
   }
 
   private get targets(): Target[] {
@@ -92,7 +92,7 @@ class Measurement {
   }
 
   async prepare(): Promise<void> {
-    const { specs, policies, trace, load } = this.plan;
+    const { specs, policies, trace, load } = this.config;
     const roles: Role[] = [
       ...specs.map(
         (spec, i): Role => ({
@@ -111,7 +111,7 @@ class Measurement {
       this.links.push(WorkerLink.start(entry, { role, id, shared: this.shared.memory }));
     await Promise.all(this.links.map((link) => link.next()));
     const tids = this.targets.map((target) => target.tid);
-    for (const [i, cgroup] of this.plan.placement.cgroups?.entries() ?? [])
+    for (const [i, cgroup] of this.config.placement.cgroups?.entries() ?? [])
       moveToCgroup(cgroup, tids[i], 'thread');
     this.warnings.push(...(await applyPolicies(specs, policies, tids)));
     // Without the privilege it stays an ordinary thread, and heartbeats still tell load from a stall.
@@ -131,7 +131,7 @@ class Measurement {
   }
 
   async run(): Promise<Pick<Run, 'duration' | 'tasks' | 'stalls' | 'interrupted'>> {
-    const { specs, duration, signal, onProgress } = this.plan;
+    const { specs, duration, signal, onProgress } = this.config;
     const { shared } = this;
     const results = Promise.all(this.links.map((link) => link.next()));
     let failed = false;
@@ -204,23 +204,23 @@ export function measure(
 export function measure(tasks: readonly Task[], options: MeasureOptions): Promise<Run>;
 export async function measure(tasks: readonly Task[], options: MeasureOptions): Promise<Run> {
   const host = hostFacts();
-  const plan = readPlan(tasks, options, host.cpus);
-  const measurement = new Measurement(plan);
+  const config = readConfig(tasks, options, host.cpus);
+  const measurement = new Measurement(config);
   // Threads can go to partitions one by one only from the root cgroup.
-  const goBack = plan.placement.cgroups ? visitCgroup(CGROUP_ROOT) : undefined;
+  const goBack = config.placement.cgroups ? visitCgroup(CGROUP_ROOT) : undefined;
   try {
     await measurement.prepare();
     const outcome = await measurement.run();
-    const input = plan.specs.map((spec) => taskOf(spec));
+    const input = config.specs.map((spec) => taskOf(spec));
     const { warnings } = measurement;
     return {
       version: RUN_VERSION,
       source: 'kernel',
-      cpus: plan.placement.cpus,
+      cpus: config.placement.cpus,
       ...outcome,
       input,
       host,
-      load: plan.load,
+      load: config.load,
       warnings,
     };
   } finally {

@@ -6,7 +6,7 @@ import type { ResolvedTask } from '../core/task.js';
 import { percent, plural } from '../core/text.js';
 import { isEndless, longestJob } from '../core/work.js';
 import { refusal } from '../host/diagnose.js';
-import { gridReservation, setDeadlines } from '../reservation/index.js';
+import { periodicReservation, setDeadlines } from '../reservation/index.js';
 import { Flag, Policy, trySetScheduler } from '../sys/syscalls.js';
 
 const POLICIES = ['deadline', 'other', 'fifo'] as const;
@@ -45,12 +45,12 @@ export function setFifo(tid: number, priority: number): SchedError | null {
   return status < 0 ? refusal(status, tid, attr) : null;
 }
 
-/** Only a task that sleeps to the reservation's own grid can ratchet late. The rest keep their exact period. */
+/** Only a task that sleeps to the reservation's own period can ratchet late. The rest keep their exact period. */
 function reservationFor(spec: ResolvedTask): Params {
   const yields = spec.program.actions.some((action) => action.kind === 'yield');
   const onGrid =
     !spec.arrivals && spec.interval === spec.period && longestJob(spec.program) <= spec.runtime && !yields;
-  return onGrid ? gridReservation(spec) : spec;
+  return onGrid ? periodicReservation(spec) : spec;
 }
 
 /** Returns warnings. */

@@ -46,8 +46,8 @@ export class TaskRunner {
     this.cells[CPU_SEEN] = cpuAtStart;
     driver.run(shared.origin, shared.duration);
     loop.close(shared.duration, isEndless(spec.program) ? Number.POSITIVE_INFINITY : spec.deadline);
-    state.cells[CPU_TIME] = this.cells[CPU_SEEN] - cpuAtStart;
-    state.cells[ELAPSED] = shared.duration;
+    state.stats[CPU_TIME] = this.cells[CPU_SEEN] - cpuAtStart;
+    state.stats[ELAPSED] = shared.duration;
     this.log?.close();
     return { ...state.read(spec.name), ...(loop.jobs && { jobs: loop.jobs, events: this.log?.events }) };
   }

@@ -154,7 +154,7 @@ export class Thread implements Server {
       runtime,
       deadline,
       period,
-      ...this.tally.figures(),
+      ...this.tally.stats(),
       cpuShare: this.cpuTime / duration,
       ...this.trace,
     };

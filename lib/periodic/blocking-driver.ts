@@ -34,7 +34,7 @@ export class BlockingDriver {
   /** Waits for one job and runs it. Returns whether the loop goes on. */
   private step(): boolean {
     const { loop } = this;
-    loop.plan();
+    loop.scheduleNext();
     this.wait();
     if (!loop.begin()) return !loop.over;
     this.job();
@@ -49,10 +49,10 @@ export class BlockingDriver {
     const { clock, state } = loop;
     const target = loop.origin + loop.wakeAt;
     if (target - clock[0] > LONGEST_NATIVE_SLEEP || loop.paused) {
-      if (!loop.stopped) Atomics.wait(state.words, VERSION, loop.version, (target - clock[0]) / MS);
+      if (!loop.stopped) Atomics.wait(state.commandFlags, VERSION, loop.version, (target - clock[0]) / MS);
       loop.clocks.now(clock);
     }
-    if (clock[0] >= target || state.words[VERSION] !== loop.version || loop.stopped) return;
+    if (clock[0] >= target || state.commandFlags[VERSION] !== loop.version || loop.stopped) return;
     clock[0] = target;
     loop.clocks.sleepUntil(clock);
   }

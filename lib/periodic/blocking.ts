@@ -19,7 +19,14 @@ import { now } from '../sys/clock.js';
 import { errnoName } from '../sys/syscalls.js';
 import { BlockingDriver } from './blocking-driver.js';
 import { LoopControl, PAUSED, STOP, VERSION } from './control.js';
-import { createLoop, LOOP_KEYS, type LoopJob, type LoopOptions, type Plan, readPlan } from './options.js';
+import {
+  createLoop,
+  LOOP_KEYS,
+  type LoopConfig,
+  type LoopJob,
+  type LoopOptions,
+  readLoopConfig,
+} from './options.js';
 import { RuntimeFollower } from './runtime-follower.js';
 import { SharedLoopState } from './shared-state.js';
 import { watchForStrandedCallbacks } from './stranded-callbacks.js';
@@ -53,17 +60,17 @@ export function checkJob(check: Check): void {
 }
 
 /** The state of a new loop, with the `control` of its options if there is one. It finishes `check`. */
-export function createState(check: Check, plan: Plan): SharedLoopState {
+export function createState(check: Check, config: LoopConfig): SharedLoopState {
   const control = check.at('control');
   if (control.given && !(control.value instanceof LoopControl)) control.fail('must be a LoopControl');
   check.finish();
-  const state = SharedLoopState.create(plan.timing, control.value as LoopControl | undefined);
-  if (plan.paused) state.control.pause();
+  const state = SharedLoopState.create(config.timing, control.value as LoopControl | undefined);
+  if (config.paused) state.control.pause();
   return state;
 }
 
 function lockMemory(state: SharedLoopState): void {
-  const status = addon().lockMemory(state.cells);
+  const status = addon().lockMemory(state.stats);
   if (status === 0) return;
   const message =
     `Locking memory failed with ${errnoName(status)}. It locks about 100 MB, so it needs CAP_IPC_LOCK ` +
@@ -71,13 +78,13 @@ function lockMemory(state: SharedLoopState): void {
   throw new SchedError(errnoName(status), 'capability', message);
 }
 
-function waitWhilePaused({ words }: SharedLoopState): void {
+function waitWhilePaused({ commandFlags }: SharedLoopState): void {
   for (
-    let seen = Atomics.load(words, VERSION);
-    words[PAUSED] && !words[STOP];
-    seen = Atomics.load(words, VERSION)
+    let seen = Atomics.load(commandFlags, VERSION);
+    commandFlags[PAUSED] && !commandFlags[STOP];
+    seen = Atomics.load(commandFlags, VERSION)
   )
-    Atomics.wait(words, VERSION, seen);
+    Atomics.wait(commandFlags, VERSION, seen);
 }
 
 interface Hooks {
@@ -88,14 +95,19 @@ interface Hooks {
   mayPause: boolean;
 }
 
-export function runPlan(plan: Plan, state: SharedLoopState, job: JobFunction, hooks: Hooks): TaskRun {
+export function runBlockingLoop(
+  config: LoopConfig,
+  state: SharedLoopState,
+  job: JobFunction,
+  hooks: Hooks,
+): TaskRun {
   const { control } = state;
-  const claim = new Claim(plan.boostV8Threads);
-  const reserve = (timing: Timing): number => runBlocking(claimTiming(claim, timing, plan.flags, true));
+  const claim = new Claim(config.boostV8Threads);
+  const reserve = (timing: Timing): number => runBlocking(claimTiming(claim, timing, config.flags, true));
   let fallback: Fallback | undefined;
   let inJob = false;
 
-  const [loop, current] = createLoop(plan, state, {
+  const [loop, current] = createLoop(config, state, {
     stop: () => control.stop(),
     resume: () => control.resume(),
     shift: (by) => control.shift(by),
@@ -118,29 +130,29 @@ export function runPlan(plan: Plan, state: SharedLoopState, job: JobFunction, ho
 
   // Before the reservation, whose budget these would use up.
   warmUp(current);
-  if (plan.lockMemory && (!plan.fallback || optionalAddon())) lockMemory(state);
-  const stopWatching = watchForStrandedCallbacks(plan.name, () => inJob, hooks.warn);
+  if (config.lockMemory && (!config.fallback || optionalAddon())) lockMemory(state);
+  const stopWatching = watchForStrandedCallbacks(config.name, () => inJob, hooks.warn);
   try {
     try {
-      runBlocking(waitUnlessPast(reserve(plan.timing), now() + MAX_WAIT));
-      if (plan.timing.auto)
+      runBlocking(waitUnlessPast(reserve(config.timing), now() + MAX_WAIT));
+      if (config.timing.auto)
         loop.runtimeFollower = new RuntimeFollower(state, claim, (timing) =>
-          shareOf(timing, plan.flags, true),
+          shareOf(timing, config.flags, true),
         );
     } catch (error) {
-      fallback = fallbackFor(error, plan.fallback);
+      fallback = fallbackFor(error, config.fallback);
     }
     loop.publishPolicy();
     hooks.onStart?.(fallback);
     waitWhilePaused(state);
-    driver.run(now(), plan.duration);
+    driver.run(now(), config.duration);
   } finally {
     // Whatever ends the loop, the thread goes back to what it was.
     stopWatching();
     loop.end();
     runBlocking(claim.end(false));
   }
-  return { ...state.read(plan.name), ...(fallback && { fallback }), ...(loop.jobs && { jobs: loop.jobs }) };
+  return { ...state.read(config.name), ...(fallback && { fallback }), ...(loop.jobs && { jobs: loop.jobs }) };
 }
 
 /**
@@ -164,12 +176,12 @@ export function runPeriodic(options: PeriodicOptions, job: JobFunction): TaskRun
 export function runPeriodic(options: PeriodicOptions, job: JobFunction): TaskRun {
   const check = Check.of(options, 'options');
   if (!check.object(PERIODIC_KEYS)) check.finish();
-  const plan = readPlan(check);
+  const config = readLoopConfig(check);
   checkJob(Check.of(job, 'job', check));
   const mayPause = check.at('control').given;
-  if (plan.paused && !mayPause) check.note(`paused is true, but ${NO_RESUME}`);
+  if (config.paused && !mayPause) check.note(`paused is true, but ${NO_RESUME}`);
   // process.emitWarning would wait for the event loop too.
   const warn = (message: string): boolean =>
     process.emit('warning', Object.assign(new Error(message), { name: 'Warning' }));
-  return runPlan(plan, createState(check, plan), job, { warn, mayPause });
+  return runBlockingLoop(config, createState(check, config), job, { warn, mayPause });
 }

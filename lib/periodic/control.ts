@@ -5,17 +5,17 @@ import { type Duration, readDuration } from '../core/duration.js';
 import { badInput } from '../core/errors.js';
 import { show } from '../core/text.js';
 
-/** Indices into the buffer's 32-bit words. `VERSION` changes with each command, and the loop sleeps on it. */
+/** Indices into the buffer's 32-bit flags. `VERSION` changes with each command, and the loop sleeps on it. */
 export const [VERSION, STOP, PAUSED] = [0, 1, 2];
 /** The buffer ends with the sum of the shifts that the loop has yet to make, in 64 bits. */
 const [SHIFT_AT, BYTES] = [16, 24];
 
-export const wordsOf = ({ buffer }: LoopControl): Int32Array => new Int32Array(buffer, 0, PAUSED + 1);
+export const commandFlagsOf = ({ buffer }: LoopControl): Int32Array => new Int32Array(buffer, 0, PAUSED + 1);
 export const shiftOf = ({ buffer }: LoopControl): BigInt64Array => new BigInt64Array(buffer, SHIFT_AT);
 
-export function announceChange(words: Int32Array): void {
-  Atomics.add(words, VERSION, 1);
-  Atomics.notify(words, VERSION);
+export function announceChange(commandFlags: Int32Array): void {
+  Atomics.add(commandFlags, VERSION, 1);
+  Atomics.notify(commandFlags, VERSION);
 }
 
 function readShift(by: unknown): number {
@@ -27,11 +27,11 @@ function readShift(by: unknown): number {
   return Math.round(earlier ? -size : size);
 }
 
-/** The commands that every loop takes. */
+/** The methods that every loop has. */
 export interface LoopCommands {
   /** Starts no more jobs until `resume`. The periods in between are not counted, and the reservation is kept. */
   pause(): void;
-  /** Goes on at the next point of the grid, with no burst of jobs. A loop that was started paused starts now. */
+  /** Goes on at the next point of the schedule, with no burst of jobs. A loop that was started paused starts now. */
   resume(): void;
   /** Moves all later jobs by this much: later if it is positive, and earlier if it is negative, as in `'-20us'`. */
   shift(by: Duration): void;
@@ -73,7 +73,7 @@ export class LoopControl implements LoopCommands {
 
   shift(by: Duration): void {
     Atomics.add(shiftOf(this), 0, BigInt(readShift(by)));
-    announceChange(wordsOf(this));
+    announceChange(commandFlagsOf(this));
   }
 
   /** Ends the loop when its present job returns. */
@@ -81,9 +81,9 @@ export class LoopControl implements LoopCommands {
     this.#set(STOP, 1);
   }
 
-  #set(word: number, value: number): void {
-    const words = wordsOf(this);
-    Atomics.store(words, word, value);
-    announceChange(words);
+  #set(flag: number, value: number): void {
+    const commandFlags = commandFlagsOf(this);
+    Atomics.store(commandFlags, flag, value);
+    announceChange(commandFlags);
   }
 }

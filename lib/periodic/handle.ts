@@ -8,9 +8,9 @@ import type { LoopCommands } from './control.js';
 
 /** A loop that is running. `Result` is what it ends with. `await using` stops it. */
 export interface LoopHandle<Result extends TaskRun = TaskRun> extends LoopCommands, AsyncDisposable {
-  /** The final figures, once the loop has ended and its bandwidth is free. It rejects with a job's error. */
+  /** The final statistics, once the loop has ended and its bandwidth is free. It rejects with a job's error. */
   readonly done: Promise<Result>;
-  /** The figures so far. It throws a job's error, if one has ended the loop. */
+  /** The statistics so far. It throws a job's error, if one has ended the loop. */
   stats(): TaskRun;
   /** The CPU time that the loop's thread has used, against what it has reserved. */
   usage(): Usage;

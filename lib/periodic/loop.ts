@@ -1,5 +1,5 @@
 // What all loops do around a job: choosing it, counting it, and taking commands. A driver supplies
-// the waiting, by calling plan(), waiting until `wakeAt`, and then calling begin(), the job and finish().
+// the waiting, by calling scheduleNext(), waiting until `wakeAt`, and then calling begin(), the job and finish().
 import { MS } from '../core/duration.js';
 import type { Releases } from '../core/releases.js';
 import { type JobRecord, MAX_TRACE_RECORDS } from '../core/run.js';
@@ -14,9 +14,9 @@ import {
   CPU_TIME,
   DEADLINE,
   DURATION,
+  EFFECTIVE_AT,
   ELAPSED,
   ENDED,
-  HOLDS_AT,
   LAST_RELEASE,
   ORIGIN,
   PERIOD,
@@ -27,7 +27,7 @@ import {
 /** How often the loop publishes its CPU time and policy, which cost a syscall each. */
 const SAMPLE_EVERY = 50 * MS;
 /** A wake-up that the kernel held is less late than the one before, by at most this part of a period. */
-const HELD_GAIN = 0.03;
+const MAX_RECOVERY_PER_PERIOD = 0.03;
 /** V8 gives a field that starts as a small integer a layout that it must later throw away. */
 const UNSET = Number.NaN;
 
@@ -93,7 +93,7 @@ export class Loop {
   }
 
   get stopped(): boolean {
-    return this.state.words[STOP] !== 0;
+    return this.state.commandFlags[STOP] !== 0;
   }
 
   /** Whether the loop has ended, as of the time in `clock`. */
@@ -102,12 +102,12 @@ export class Loop {
   }
 
   start(origin: number, duration: number): void {
-    const { cells } = this.state;
-    this.origin = cells[ORIGIN] = origin;
-    this.duration = cells[DURATION] = duration;
-    cells[CATCH_UP] = Number(this.releases.catchUp);
+    const { stats } = this.state;
+    this.origin = stats[ORIGIN] = origin;
+    this.duration = stats[DURATION] = duration;
+    stats[CATCH_UP] = Number(this.releases.catchUp);
     this.clocks.cpuTime(0, this.clock);
-    cells[CPU_AT_ORIGIN] = this.clock[0];
+    stats[CPU_AT_ORIGIN] = this.clock[0];
     this.publishPolicy();
     this.sampleAt = 0;
     this.clocks.now(this.clock);
@@ -115,7 +115,7 @@ export class Loop {
   }
 
   /** Sets `wakeAt` for the next job. A thread wakes with cold caches, so all that can be done before the wait is done here. */
-  plan(): void {
+  scheduleNext(): void {
     const { current, releases } = this;
     current.index = this.next + this.skipNext;
     current.release = releases.at(current.index);
@@ -131,10 +131,10 @@ export class Loop {
     const routine =
       current.start >= this.wakeAt &&
       current.start < this.onTimeUntil &&
-      state.words[VERSION] === this.version;
+      state.commandFlags[VERSION] === this.version;
     if (!routine && !this.reconsider()) return false;
     this.next = current.index + 1;
-    state.cells[LAST_RELEASE] = current.release;
+    state.stats[LAST_RELEASE] = current.release;
     state.tally.skip(current.skipped);
     state.tally.started();
     if (this.jobs !== null) {
@@ -165,38 +165,39 @@ export class Loop {
     state.tally.finished(finish - current.release, this.deadline);
     this.skipNext = 0;
     if (finish - current.release > this.deadline) this.noteMiss();
-    if (state.words[VERSION] !== this.version) this.takeCommands(this.next - 1, Number.NEGATIVE_INFINITY);
+    if (state.commandFlags[VERSION] !== this.version)
+      this.takeCommands(this.next - 1, Number.NEGATIVE_INFINITY);
     if (this.runtimeFollower !== null) this.runtimeFollower.afterJob();
     if (finish >= this.sampleAt) this.publish();
   }
 
   /** Accounts for the jobs that were still owed when the run reached `end`. */
   close(end: number, deadline: number = this.deadline): void {
-    this.state.cells[ENDED] = 1;
+    this.state.stats[ENDED] = 1;
     this.state.tally.close(this.releases, this.next, deadline, end);
   }
 
-  /** Settles the figures. Jobs that would have come after a stop or an error, or during a pause, were never owed. */
+  /** Settles the statistics. Jobs that would have come after a stop or an error, or during a pause, were never owed. */
   end(): void {
     if (!Number.isNaN(this.origin)) this.publish();
     if (this.over && !this.stopped && !this.paused) this.close(this.duration);
-    this.state.cells[ENDED] = 1;
+    this.state.stats[ENDED] = 1;
   }
 
   /** After a command, or a wake-up that was early or very late. */
   private reconsider(): boolean {
     const { state, releases, current } = this;
     if (this.over) return false;
-    if (state.words[VERSION] !== this.version) {
+    if (state.commandFlags[VERSION] !== this.version) {
       // If a job is due, it runs and a new period counts from it. But the kernel is already counting
-      // a longer period from the last job, and then the grid must too.
-      if (current.start >= this.wakeAt && state.cells[PERIOD] < this.period) {
+      // a longer period from the last job, and then the schedule must too.
+      if (current.start >= this.wakeAt && state.stats[PERIOD] < this.period) {
         this.countSkippedBefore(releases.choose(this.next, current.start));
         this.takeCommands(this.next, Number.NEGATIVE_INFINITY);
       } else {
         this.takeCommands(this.next - 1, current.start);
       }
-      this.plan();
+      this.scheduleNext();
     }
     if (current.start < this.wakeAt) return false;
     current.index = releases.choose(this.next, current.start);
@@ -211,22 +212,22 @@ export class Loop {
    */
   private takeCommands(latest: number, notBefore: number): void {
     const { state, releases } = this;
-    const { cells, words } = state;
+    const { stats, commandFlags } = state;
     const resumed = this.paused;
-    this.version = Atomics.load(words, VERSION);
-    this.paused = words[PAUSED] !== 0;
-    this.deadline = cells[DEADLINE] || Math.floor(cells[PERIOD]);
-    const [periodChanged, time] = [cells[PERIOD] !== this.period, this.clock[0] - this.origin];
-    this.period = cells[PERIOD];
+    this.version = Atomics.load(commandFlags, VERSION);
+    this.paused = commandFlags[PAUSED] !== 0;
+    this.deadline = stats[DEADLINE] || Math.floor(stats[PERIOD]);
+    const [periodChanged, time] = [stats[PERIOD] !== this.period, this.clock[0] - this.origin];
+    this.period = stats[PERIOD];
     if (!this.paced) return;
     if (periodChanged) releases.respace(Math.max(latest, 0), this.period);
     releases.shift(Number(Atomics.exchange(this.shift, 0, 0n)));
     const earliest = resumed ? time : periodChanged ? notBefore : Number.NEGATIVE_INFINITY;
     releases.postpone(
       this.next,
-      Math.max(earliest, cells[HOLDS_AT] > 0 ? cells[HOLDS_AT] - this.origin : earliest),
+      Math.max(earliest, stats[EFFECTIVE_AT] > 0 ? stats[EFFECTIVE_AT] - this.origin : earliest),
     );
-    cells[LAST_RELEASE] = this.paused ? UNSET : releases.at(this.next - 1);
+    stats[LAST_RELEASE] = this.paused ? UNSET : releases.at(this.next - 1);
     this.runtimeFollower?.afterCommand(resumed);
   }
 
@@ -253,9 +254,10 @@ export class Loop {
    */
   private noteMiss(): void {
     const { index, release, start } = this.current;
-    const runtime = this.state.cells[AUTO_RUNTIME];
+    const runtime = this.state.stats[AUTO_RUNTIME];
     const gain = this.lastMissLatency - (start - release);
-    const held = runtime > 0 && index === this.lastMiss + 1 && gain > 0 && gain < HELD_GAIN * this.period;
+    const held =
+      runtime > 0 && index === this.lastMiss + 1 && gain > 0 && gain < MAX_RECOVERY_PER_PERIOD * this.period;
     const maySkip = this.paced && !this.releases.catchUp && this.deadline < Math.floor(this.period);
     if (held && maySkip && start - release > this.deadline - runtime) this.skipNext = 1;
     this.lastMiss = index;
@@ -264,13 +266,13 @@ export class Loop {
 
   private publish(): void {
     const { clock, clocks } = this;
-    const { cells } = this.state;
+    const { stats } = this.state;
     clocks.cpuTime(0, clock);
-    cells[CPU_TIME] = clock[0] - cells[CPU_AT_ORIGIN];
+    stats[CPU_TIME] = clock[0] - stats[CPU_AT_ORIGIN];
     this.publishPolicy();
     clocks.now(clock);
-    cells[ELAPSED] = clock[0] - this.origin;
-    this.sampleAt = cells[ELAPSED] + SAMPLE_EVERY;
+    stats[ELAPSED] = clock[0] - this.origin;
+    this.sampleAt = stats[ELAPSED] + SAMPLE_EVERY;
   }
 
   /** Not once the loop is told to stop, since whoever stops it may take the reservation away first. */
@@ -278,6 +280,6 @@ export class Loop {
     const getAttr = optionalAddon()?.getAttr;
     if (!getAttr) return;
     getAttr(0);
-    if (getAttr.result[0] > 0 && !this.stopped) this.state.cells[POLICY] = getAttr.result[1];
+    if (getAttr.result[0] > 0 && !this.stopped) this.state.stats[POLICY] = getAttr.result[1];
   }
 }

@@ -22,7 +22,7 @@ import type { SharedLoopState } from './shared-state.js';
 export interface LoopOptions extends AutoRuntimeOptions, V8ThreadOptions, Omit<DeadlineParams, 'runtime'> {
   /** How long the loop runs, pauses included. By default it runs until it is stopped. */
   duration?: Duration;
-  /** Its name in figures and warnings. Default `'loop'`. */
+  /** Its name in statistics and warnings. Default `'loop'`. */
   name?: string;
   /** After a stall, run every job that came due, and not only the newest. Default false. */
   catchUp?: boolean;
@@ -40,7 +40,7 @@ export interface LoopOptions extends AutoRuntimeOptions, V8ThreadOptions, Omit<D
 export interface Job {
   /** The job's number, from 0. Skipped jobs have numbers too, and periods spent paused do not. */
   readonly index: number;
-  /** When it was due to start. That is `index` × period, until a pause, a shift or a new period moves the grid. */
+  /** When it was due to start. That is `index` × period, until a pause, a shift or a new period moves the schedule. */
   readonly release: number;
   /** When it did start. */
   readonly start: number;
@@ -55,7 +55,7 @@ export interface Job {
 /** What a loop really passes to its job. */
 export interface LoopJob extends Job, LoopCommands {}
 
-export interface Plan {
+export interface LoopConfig {
   name: string;
   timing: Timing;
   duration: number;
@@ -91,7 +91,7 @@ function readRunLength(field: Check, period: number): number {
   return duration;
 }
 
-export function readPlan(check: Check, isTicker = false): Plan {
+export function readLoopConfig(check: Check, isTicker = false): LoopConfig {
   const timing = readTiming(check, { optional: isTicker });
   const duration = check
     .at('duration')
@@ -121,8 +121,8 @@ export function readPlan(check: Check, isTicker = false): Plan {
 
 type Commands = Pick<LoopJob, 'stop' | 'update' | keyof LoopCommands>;
 
-/** The loop for `plan`, and the object that its jobs get. */
-export function createLoop(plan: Plan, state: SharedLoopState, commands: Commands): [Loop, LoopJob] {
+/** The loop for `config`, and the object that its jobs get. */
+export function createLoop(config: LoopConfig, state: SharedLoopState, commands: Commands): [Loop, LoopJob] {
   const { stop, update, pause, resume, shift } = commands;
   const current = {
     index: 0,
@@ -135,6 +135,6 @@ export function createLoop(plan: Plan, state: SharedLoopState, commands: Command
     resume,
     shift,
   };
-  const releases = new Releases(0, plan.timing.period, null, plan.catchUp);
-  return [new Loop({ state, releases, paced: true, current, trace: plan.trace }), current];
+  const releases = new Releases(0, config.timing.period, null, config.catchUp);
+  return [new Loop({ state, releases, paced: true, current, trace: config.trace }), current];
 }

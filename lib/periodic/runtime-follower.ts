@@ -1,4 +1,4 @@
-// Joins a loop to its automatic runtime: a sample after each job, and the result in the loop's figures.
+// Joins a loop to its automatic runtime: a sample after each job, and the result in the loop's statistics.
 import { AutoRuntime, type Claim, type Share, type Timing } from '../reservation/index.js';
 import {
   AUTO_RUNTIME,
@@ -26,7 +26,7 @@ export class RuntimeFollower {
   afterCommand(resumed: boolean): void {
     if (resumed) this.auto?.discard();
     const { timing } = this.state;
-    const key = JSON.stringify({ ...timing, runtime: this.state.cells[RUNTIME] });
+    const key = JSON.stringify({ ...timing, runtime: this.state.stats[RUNTIME] });
     if (key === this.timing) return;
     // A worker's parent changes the reservation by itself, and may have done so just as the runtime was adjusted here.
     if (this.timing !== '') {
@@ -35,19 +35,19 @@ export class RuntimeFollower {
     }
     this.timing = key;
     this.auto = timing.auto ? new AutoRuntime(this.claim, timing.auto) : null;
-    this.state.cells[AUTO_RUNTIME] = this.claim.runtime;
+    this.state.stats[AUTO_RUNTIME] = this.claim.runtime;
   }
 
   afterJob(): void {
     const { auto, claim } = this;
     if (auto === null) return;
-    const { cells } = this.state;
-    cells[RUNTIME_SUM] += claim.runtime;
-    cells[RUNTIME_COUNT]++;
+    const { stats } = this.state;
+    stats[RUNTIME_SUM] += claim.runtime;
+    stats[RUNTIME_COUNT]++;
     const { refusals } = auto;
     auto.sample(1);
-    cells[AUTO_RUNTIME] = claim.runtime;
-    cells[WANTED] = auto.wanted;
-    cells[REFUSALS] += auto.refusals - refusals;
+    stats[AUTO_RUNTIME] = claim.runtime;
+    stats[WANTED] = auto.wanted;
+    stats[REFUSALS] += auto.refusals - refusals;
   }
 }

@@ -22,7 +22,14 @@ import { now } from '../sys/clock.js';
 import { openPlainTimer, openTimerfd } from '../sys/timer.js';
 import { type LoopHandle, LoopOutcome } from './handle.js';
 import type { Loop } from './loop.js';
-import { createLoop, LOOP_KEYS, type LoopJob, type LoopOptions, type Plan, readPlan } from './options.js';
+import {
+  createLoop,
+  LOOP_KEYS,
+  type LoopConfig,
+  type LoopJob,
+  type LoopOptions,
+  readLoopConfig,
+} from './options.js';
 import { RuntimeFollower } from './runtime-follower.js';
 import { SharedLoopState } from './shared-state.js';
 
@@ -70,13 +77,13 @@ class EventLoopTicker implements Ticker {
   private referenced = true;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly config: LoopConfig,
     private readonly job: TickerFunction,
     private readonly signal: AbortSignal | undefined,
   ) {
-    this.claim = new Claim(plan.boostV8Threads);
-    this.state = SharedLoopState.create(plan.timing);
-    [this.loop, this.current] = createLoop(plan, this.state, {
+    this.claim = new Claim(config.boostV8Threads);
+    this.state = SharedLoopState.create(config.timing);
+    [this.loop, this.current] = createLoop(config, this.state, {
       stop: this.requestStop,
       pause: () => this.pause(),
       resume: () => this.resume(),
@@ -91,35 +98,35 @@ class EventLoopTicker implements Ticker {
       this.onEnded = resolve;
     });
     this.outcome = new LoopOutcome(
-      plan.name,
+      config.name,
       ended.then(() => this.conclude()),
     );
   }
 
   async start(): Promise<void> {
-    const { plan, signal } = this;
+    const { config, signal } = this;
     try {
       this.timer = openTimerfd(this.expiry, this.tick);
     } catch (error) {
-      this.fallback = fallbackFor(error, plan.fallback);
+      this.fallback = fallbackFor(error, config.fallback);
       this.timer = openPlainTimer(this.expiry, this.tick);
     }
     try {
-      await runAsync(waitUnlessPast(await this.serialized(this.reserve(plan.timing)), now() + MAX_WAIT));
+      await runAsync(waitUnlessPast(await this.serialized(this.reserve(config.timing)), now() + MAX_WAIT));
       signal?.throwIfAborted();
     } catch (error) {
       this.timer.close();
       await this.serialized(this.claim.end(true));
       throw error;
     }
-    if (plan.timing.auto && !this.refused)
+    if (config.timing.auto && !this.refused)
       this.loop.runtimeFollower = new RuntimeFollower(this.state, this.claim, (timing) =>
-        shareOf(timing, plan.flags),
+        shareOf(timing, config.flags),
       );
     this.usage = usageMeter(this.self);
     this.loop.publishPolicy();
     signal?.addEventListener('abort', this.requestStop);
-    if (plan.paused) this.setTimer(NEVER);
+    if (config.paused) this.setTimer(NEVER);
     else this.resume();
   }
 
@@ -129,12 +136,12 @@ class EventLoopTicker implements Ticker {
 
   stats(): TaskRun {
     if (this.failure) throw this.failure.error;
-    return { ...this.state.readLive(this.plan.name, 0), ...(this.fallback && { fallback: this.fallback }) };
+    return { ...this.state.readLive(this.config.name, 0), ...(this.fallback && { fallback: this.fallback }) };
   }
 
   async update(params: Partial<DeadlineParams>): Promise<void> {
-    const holdsAt = await this.serialized(this.change(params));
-    await runAsync(waitUnlessPast(holdsAt, now() + MAX_WAIT));
+    const effectiveAt = await this.serialized(this.change(params));
+    await runAsync(waitUnlessPast(effectiveAt, now() + MAX_WAIT));
   }
 
   pause(): void {
@@ -146,8 +153,8 @@ class EventLoopTicker implements Ticker {
     this.state.control.resume();
     if (this.phase === 'starting') {
       this.phase = 'waiting';
-      this.loop.start(now(), this.plan.duration);
-      this.planNext();
+      this.loop.start(now(), this.config.duration);
+      this.setTimerForNext();
     } else {
       this.takeCommand();
     }
@@ -195,9 +202,9 @@ class EventLoopTicker implements Ticker {
   private *reserve(timing: Timing): Steps<number> {
     if (timing.runtime === 0 || this.refused) return 0;
     try {
-      return yield* claimTiming(this.claim, timing, this.plan.flags);
+      return yield* claimTiming(this.claim, timing, this.config.flags);
     } catch (error) {
-      this.fallback = fallbackFor(error, this.plan.fallback && this.claim.runtime === 0);
+      this.fallback = fallbackFor(error, this.config.fallback && this.claim.runtime === 0);
       this.refused = true;
       return 0;
     }
@@ -206,11 +213,11 @@ class EventLoopTicker implements Ticker {
   private *change(params: Partial<DeadlineParams>): Steps<number> {
     if (this.failure) throw this.failure.error;
     const timing = this.state.changed(params);
-    const holdsAt = yield* this.reserve(timing);
-    this.state.setTiming(timing, holdsAt);
+    const effectiveAt = yield* this.reserve(timing);
+    this.state.setTiming(timing, effectiveAt);
     this.loop.publishPolicy();
     this.takeCommand();
-    return holdsAt;
+    return effectiveAt;
   }
 
   private setTimer(time: number): void {
@@ -222,13 +229,13 @@ class EventLoopTicker implements Ticker {
   private takeCommand(): void {
     if (this.phase !== 'waiting') return;
     this.loop.takeCommandsNow();
-    this.planNext();
+    this.setTimerForNext();
   }
 
-  private planNext(): void {
+  private setTimerForNext(): void {
     const { loop } = this;
     if (loop.over) return void this.end();
-    loop.plan();
+    loop.scheduleNext();
     this.expiry[0] = loop.origin + loop.wakeAt;
     this.timer.set();
   }
@@ -237,7 +244,7 @@ class EventLoopTicker implements Ticker {
     const { loop } = this;
     if (this.phase !== 'waiting') return void this.setTimer(NEVER);
     loop.clocks.now(loop.clock);
-    if (!loop.begin()) return void this.planNext();
+    if (!loop.begin()) return void this.setTimerForNext();
     this.phase = 'in-call';
     try {
       const result = this.job(this.current) as PromiseLike<unknown> | undefined;
@@ -254,7 +261,7 @@ class EventLoopTicker implements Ticker {
     this.loop.finish();
     if (this.phase === 'ended') return;
     this.phase = 'waiting';
-    this.planNext();
+    this.setTimerForNext();
   };
 
   private readonly fail = (error: unknown): void => {
@@ -307,13 +314,13 @@ export function startTicker(options: TickerOptions, job: TickerFunction): Promis
 export async function startTicker(options: TickerOptions, job: TickerFunction): Promise<Ticker> {
   const check = Check.of(options, 'options');
   if (!check.object([...LOOP_KEYS, 'signal'])) check.finish();
-  const plan = readPlan(check, true);
+  const config = readLoopConfig(check, true);
   const signal = check.at('signal').signal();
   if (typeof job !== 'function' || isGeneratorFunction(job))
     Check.of(job, 'job', check).fail('must be a function, and not a generator');
   check.finish();
   signal?.throwIfAborted();
-  const ticker = new EventLoopTicker(plan, job, signal);
+  const ticker = new EventLoopTicker(config, job, signal);
   await ticker.start();
   return ticker;
 }

@@ -3,13 +3,13 @@
 import { Check } from '../core/check.js';
 import type { Fallback, TaskRun } from '../core/run.js';
 import type { WorkerContext } from '../workers/worker-init.js';
-import { checkJob, runPlan } from './blocking.js';
-import type { Plan } from './options.js';
+import { checkJob, runBlockingLoop } from './blocking.js';
+import type { LoopConfig } from './options.js';
 import { type LoopMemory, SharedLoopState } from './shared-state.js';
 
 export interface PeriodicThreadInit {
   module: string;
-  plan: Plan;
+  config: LoopConfig;
   memory: LoopMemory;
 }
 
@@ -21,12 +21,12 @@ export async function main({
   init,
   report,
 }: WorkerContext<PeriodicThreadInit, PeriodicReport>): Promise<void> {
-  const { module, plan, memory } = init;
+  const { module, config, memory } = init;
   const { default: job } = await import(module);
   const check = Check.of(job, `The default export of ${module.slice(0, 200)}`);
   checkJob(check);
   check.finish();
-  const result = runPlan(plan, new SharedLoopState(memory), job, {
+  const result = runBlockingLoop(config, new SharedLoopState(memory), job, {
     onStart: (fallback) => report({ started: true, fallback }),
     warn: (warning) => report({ warning }),
     mayPause: true,

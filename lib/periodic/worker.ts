@@ -10,9 +10,9 @@ import type { DeadlineParams } from '../core/params.js';
 import type { Fallback, TaskRun, TracedTaskRun } from '../core/run.js';
 import {
   enterDeadline,
-  gridReservation,
   guardForWorker,
   MAX_WAIT,
+  periodicReservation,
   type Usage,
   usageMeter,
 } from '../reservation/index.js';
@@ -20,7 +20,7 @@ import { now } from '../sys/clock.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
 import { type LoopHandle, LoopOutcome } from './handle.js';
-import { type Plan, readPlan } from './options.js';
+import { type LoopConfig, readLoopConfig } from './options.js';
 import { ENDED, type SharedLoopState } from './shared-state.js';
 import type { PeriodicReport, PeriodicThreadInit } from './worker-thread.js';
 
@@ -58,13 +58,13 @@ class LoopThread implements PeriodicWorker {
 
   constructor(
     module: string,
-    private readonly plan: Plan,
+    private readonly config: LoopConfig,
     private readonly state: SharedLoopState,
     { workerData, transferList, resourceLimits }: PeriodicWorkerOptions,
   ) {
     this.link = WorkerLink.start(
       new URL('worker-thread.js', import.meta.url),
-      { module, plan, memory: state.memory },
+      { module, config, memory: state.memory },
       { workerData, transferList, resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits } },
     );
   }
@@ -73,7 +73,7 @@ class LoopThread implements PeriodicWorker {
     const report = await this.link.next();
     if ('started' in report) this.fallback = report.fallback;
     this.usage = usageMeter(this.link.target);
-    this.outcome = new LoopOutcome(this.plan.name, this.conclude());
+    this.outcome = new LoopOutcome(this.config.name, this.conclude());
   }
 
   get worker(): Worker {
@@ -93,15 +93,15 @@ class LoopThread implements PeriodicWorker {
     const { fallback } = this;
     return (
       this.result ?? {
-        ...this.state.readLive(this.plan.name, this.link.target?.tid),
+        ...this.state.readLive(this.config.name, this.link.target?.tid),
         ...(fallback && { fallback }),
       }
     );
   }
 
   update(params: Partial<DeadlineParams>): Promise<void> {
-    return runSerialized([this.tid], this.change(params)).then((holdsAt) =>
-      runAsync(waitUnlessPast(holdsAt, now() + MAX_WAIT)),
+    return runSerialized([this.tid], this.change(params)).then((effectiveAt) =>
+      runAsync(waitUnlessPast(effectiveAt, now() + MAX_WAIT)),
     );
   }
 
@@ -143,11 +143,11 @@ class LoopThread implements PeriodicWorker {
     if (this.link.failure) throw this.link.failure.error;
     const timing = this.state.changed(params);
     const target = this.fallback ? undefined : this.link.target;
-    const holdsAt = target
-      ? (yield* enterDeadline(target, gridReservation(timing), this.plan.flags)).holdsAt
+    const effectiveAt = target
+      ? (yield* enterDeadline(target, periodicReservation(timing), this.config.flags)).effectiveAt
       : 0;
-    this.state.setTiming(timing, holdsAt);
-    return holdsAt;
+    this.state.setTiming(timing, effectiveAt);
+    return effectiveAt;
   }
 
   private async conclude(): Promise<TaskRun> {
@@ -162,7 +162,7 @@ class LoopThread implements PeriodicWorker {
       if (!this.result && (await this.link.exited) !== 0) this.link.fail(error);
     }
     await this.link.exited;
-    this.state.cells[ENDED] = 1;
+    this.state.stats[ENDED] = 1;
     await this.link.releaseAndJoin();
     return this.stats();
   }
@@ -203,11 +203,11 @@ export async function startPeriodic(
 ): Promise<PeriodicWorker> {
   const check = Check.of(options, 'options');
   if (!check.object([...PERIODIC_KEYS, 'workerData', 'transferList', 'resourceLimits'])) check.finish();
-  const plan = readPlan(check);
+  const config = readLoopConfig(check);
   const url = moduleUrl(Check.of(module, 'module', check));
-  const state = createState(check, plan);
-  guardForWorker(plan.flags, plan.fallback);
-  const thread = new LoopThread(url, plan, state, options);
+  const state = createState(check, config);
+  guardForWorker(config.flags, config.fallback);
+  const thread = new LoopThread(url, config, state, options);
   await thread.start();
   return thread;
 }

@@ -10,7 +10,7 @@ const BISECTIONS = 4;
 const SHRINK_EVERY = 8;
 
 export class AutoRuntime {
-  /** What the law asks for. It is above `claim.runtime` while growing is refused. */
+  /** What the controller asks for. It is above `claim.runtime` while growing is refused. */
   wanted: number;
   /** How often growing was refused. */
   refusals = 0;

@@ -73,10 +73,10 @@ export class Claim {
     // Before reserving, so that it is not charged to the new budget.
     if (this.boostV8Threads) raiseV8Helpers();
     try {
-      const { holdsAt } = yield* enterCombined(self, sharesOf(new Map(claims).set(this, share), apart));
+      const { effectiveAt } = yield* enterCombined(self, sharesOf(new Map(claims).set(this, share), apart));
       base = apart;
       this.note(share);
-      return holdsAt;
+      return effectiveAt;
     } catch (error) {
       restoreV8Helpers();
       throw error;

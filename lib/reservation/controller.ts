@@ -1,4 +1,4 @@
-// The feedback law behind runtime: 'auto'. docs/parameters.md explains it. Nothing here touches the kernel.
+// The feedback controller behind runtime: 'auto'. docs/parameters.md explains it. Nothing here touches the kernel.
 import { US } from '../core/duration.js';
 
 /** How many of the latest costs predict the next. */

@@ -31,7 +31,7 @@ const ATTEMPTS = 3;
 export interface Entered {
   reservationId: number;
   /** Until then the thread may still be bound by an earlier budget and deadline. */
-  holdsAt: number;
+  effectiveAt: number;
 }
 
 function* waitToReenter(target: Target): Steps<void> {
@@ -114,7 +114,7 @@ function* enterSelf(self: Target, params: Params, flags: number): Steps<Entered>
   // Measure the run-queue clock's offset before reserving, so that the probe is not charged to the
   // new budget. Release needs it for the zero-lag time.
   runQueueOffset();
-  return { reservationId: yield* setAttrWhenFree(self, params, flags), holdsAt: 0 };
+  return { reservationId: yield* setAttrWhenFree(self, params, flags), effectiveAt: 0 };
 }
 
 /** Only a reserved thread shows its budget and deadline. So it enters, and leaves again if they would stall it. */
@@ -127,7 +127,7 @@ function* enterOther(target: Target, params: Params, flags: number): Steps<Enter
     const reservationId = yield* setAttrWhenFree(target, params, flags);
     checkSurvived(target);
     const old = oldDeadline(tid, params, before);
-    if (old === null && !(yield* isHung(target, params, before))) return { reservationId, holdsAt: 0 };
+    if (old === null && !(yield* isHung(target, params, before))) return { reservationId, effectiveAt: 0 };
     yield* leaveDeadline(target);
     if (old !== null) postponeReentry(target, old);
   }
@@ -144,9 +144,9 @@ function* changeInPlace(target: Target, params: Params, flags: number): Steps<En
   const before = { cpuTime: schedState(tid).cpuTime, at: now() };
   const reservationId = yield* setAttrWhenFree(target, params, flags);
   checkSurvived(target);
-  if (oldDeadline(tid, params, before) === null) return { reservationId, holdsAt: 0 };
+  if (oldDeadline(tid, params, before) === null) return { reservationId, effectiveAt: 0 };
   const sleeps = tid === currentTid() || !threadStat(tid)?.runnable;
-  return { reservationId, holdsAt: takeOverTime(tid, params, sleeps) };
+  return { reservationId, effectiveAt: takeOverTime(tid, params, sleeps) };
 }
 
 export function* enterDeadline(target: Target, params: Params, flags: number): Steps<Entered> {

@@ -76,8 +76,8 @@ export async function reserveEventLoop(options: EventLoopOptions = {}): Promise<
   const tid = self?.tid ?? 0;
   let fallback: Fallback | undefined;
   try {
-    const holdsAt = await runSerialized([tid], claimTiming(claim, timing, flags));
-    await runAsync(waitUnlessPast(holdsAt, now() + MAX_WAIT));
+    const effectiveAt = await runSerialized([tid], claimTiming(claim, timing, flags));
+    await runAsync(waitUnlessPast(effectiveAt, now() + MAX_WAIT));
   } catch (error) {
     fallback = fallbackFor(error, mayFallBack);
   }

@@ -49,7 +49,7 @@ function* applyAll(members: readonly Member[]): Steps<Reservation[]> {
     return {
       ...member,
       before,
-      entered: { reservationId: 0, holdsAt: 0 },
+      entered: { reservationId: 0, effectiveAt: 0 },
       growth: runtime / period - (before ? before.params.runtime / before.params.period : 0),
     };
   });
@@ -64,7 +64,7 @@ function* applyAll(members: readonly Member[]): Steps<Reservation[]> {
   }
   for (const { target, request } of planned) watchOverruns(target, request.params.period, request.onOverrun);
   const giveUpAt = now() + MAX_WAIT;
-  for (const { entered } of planned) yield* waitUnlessPast(entered.holdsAt, giveUpAt);
+  for (const { entered } of planned) yield* waitUnlessPast(entered.effectiveAt, giveUpAt);
   return planned.map(({ target, request, entered }) =>
     reservationOf(target, request.params, entered.reservationId),
   );

@@ -77,8 +77,8 @@ export function targetFor(pid: number, request: Request): Target {
 
 /** Reserves the thread, and waits until the new parameters hold. Returns the reservation's id. */
 export function* apply(target: Target, { params, flags, onOverrun }: Request): Steps<number> {
-  const { reservationId, holdsAt } = yield* reserve(target, { params, flags });
+  const { reservationId, effectiveAt } = yield* reserve(target, { params, flags });
   watchOverruns(target, params.period, onOverrun);
-  yield* waitUnlessPast(holdsAt, now() + MAX_WAIT);
+  yield* waitUnlessPast(effectiveAt, now() + MAX_WAIT);
   return reservationId;
 }

@@ -126,11 +126,11 @@ export function changeTiming(timing: Timing, change: Partial<DeadlineParams>): T
 const TRIM = 0.99;
 
 /**
- * What to reserve for a loop on a fixed grid. With a deadline shorter than the period, the kernel
+ * What to reserve for a loop on a fixed schedule. With a deadline shorter than the period, the kernel
  * holds a wake-up until a whole period after the one before, so the worst lateness so far would last
  * for ever. A reservation whose period is 1% shorter than the loop's wins that much back at each job.
  */
-export function gridReservation(timing: Timing): Params {
+export function periodicReservation(timing: Timing): Params {
   const params = paramsOf(timing);
   if (params.deadline === params.period) return params;
   return {
@@ -140,7 +140,7 @@ export function gridReservation(timing: Timing): Params {
 }
 
 export function shareOf(timing: Timing, flags: number, exclusive = false): Share {
-  return { params: gridReservation(timing), flags, autoMin: timing.auto?.min, exclusive };
+  return { params: periodicReservation(timing), flags, autoMin: timing.auto?.min, exclusive };
 }
 
 /** `claim.set`. An automatic runtime that does not fit starts from its minimum, and grows into what is free. */

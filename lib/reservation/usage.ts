@@ -8,7 +8,7 @@ import type { Target } from './target.js';
 
 /** What a thread has used since it was reserved. Times are nanoseconds, and a share of 1 is a whole CPU. */
 export interface Usage {
-  /** The time that these figures cover. */
+  /** The time that these statistics cover. */
   elapsed: number;
   /** The CPU time used. For a thread that is running it can be one scheduler tick behind. */
   cpuTime: number;
@@ -28,7 +28,7 @@ export const NO_USAGE: Usage = Object.freeze({
   reservedShare: 0,
 });
 
-/** Starts counting. Once the thread has gone the figures stay as last read. Without a `target` they are the process's. */
+/** Starts counting. Once the thread has gone the statistics stay as last read. Without a `target` they are the process's. */
 export function usageMeter(target: Target | undefined): () => Usage {
   const read = (): ThreadTimes | null => {
     if (target) return stillAlive(target.tid, target.startTime) && threadTimes(target.tid);
