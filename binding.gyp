@@ -14,6 +14,12 @@
             "native/probe-thread.cc",
             "native/process.cc",
             "native/registry.cc",
+            "native/supervisor/cpu-limit.cc",
+            "native/supervisor/exports.cc",
+            "native/supervisor/helper-threads.cc",
+            "native/supervisor/own-reservation.cc",
+            "native/supervisor/supervised-thread.cc",
+            "native/supervisor/supervisor.cc",
             "native/switches.cc",
             "native/timer.cc"
           ],

@@ -73,7 +73,8 @@ export {
   setDeadlines,
   type ThreadRequest,
   type Usage,
-  type V8ThreadOptions,
 } from './reservation/index.js';
+export type { ThreadPoolOptions, V8ThreadOptions } from './supervisor/helper-threads.js';
+export type { SupervisorState, SupervisorUsage } from './supervisor/status.js';
 export { currentTid, Flag, Policy, type SchedAttr } from './sys/syscalls.js';
 export { DeadlineWorker, type DeadlineWorkerOptions } from './workers/deadline-worker.js';

@@ -2,7 +2,10 @@
 // lib/sys/addon.ts describes each export.
 #include "addon.h"
 
-static Napi::Object Init(Napi::Env, Napi::Object exports) {
+#include <atomic>
+
+static void ExportThisCopy(napi_env env, napi_value object) {
+  Napi::Object exports(env, object);
   ExportAttr(exports);
   ExportClock(exports);
   ExportFatalSignals(exports);
@@ -11,8 +14,23 @@ static Napi::Object Init(Napi::Env, Napi::Object exports) {
   ExportProbeThread(exports);
   ExportProcess(exports);
   ExportRegistry(exports);
+  ExportSupervisor(exports);
   ExportSwitches(exports);
   ExportTimer(exports);
+}
+
+// A program can have several installed copies of the package, and they must share one registry,
+// one supervisor and one clock. So each exports the functions of the copy that was loaded first.
+// glibc gives a process just one of an inline variable like this, however many libraries have it.
+// Raise the number in its name, and in ADDON_KEY of lib/sys/addon.ts, in a release that changes an
+// export or the registry's entries. Copies that would not understand each other then keep apart.
+using Exporter = void (*)(napi_env, napi_value);
+__attribute__((visibility("default"))) inline std::atomic<Exporter> sched_deadline_first_copy_1;
+
+static Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  Exporter none = nullptr;
+  sched_deadline_first_copy_1.compare_exchange_strong(none, ExportThisCopy);
+  sched_deadline_first_copy_1.load()(env, exports);
   return exports;
 }
 

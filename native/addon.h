@@ -66,9 +66,8 @@ void Export(Napi::Object exports, const char* name) {
   exports.Set(name, Napi::Function::New<function>(exports.Env(), name));
 }
 
-// Nanoseconds of CLOCK_MONOTONIC since an origin that all threads of the process share.
-double Now();
-timespec ToTimespec(int64_t time);
+// The ten fields of struct sched_attr, from a Float64Array.
+sys::Attr AttrArg(const Napi::CallbackInfo& info, size_t index);
 
 void ExportAttr(Napi::Object exports);
 void ExportClock(Napi::Object exports);
@@ -78,5 +77,6 @@ void ExportOverruns(Napi::Object exports);
 void ExportProbeThread(Napi::Object exports);
 void ExportProcess(Napi::Object exports);
 void ExportRegistry(Napi::Object exports);
+void ExportSupervisor(Napi::Object exports);
 void ExportSwitches(Napi::Object exports);
 void ExportTimer(Napi::Object exports);

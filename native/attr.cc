@@ -6,22 +6,6 @@ namespace {
 constexpr size_t kFields = 10;  // one cell for each field of sys::Attr, in its order
 constexpr double kMaxSafe = 9007199254740991.0;
 
-sys::Attr AttrArg(const Napi::CallbackInfo& info, size_t index) {
-  const double* cells = CellsArg(info, index, kFields);
-  Napi::Env env = info.Env();
-  sys::Attr attr;
-  attr.policy = WholeNumber(env, cells[1], 0, UINT32_MAX);
-  attr.flags = WholeNumber(env, cells[2], 0, kMaxSafe);
-  attr.nice = WholeNumber(env, cells[3], INT32_MIN, INT32_MAX);
-  attr.priority = WholeNumber(env, cells[4], 0, UINT32_MAX);
-  attr.runtime = WholeNumber(env, cells[5], 0, kMaxSafe);
-  attr.deadline = WholeNumber(env, cells[6], 0, kMaxSafe);
-  attr.period = WholeNumber(env, cells[7], 0, kMaxSafe);
-  attr.util_min = WholeNumber(env, cells[8], -1, UINT32_MAX);  // -1 resets a clamp
-  attr.util_max = WholeNumber(env, cells[9], -1, UINT32_MAX);
-  return attr;
-}
-
 Napi::Value Tid(const Napi::CallbackInfo& info) { return Int(info, sys::Tid()); }
 
 // The syscall is so quick that each Node-API call shows beside it. So this one is given its array
@@ -86,6 +70,22 @@ Napi::Value ShrinkAndDemote(const Napi::CallbackInfo& info) {
 }
 
 }  // namespace
+
+sys::Attr AttrArg(const Napi::CallbackInfo& info, size_t index) {
+  const double* cells = CellsArg(info, index, kFields);
+  Napi::Env env = info.Env();
+  sys::Attr attr;
+  attr.policy = WholeNumber(env, cells[1], 0, UINT32_MAX);
+  attr.flags = WholeNumber(env, cells[2], 0, kMaxSafe);
+  attr.nice = WholeNumber(env, cells[3], INT32_MIN, INT32_MAX);
+  attr.priority = WholeNumber(env, cells[4], 0, UINT32_MAX);
+  attr.runtime = WholeNumber(env, cells[5], 0, kMaxSafe);
+  attr.deadline = WholeNumber(env, cells[6], 0, kMaxSafe);
+  attr.period = WholeNumber(env, cells[7], 0, kMaxSafe);
+  attr.util_min = WholeNumber(env, cells[8], -1, UINT32_MAX);  // -1 resets a clamp
+  attr.util_max = WholeNumber(env, cells[9], -1, UINT32_MAX);
+  return attr;
+}
 
 void ExportAttr(Napi::Object exports) {
   Export<Tid>(exports, "tid");

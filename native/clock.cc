@@ -34,16 +34,9 @@ Napi::Value SleepUntil(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value CpuTime(const Napi::CallbackInfo& info) {
-  uint32_t tid = IntArg(info, 0);
-  double* cell = CellsArg(info, 1, 1);
-  if (tid >> 28) return Int(info, -EINVAL);
-  // The kernel's name for a thread's scheduler clock: the inverted id, then "per thread" (4) and
-  // "CPUCLOCK_SCHED" (2). Id 0 is the caller.
-  clockid_t clock = static_cast<clockid_t>(~tid << 3 | 6);
-  timespec time = {};
-  int result = sys::Result(clock_gettime(clock, &time));
-  cell[0] = Nanoseconds(time);
-  return Int(info, result);
+  double time = sys::CpuTime(IntArg(info, 0));
+  CellsArg(info, 1, 1)[0] = time;
+  return Int(info, std::isnan(time) ? -EINVAL : 0);
 }
 
 // The coarse clock moves once per scheduler tick.

@@ -46,6 +46,7 @@ void Watch() {
     nanosleep(&pause, nullptr);
     InstallHandlers();
     RestoreOverrunHandler();
+    FreeSupervisorIfThrottled();
     sigprocmask(SIG_UNBLOCK, &fatal, nullptr);
   }
 }

@@ -14,14 +14,30 @@ namespace {
 
 std::atomic<int> leave_signal{0};
 
-void OnLeave(int, siginfo_t*, void*) {
+// A signal names its request by a place here. A pointer would not do, since another process can
+// put any value in a signal.
+constexpr int kMostRequests = 4096;
+std::atomic<LeaveRequest*> requests[kMostRequests];
+
+void OnLeave(int, siginfo_t* details, void*) {
   KeepErrno keep;
+  LeaveRequest* request = nullptr;
+  if (details->si_code != SI_TKILL) {
+    request = requests[static_cast<unsigned>(details->si_value.sival_int) % kMostRequests];
+    int asked = kAsked;
+    if (!request || !request->compare_exchange_strong(asked, kBeingHandled)) return;
+  }
   if (sys::IsReserved(0)) sys::Demote(0);
+  if (request) *request = kNotAsked;
+}
+
+bool HandlerIsInstalled() {
+  return leave_signal && CurrentAction(leave_signal).sa_sigaction == OnLeave;
 }
 
 Napi::Value LeaveSignal(const Napi::CallbackInfo& info) {
   std::lock_guard lock(installing);
-  if (leave_signal && CurrentAction(leave_signal).sa_sigaction != OnLeave) leave_signal = 0;
+  if (!HandlerIsInstalled()) leave_signal = 0;
   // Programs that use real-time signals mostly count from either end.
   for (int signal = SIGRTMIN + 8; !leave_signal && signal < SIGRTMAX; signal++) {
     struct sigaction action = CurrentAction(signal);
@@ -31,7 +47,7 @@ Napi::Value LeaveSignal(const Napi::CallbackInfo& info) {
 }
 
 int Ask(int tid) {
-  if (!leave_signal || CurrentAction(leave_signal).sa_sigaction != OnLeave) return -ENOSYS;
+  if (!HandlerIsInstalled()) return -ENOSYS;
   return sys::Result(syscall(SYS_tgkill, getpid(), tid, leave_signal.load()));
 }
 
@@ -80,7 +96,20 @@ Napi::Value LeaveAllNow(const Napi::CallbackInfo&) {
 
 }  // namespace
 
+int AskToLeaveUnlessCancelled(int tid, LeaveRequest* request) {
+  int place = 0;
+  while (place < kMostRequests && requests[place] && requests[place] != request) place++;
+  if (place == kMostRequests || !HandlerIsInstalled()) return -ENOSYS;
+  requests[place] = request;
+  *request = kAsked;
+  siginfo_t details = {};
+  details.si_code = SI_QUEUE;
+  details.si_value.sival_int = place;
+  return sys::Result(syscall(SYS_rt_tgsigqueueinfo, getpid(), tid, leave_signal.load(), &details));
+}
+
 void LeaveAll() {
+  EndAllSupervision();
   if (sys::IsReserved(0)) sys::Demote(0);
   int left = EachReserved([](int tid, bool) { Ask(tid); });
   // A throttled thread cannot take the signal, and is demoted from here after 200 ms. Sooner, it

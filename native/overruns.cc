@@ -1,8 +1,15 @@
 // Counts overruns. SIGXCPU does not name the thread, but the kernel offers it to that thread first.
+#include <uv.h>
+
 #include <atomic>
 
 #include "addon.h"
 #include "signals.h"
+
+// Other runtimes load this addon too, and lack these functions. They never call HoldOverrunSignal.
+#pragma weak uv_loop_init
+#pragma weak uv_signal_init
+#pragma weak uv_signal_start
 
 namespace {
 
@@ -54,6 +61,25 @@ void InstallHandler(bool over_other) {
   Install(SIGXCPU, OnOverrun, action);
 }
 
+// libuv sets a signal's action when its first watcher starts, and when its last one stops. With a
+// watcher that never stops, on a loop that never runs, Node's listeners can come and go and our
+// handler stays.
+Napi::Value HoldOverrunSignal(const Napi::CallbackInfo& info) {
+  static uv_loop_t loop;
+  static uv_signal_t watcher;
+  static bool held = false;
+  std::lock_guard lock(installing);
+  // The handler of another library, or of another release of this one, must stay to be called.
+  if (held || (CurrentAction(SIGXCPU).sa_flags & SA_SIGINFO)) return Int(info, held ? 0 : -EBUSY);
+  int result = uv_loop_init(&loop);
+  if (result == 0) result = uv_signal_init(&loop, &watcher);
+  if (result == 0)
+    result = uv_signal_start(
+        &watcher, [](uv_signal_t*, int) {}, SIGXCPU);
+  held = result == 0;
+  return Int(info, result);
+}
+
 Napi::Value CatchOverruns(const Napi::CallbackInfo& info) {
   if (BoolArg(info, 0)) deliver = true;
   wanted = true;
@@ -72,6 +98,7 @@ void RestoreOverrunHandler() {
 }
 
 void ExportOverruns(Napi::Object exports) {
+  Export<HoldOverrunSignal>(exports, "holdOverrunSignal");
   Export<CatchOverruns>(exports, "catchOverruns");
   Export<Overruns>(exports, "overruns");
 }

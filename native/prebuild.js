@@ -37,7 +37,10 @@ function cannotBuild(arch, why) {
 
 function build(arch) {
   const libc = familySync() ?? 'glibc';
-  const sources = ['binding.gyp', ...readdirSync(join(root, 'native')).map((name) => `native/${name}`)];
+  const sources = [
+    'binding.gyp',
+    ...readdirSync(join(root, 'native'), { recursive: true }).map((name) => `native/${name}`),
+  ];
   const built = modified(
     `prebuilds/linux-${arch}/sched-deadline.${arch === 'arm64' ? 'armv8.' : ''}${libc}.node`,
   );

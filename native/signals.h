@@ -4,6 +4,7 @@
 
 #include <signal.h>
 
+#include <atomic>
 #include <cerrno>
 #include <mutex>
 
@@ -37,6 +38,20 @@ struct KeepErrno {
 
 // Demotes every reserved thread of this process. It is safe in a signal handler.
 void LeaveAll();
+
+// Makes the supervisor let every thread go. It is safe in a signal handler.
+void EndAllSupervision();
+
+// For a thread that is never throttled to call now and then.
+void FreeSupervisorIfThrottled();
+
+// A request to leave the policy that can be taken back, by changing kAsked to kNotAsked.
+enum { kNotAsked, kAsked, kBeingHandled };
+using LeaveRequest = std::atomic<int>;
+
+// Signals the thread to demote itself. `request` must never be freed. It is for the supervisor
+// alone.
+int AskToLeaveUnlessCancelled(int tid, LeaveRequest* request);
 
 // Installs the SIGXCPU handler again if it is wanted, and Node has replaced it.
 void RestoreOverrunHandler();

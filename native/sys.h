@@ -9,7 +9,12 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <cmath>
 #include <cstdint>
+
+// Nanoseconds of CLOCK_MONOTONIC since an origin that all threads of the process share.
+double Now();
+timespec ToTimespec(int64_t time);
 
 namespace sys {
 
@@ -17,6 +22,7 @@ constexpr int kOther = 0;
 constexpr int kDeadline = 6;
 constexpr int kResetOnFork = 0x40000000;  // as sched_setscheduler takes it, in the policy
 constexpr uint64_t kFlagResetOnFork = 1;
+constexpr uint64_t kFlagReclaim = 2;
 constexpr uint64_t kFlagOverrun = 4;
 
 struct Attr {
@@ -33,11 +39,29 @@ struct Attr {
 };
 static_assert(sizeof(Attr) == 56, "struct sched_attr with the utilisation clamps");
 
+inline Attr DeadlineAttr(uint64_t runtime, uint64_t deadline, uint64_t period, uint64_t flags) {
+  Attr attr;
+  attr.policy = kDeadline;
+  attr.flags = flags;
+  attr.runtime = runtime;
+  attr.deadline = deadline;
+  attr.period = period;
+  return attr;
+}
+
 inline int Result(long value) { return value < 0 ? -errno : static_cast<int>(value); }
 
 inline int Tid() { return Result(syscall(SYS_gettid)); }
 
 inline int SetAttr(int tid, Attr attr) { return Result(syscall(SYS_sched_setattr, tid, &attr, 0)); }
+
+// The same for a reservation. The kernel lets a thread reclaim up to 95% of a CPU, so one with more
+// gains nothing by it. Worse, the subtraction in its grub_reclaim() then wraps round, and can
+// charge the thread an hour for a microsecond. So such a thread does not reclaim.
+inline int SetReservation(int tid, Attr attr) {
+  if (attr.runtime > 0.95 * attr.period) attr.flags &= ~kFlagReclaim;
+  return SetAttr(tid, attr);
+}
 
 inline int GetAttr(int tid, Attr* attr) {
   return Result(syscall(SYS_sched_getattr, tid, attr, sizeof(Attr), 0));
@@ -47,8 +71,21 @@ inline int SetScheduler(int tid, int policy, int priority) {
   return Result(syscall(SYS_sched_setscheduler, tid, policy, &priority));
 }
 
-inline bool IsReserved(int tid) {
-  return (Result(syscall(SYS_sched_getscheduler, tid)) & ~kResetOnFork) == kDeadline;
+inline int GetScheduler(int tid) { return Result(syscall(SYS_sched_getscheduler, tid)); }
+
+inline bool IsReserved(int tid) { return (GetScheduler(tid) & ~kResetOnFork) == kDeadline; }
+
+// In nanoseconds, and NaN on failure.
+inline double ReadClock(clockid_t clock) {
+  timespec time;
+  return clock_gettime(clock, &time) == 0 ? time.tv_sec * 1e9 + time.tv_nsec : NAN;
+}
+
+// The CPU time of a thread of this process, and NaN if there is no such thread. Id 0 is the caller.
+inline double CpuTime(uint32_t tid) {
+  // The kernel's name for a thread's scheduler clock: the inverted id, then "per thread" (4) and
+  // "CPUCLOCK_SCHED" (2).
+  return tid >> 28 ? NAN : ReadClock(static_cast<clockid_t>(~tid << 3 | 6));
 }
 
 // Keeps the nice value and the time slice. Needs no capability, because reset-on-fork stays set.

@@ -3,6 +3,7 @@
 #include <sys/timerfd.h>
 #include <uv.h>
 
+#include <algorithm>
 #include <memory>
 
 #include "addon.h"
@@ -47,8 +48,10 @@ class Timer : public Napi::ObjectWrap<Timer> {
   void Set(const Napi::CallbackInfo& info) {
     if (!state_) return;
     double time = state_->time[0];
+    // A time before the clock's origin is as overdue as any other.
     itimerspec setting = {};
-    if (time < 0x1p62) setting.it_value = ToTimespec(WholeNumber(info.Env(), time, 0, 0x1p62));
+    if (time < 0x1p62)
+      setting.it_value = ToTimespec(WholeNumber(info.Env(), std::max(time, 0.0), 0, 0x1p62));
     timerfd_settime(state_->fd, TFD_TIMER_ABSTIME, &setting, nullptr);
     state_->expired = false;
   }

@@ -95,7 +95,12 @@ export function checkMinRuntime(check: Check, { runtime }: Params): void {
 }
 
 /** Adds what the kernel asks of `params` beyond their order. */
-export function checkKernelLimits(check: Check, params: Params, limits: PeriodLimits): void {
+export function checkKernelLimits(
+  check: Check,
+  params: Params,
+  limits: PeriodLimits,
+  ifTooLong = ' Divide the runtime and the period by the same number.',
+): void {
   checkMinRuntime(check, params);
   const field = periodField(check);
   if (params.period < limits.min) {
@@ -106,7 +111,7 @@ export function checkKernelLimits(check: Check, params: Params, limits: PeriodLi
   } else if (params.period > limits.max) {
     field.fail(
       `the longest period is ${exactDuration(limits.max)} (sysctl kernel.sched_deadline_period_max_us)`,
-      ' Divide the runtime and the period by the same number.',
+      ifTooLong,
     );
   }
 }

@@ -7,6 +7,7 @@ import { percent, plural } from '../core/text.js';
 import { isEndless, longestJob } from '../core/work.js';
 import { refusal } from '../host/diagnose.js';
 import { periodicReservation, setDeadlines } from '../reservation/index.js';
+import { knownPeriodLimits } from '../sys/limits.js';
 import { Flag, Policy, trySetScheduler } from '../sys/syscalls.js';
 
 const POLICIES = ['deadline', 'other', 'fifo'] as const;
@@ -50,7 +51,7 @@ function reservationFor(spec: ResolvedTask): Params {
   const yields = spec.program.actions.some((action) => action.kind === 'yield');
   const onGrid =
     !spec.arrivals && spec.interval === spec.period && longestJob(spec.program) <= spec.runtime && !yields;
-  return onGrid ? periodicReservation(spec) : spec;
+  return onGrid ? periodicReservation(spec, knownPeriodLimits()) : spec;
 }
 
 /** Returns warnings. */

@@ -1,24 +1,16 @@
 // runPeriodic: the loop that blocks its thread. A PeriodicWorker runs the same in a thread of its own.
 import { isAsyncFunction, isGeneratorFunction } from 'node:util/types';
-import { runBlocking, waitUnlessPast } from '../control-flow/steps.js';
+import { runBlocking } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import { badInput, SchedError } from '../core/errors.js';
-import type { Fallback, TaskRun, TracedTaskRun } from '../core/run.js';
-import {
-  Claim,
-  changeTiming,
-  claimTiming,
-  fallbackFor,
-  MAX_WAIT,
-  shareOf,
-  type Timing,
-} from '../reservation/index.js';
+import type { TaskRun, TracedTaskRun } from '../core/run.js';
+import { changeTiming, Holder, identifySelf, waitUntilEffective } from '../reservation/index.js';
 import { addon, optionalAddon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
 import { errnoName } from '../sys/syscalls.js';
 import { BlockingDriver } from './blocking-driver.js';
-import { LoopControl, PAUSED, STOP, VERSION } from './control.js';
+import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
 import {
   createLoop,
   LOOP_KEYS,
@@ -27,7 +19,6 @@ import {
   type LoopOptions,
   readLoopConfig,
 } from './options.js';
-import { RuntimeFollower } from './runtime-follower.js';
 import { SharedLoopState } from './shared-state.js';
 import { watchForStrandedCallbacks } from './stranded-callbacks.js';
 import { warmUp } from './warm-up.js';
@@ -63,8 +54,10 @@ export function checkJob(check: Check): void {
 export function createState(check: Check, config: LoopConfig): SharedLoopState {
   const control = check.at('control');
   if (control.given && !(control.value instanceof LoopControl)) control.fail('must be a LoopControl');
+  else if (control.given && commandFlagsOf(control.value as LoopControl)[STOP])
+    control.note('control has been stopped, and a stop is final. Make a new LoopControl for each loop.');
   check.finish();
-  const state = SharedLoopState.create(config.timing, control.value as LoopControl | undefined);
+  const state = SharedLoopState.create(config.request, control.value as LoopControl | undefined);
   if (config.paused) state.control.pause();
   return state;
 }
@@ -88,8 +81,8 @@ function waitWhilePaused({ commandFlags }: SharedLoopState): void {
 }
 
 interface Hooks {
-  /** Called before the first job, with the refusal if the loop falls back. */
-  onStart?(fallback: Fallback | undefined): void;
+  /** Called before the first job, once the thread is reserved or has fallen back. */
+  onStart?(holder: Holder): void;
   warn(message: string): void;
   /** Whether another thread could resume the loop. */
   mayPause: boolean;
@@ -102,10 +95,9 @@ export function runBlockingLoop(
   hooks: Hooks,
 ): TaskRun {
   const { control } = state;
-  const claim = new Claim(config.boostV8Threads);
-  const reserve = (timing: Timing): number => runBlocking(claimTiming(claim, timing, config.flags, true));
-  let fallback: Fallback | undefined;
+  const holder = new Holder(identifySelf());
   let inJob = false;
+  let reserved: Partial<TaskRun>;
 
   const [loop, current] = createLoop(config, state, {
     stop: () => control.stop(),
@@ -116,8 +108,11 @@ export function runBlockingLoop(
       control.pause();
     },
     update(params) {
-      const timing = changeTiming(state.timing, params);
-      state.setTiming(timing, fallback || loop.stopped ? 0 : reserve(timing));
+      const timing = changeTiming(state.timing, params, 'blocking-loop');
+      // The schedule does not wait for the kernel. If an old budget holds a job up, that job is late.
+      const options = { anew: params.runtime !== undefined, quick: true };
+      if (!loop.stopped) runBlocking(holder.change({ ...config.request, ...timing }, options));
+      state.setTiming(timing);
     },
   });
   const driver = new BlockingDriver(loop, () => {
@@ -133,26 +128,19 @@ export function runBlockingLoop(
   if (config.lockMemory && (!config.fallback || optionalAddon())) lockMemory(state);
   const stopWatching = watchForStrandedCallbacks(config.name, () => inJob, hooks.warn);
   try {
-    try {
-      runBlocking(waitUnlessPast(reserve(config.timing), now() + MAX_WAIT));
-      if (config.timing.auto)
-        loop.runtimeFollower = new RuntimeFollower(state, claim, (timing) =>
-          shareOf(timing, config.flags, true),
-        );
-    } catch (error) {
-      fallback = fallbackFor(error, config.fallback);
-    }
+    runBlocking(waitUntilEffective(runBlocking(holder.start(config.request, config.fallback))));
     loop.publishPolicy();
-    hooks.onStart?.(fallback);
+    hooks.onStart?.(holder);
     waitWhilePaused(state);
     driver.run(now(), config.duration);
   } finally {
     // Whatever ends the loop, the thread goes back to what it was.
     stopWatching();
     loop.end();
-    runBlocking(claim.end(false));
+    reserved = holder.describe(state.timing, true);
+    runBlocking(holder.end({ waitForBandwidth: false, atAllCosts: true }));
   }
-  return { ...state.read(config.name), ...(fallback && { fallback }), ...(loop.jobs && { jobs: loop.jobs }) };
+  return { ...state.read(config.name), ...reserved, ...(loop.jobs && { jobs: loop.jobs }) };
 }
 
 /**
@@ -176,7 +164,7 @@ export function runPeriodic(options: PeriodicOptions, job: JobFunction): TaskRun
 export function runPeriodic(options: PeriodicOptions, job: JobFunction): TaskRun {
   const check = Check.of(options, 'options');
   if (!check.object(PERIODIC_KEYS)) check.finish();
-  const config = readLoopConfig(check);
+  const config = readLoopConfig(check, 'blocking-loop');
   checkJob(Check.of(job, 'job', check));
   const mayPause = check.at('control').given;
   if (config.paused && !mayPause) check.note(`paused is true, but ${NO_RESUME}`);

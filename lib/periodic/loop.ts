@@ -5,16 +5,14 @@ import type { Releases } from '../core/releases.js';
 import { type JobRecord, MAX_TRACE_RECORDS } from '../core/run.js';
 import { optionalAddon } from '../sys/addon.js';
 import { type Clocks, clocks } from '../sys/clock.js';
+import { Policy } from '../sys/syscalls.js';
 import { PAUSED, STOP, shiftOf, VERSION } from './control.js';
-import type { RuntimeFollower } from './runtime-follower.js';
 import {
-  AUTO_RUNTIME,
   CATCH_UP,
   CPU_AT_ORIGIN,
   CPU_TIME,
   DEADLINE,
   DURATION,
-  EFFECTIVE_AT,
   ELAPSED,
   ENDED,
   LAST_RELEASE,
@@ -63,9 +61,8 @@ export class Loop {
   /** The last command that has been taken. */
   version = -1;
   paused = false;
-  /** Adjusts an automatic runtime. */
-  runtimeFollower: RuntimeFollower | null = null;
 
+  private readonly tid = optionalAddon()?.tid() ?? 0;
   private readonly releases: Releases;
   private readonly paced: boolean;
   private readonly current: CurrentJob;
@@ -81,6 +78,8 @@ export class Loop {
   private lastMissLatency = UNSET;
   private cpuAtJobStart = UNSET;
   private sampleAt = UNSET;
+  /** The thread's runtime if the kernel has a deadline for it that is shorter than its period, and else 0. */
+  private constrainedRuntime = UNSET;
 
   constructor({ state, releases, paced, current, trace }: LoopSetup) {
     this.state = state;
@@ -167,7 +166,6 @@ export class Loop {
     if (finish - current.release > this.deadline) this.noteMiss();
     if (state.commandFlags[VERSION] !== this.version)
       this.takeCommands(this.next - 1, Number.NEGATIVE_INFINITY);
-    if (this.runtimeFollower !== null) this.runtimeFollower.afterJob();
     if (finish >= this.sampleAt) this.publish();
   }
 
@@ -223,12 +221,8 @@ export class Loop {
     if (periodChanged) releases.respace(Math.max(latest, 0), this.period);
     releases.shift(Number(Atomics.exchange(this.shift, 0, 0n)));
     const earliest = resumed ? time : periodChanged ? notBefore : Number.NEGATIVE_INFINITY;
-    releases.postpone(
-      this.next,
-      Math.max(earliest, stats[EFFECTIVE_AT] > 0 ? stats[EFFECTIVE_AT] - this.origin : earliest),
-    );
+    releases.postpone(this.next, earliest);
     stats[LAST_RELEASE] = this.paused ? UNSET : releases.at(this.next - 1);
-    this.runtimeFollower?.afterCommand(resumed);
   }
 
   private countSkippedBefore(index: number): void {
@@ -254,11 +248,11 @@ export class Loop {
    */
   private noteMiss(): void {
     const { index, release, start } = this.current;
-    const runtime = this.state.stats[AUTO_RUNTIME];
+    const runtime = this.constrainedRuntime;
     const gain = this.lastMissLatency - (start - release);
     const held =
       runtime > 0 && index === this.lastMiss + 1 && gain > 0 && gain < MAX_RECOVERY_PER_PERIOD * this.period;
-    const maySkip = this.paced && !this.releases.catchUp && this.deadline < Math.floor(this.period);
+    const maySkip = this.paced && !this.releases.catchUp;
     if (held && maySkip && start - release > this.deadline - runtime) this.skipNext = 1;
     this.lastMiss = index;
     this.lastMissLatency = start - release;
@@ -277,9 +271,15 @@ export class Loop {
 
   /** Not once the loop is told to stop, since whoever stops it may take the reservation away first. */
   publishPolicy(): void {
-    const getAttr = optionalAddon()?.getAttr;
-    if (!getAttr) return;
-    getAttr(0);
-    if (getAttr.result[0] > 0 && !this.stopped) this.state.stats[POLICY] = getAttr.result[1];
+    const native = optionalAddon();
+    if (!native || this.stopped) return;
+    // A trip out of the policy is part of being reserved. It may begin or end between any two of these reads.
+    const wasOut = native.isOutOfPolicy(this.tid);
+    native.getAttr(0);
+    const { result } = native.getAttr;
+    if (result[0] < 0) return;
+    const reserved = wasOut || result[1] === Policy.DEADLINE || native.isOutOfPolicy(this.tid);
+    if (!this.stopped) this.state.stats[POLICY] = reserved ? Policy.DEADLINE : result[1];
+    this.constrainedRuntime = result[6] < result[7] ? result[5] : 0;
   }
 }

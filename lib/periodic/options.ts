@@ -9,10 +9,10 @@ import { readName } from '../core/task.js';
 import {
   AUTO_KEYS,
   type AutoRuntimeOptions,
+  type ReservationRequest,
   readTiming,
-  type Timing,
-  type V8ThreadOptions,
 } from '../reservation/index.js';
+import type { V8ThreadOptions } from '../supervisor/helper-threads.js';
 import { Flag } from '../sys/syscalls.js';
 import type { LoopCommands } from './control.js';
 import { Loop } from './loop.js';
@@ -28,7 +28,7 @@ export interface LoopOptions extends AutoRuntimeOptions, V8ThreadOptions, Omit<D
   catchUp?: boolean;
   /** If the thread cannot be reserved, on any OS, run as an ordinary one, and say why in the result. Default false. */
   fallback?: boolean;
-  /** Also use CPU time that other reservations leave idle. Default true for a ticker and for `'auto'`, and else false. */
+  /** Make the runtime a floor, so that the thread gets more when it needs more. Default true for a ticker and for `'auto'`, and else false. */
   reclaim?: boolean;
   /** Start with no job until `resume`. Times and the duration then count from there. Default false. */
   paused?: boolean;
@@ -48,7 +48,7 @@ export interface Job {
   readonly skipped: number;
   /** Ends the loop when this job has finished. */
   readonly stop: () => void;
-  /** Changes the given parameters. The next job comes one new period after this one was due, or as soon after that as they hold. */
+  /** Changes the given parameters. The next job is due one new period after this one was. */
   readonly update: (params: Partial<DeadlineParams>) => void;
 }
 
@@ -57,15 +57,14 @@ export interface LoopJob extends Job, LoopCommands {}
 
 export interface LoopConfig {
   name: string;
-  timing: Timing;
+  /** As at the start. The loop's shared state has the timing after each `update`. */
+  request: ReservationRequest;
   duration: number;
-  flags: number;
   catchUp: boolean;
   fallback: boolean;
   paused: boolean;
   trace: boolean;
   lockMemory: boolean;
-  boostV8Threads: boolean;
 }
 
 export const LOOP_KEYS = [
@@ -91,8 +90,8 @@ function readRunLength(field: Check, period: number): number {
   return duration;
 }
 
-export function readLoopConfig(check: Check, isTicker = false): LoopConfig {
-  const timing = readTiming(check, { optional: isTicker });
+export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): LoopConfig {
+  const timing = readTiming(check, kind);
   const duration = check
     .at('duration')
     .or(Number.POSITIVE_INFINITY, (field) => readRunLength(field, timing.period));
@@ -104,26 +103,30 @@ export function readLoopConfig(check: Check, isTicker = false): LoopConfig {
         `a trace holds at most ${MAX_TRACE_RECORDS} jobs`,
         ' Give a shorter duration, or turn trace off.',
       );
-  const reclaim = check.at('reclaim').flag(isTicker || timing.auto !== undefined);
+  const reclaim = check.at('reclaim').flag(kind === 'ticker' || timing.auto !== undefined);
   return {
     name: readName(check.at('name'), 'loop'),
-    timing,
+    request: {
+      kind,
+      ...timing,
+      flags: Flag.RESET_ON_FORK | (reclaim ? Flag.RECLAIM : 0),
+      boostThreadPool: check.at('boostThreadPool').flag(kind === 'ticker'),
+      boostV8Threads: check.at('boostV8Threads').flag(true),
+    },
     duration,
-    flags: Flag.RESET_ON_FORK | (reclaim ? Flag.RECLAIM : 0),
     catchUp: check.at('catchUp').flag(false),
     fallback: check.at('fallback').flag(false),
     paused: check.at('paused').flag(false),
     trace,
-    boostV8Threads: check.at('boostV8Threads').flag(true),
     lockMemory: check.at('lockMemory').flag(false),
   };
 }
 
-type Commands = Pick<LoopJob, 'stop' | 'update' | keyof LoopCommands>;
+type Methods = Pick<LoopJob, 'stop' | 'update' | keyof LoopCommands>;
 
 /** The loop for `config`, and the object that its jobs get. */
-export function createLoop(config: LoopConfig, state: SharedLoopState, commands: Commands): [Loop, LoopJob] {
-  const { stop, update, pause, resume, shift } = commands;
+export function createLoop(config: LoopConfig, state: SharedLoopState, methods: Methods): [Loop, LoopJob] {
+  const { stop, update, pause, resume, shift } = methods;
   const current = {
     index: 0,
     release: Number.NaN,
@@ -135,6 +138,6 @@ export function createLoop(config: LoopConfig, state: SharedLoopState, commands:
     resume,
     shift,
   };
-  const releases = new Releases(0, config.timing.period, null, config.catchUp);
+  const releases = new Releases(0, config.request.period, null, config.catchUp);
   return [new Loop({ state, releases, paced: true, current, trace: config.trace }), current];
 }

@@ -5,20 +5,18 @@ import type { DeadlineParams } from '../core/params.js';
 import { Releases } from '../core/releases.js';
 import type { TaskRun } from '../core/run.js';
 import { type JobStats, Tally } from '../core/tally.js';
-import { changeTiming, paramsOf, type Timing } from '../reservation/index.js';
+import { changeTiming, paramsOf, type ReservationRequest, type Timing } from '../reservation/index.js';
 import { cpuTime, now } from '../sys/clock.js';
 import { policyName } from '../sys/syscalls.js';
 import { announceChange, commandFlagsOf, LoopControl, PAUSED, STOP } from './control.js';
 
 /** The timing. `PERIOD` keeps its fraction, `DEADLINE` is 0 while it follows the period, and `AUTO_MAX` unless the runtime is automatic. */
-export const [RUNTIME, DEADLINE, PERIOD, AUTO_MIN, AUTO_MAX, EFFECTIVE_AT] = [0, 1, 2, 3, 4, 5];
+export const [RUNTIME, DEADLINE, PERIOD, AUTO_MIN, AUTO_MAX] = [0, 1, 2, 3, 4];
 /** What the loop publishes. `LAST_RELEASE` is the point of the schedule before the next job, and NaN while no job is owed. */
 export const [POLICY, ELAPSED, CPU_TIME, ORIGIN, DURATION, CPU_AT_ORIGIN, LAST_RELEASE, CATCH_UP, ENDED] = [
-  6, 7, 8, 9, 10, 11, 12, 13, 14,
+  5, 6, 7, 8, 9, 10, 11, 12, 13,
 ];
-/** What an automatic runtime has done. */
-export const [AUTO_RUNTIME, WANTED, REFUSALS, RUNTIME_SUM, RUNTIME_COUNT] = [15, 16, 17, 18, 19];
-const STATS = 20;
+const STATS = 14;
 
 export interface LoopMemory {
   stats: SharedArrayBuffer;
@@ -52,23 +50,21 @@ export class SharedLoopState {
     const { stats } = this;
     const auto = stats[AUTO_MAX] > 0 ? { min: stats[AUTO_MIN], max: stats[AUTO_MAX] } : undefined;
     return {
-      runtime: stats[auto ? AUTO_RUNTIME : RUNTIME],
+      runtime: stats[RUNTIME],
       deadline: stats[DEADLINE] || undefined,
       period: stats[PERIOD],
       auto,
     };
   }
 
-  /** No job starts before `effectiveAt`, from when the kernel gives the new parameters. */
-  setTiming({ runtime, deadline = 0, period, auto }: Timing, effectiveAt = 0): void {
-    this.stats.set([runtime, deadline, period, auto?.min ?? 0, auto?.max ?? 0, effectiveAt], RUNTIME);
-    this.stats[AUTO_RUNTIME] = runtime;
+  setTiming({ runtime, deadline = 0, period, auto }: Timing): void {
+    this.stats.set([runtime, deadline, period, auto?.min ?? 0, auto?.max ?? 0], RUNTIME);
     announceChange(this.commandFlags);
   }
 
   /** The timing after `change`. It throws if that is bad, or the loop has ended. */
-  changed(change: Partial<DeadlineParams>): Timing {
-    const timing = changeTiming(this.timing, change);
+  changed(change: Partial<DeadlineParams>, kind: ReservationRequest['kind']): Timing {
+    const timing = changeTiming(this.timing, change, kind);
     if (this.commandFlags[STOP] || this.stats[ENDED])
       throw badInput('The loop has ended, so it cannot be updated. Start a new one.');
     return timing;
@@ -77,16 +73,12 @@ export class SharedLoopState {
   /** The statistics as the loop last published them. */
   read(name: string, jobStats: JobStats = this.tally.stats()): TaskRun {
     const { stats, timing } = this;
-    const meanRuntime = Math.round(stats[RUNTIME_SUM] / stats[RUNTIME_COUNT]) || timing.runtime;
     return {
       name,
       policy: policyName(stats[POLICY]),
       ...paramsOf(timing),
       ...jobStats,
       cpuShare: stats[CPU_TIME] / stats[ELAPSED] || 0,
-      ...(timing.auto && {
-        auto: { wanted: stats[WANTED] || timing.runtime, refusals: stats[REFUSALS], meanRuntime },
-      }),
     };
   }
 

@@ -1,22 +1,12 @@
 // startTicker: the loop on the calling thread's event loop.
 import { isGeneratorFunction } from 'node:util/types';
-import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
+import type { Steps } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
 import type { Fallback, TaskRun, TracedTaskRun } from '../core/run.js';
-import {
-  Claim,
-  changeTiming,
-  claimTiming,
-  fallbackFor,
-  identifySelf,
-  MAX_WAIT,
-  shareOf,
-  type Timing,
-  type Usage,
-  usageMeter,
-} from '../reservation/index.js';
+import { changeTiming, fallbackFor, Holder, identifySelf, type Usage } from '../reservation/index.js';
+import type { ThreadPoolOptions } from '../supervisor/helper-threads.js';
 import type { Timer } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
 import { openPlainTimer, openTimerfd } from '../sys/timer.js';
@@ -30,10 +20,9 @@ import {
   type LoopOptions,
   readLoopConfig,
 } from './options.js';
-import { RuntimeFollower } from './runtime-follower.js';
 import { SharedLoopState } from './shared-state.js';
 
-export interface TickerOptions extends LoopOptions {
+export interface TickerOptions extends LoopOptions, ThreadPoolOptions {
   /**
    * The CPU time that is guaranteed in each period, such as `'500us'`, or `'auto'` to follow what the
    * thread uses. It pays for everything on this event loop. Without it nothing is reserved, and no privilege is needed.
@@ -59,234 +48,236 @@ export interface Ticker<Result extends TaskRun = TaskRun> extends LoopHandle<Res
 const NEVER = Number.POSITIVE_INFINITY;
 
 class EventLoopTicker implements Ticker {
-  usage!: () => Usage;
-  private readonly self = identifySelf();
-  private readonly claim: Claim;
-  private readonly state: SharedLoopState;
-  private readonly loop: Loop;
-  private readonly current: LoopJob;
-  private readonly outcome: LoopOutcome;
+  readonly #config: LoopConfig;
+  readonly #job: TickerFunction;
+  readonly #signal?: AbortSignal;
+  readonly #holder = new Holder(identifySelf());
+  readonly #state: SharedLoopState;
+  readonly #loop: Loop;
+  readonly #current: LoopJob;
+  readonly #outcome: LoopOutcome;
   /** When the timer is to fire. */
-  private readonly expiry = new Float64Array(1);
-  private timer!: Timer;
-  private phase: 'starting' | 'waiting' | 'in-call' | 'in-promise' | 'ended' = 'starting';
-  private onEnded!: () => void;
-  private fallback?: Fallback;
-  private refused = false;
-  private failure?: { error: unknown };
-  private referenced = true;
+  readonly #expiry = new Float64Array(1);
+  #timer!: Timer;
+  #phase: 'starting' | 'waiting' | 'in-call' | 'in-promise' | 'ended' = 'starting';
+  #onEnded!: () => void;
+  /** Why it runs on plain timers. */
+  #timerFallback?: Fallback;
+  #failure?: { error: unknown };
+  #referenced = true;
 
-  constructor(
-    private readonly config: LoopConfig,
-    private readonly job: TickerFunction,
-    private readonly signal: AbortSignal | undefined,
-  ) {
-    this.claim = new Claim(config.boostV8Threads);
-    this.state = SharedLoopState.create(config.timing);
-    [this.loop, this.current] = createLoop(config, this.state, {
-      stop: this.requestStop,
+  private constructor(config: LoopConfig, job: TickerFunction, signal: AbortSignal | undefined) {
+    [this.#config, this.#job, this.#signal] = [config, job, signal];
+    this.#state = SharedLoopState.create(config.request);
+    [this.#loop, this.#current] = createLoop(config, this.#state, {
+      stop: this.#requestStop,
       pause: () => this.pause(),
       resume: () => this.resume(),
       shift: (by) => this.shift(by),
       update: (params) => {
         // Bad parameters throw into the job. A refusal by the kernel comes later, and ends the ticker.
-        changeTiming(this.state.timing, params);
-        if (!this.loop.stopped) this.update(params).catch((error) => this.loop.stopped || this.fail(error));
+        changeTiming(this.#state.timing, params, 'ticker');
+        if (!this.#loop.stopped)
+          this.update(params).catch((error) => this.#loop.stopped || this.#fail(error));
       },
     });
     const ended = new Promise<void>((resolve) => {
-      this.onEnded = resolve;
+      this.#onEnded = resolve;
     });
-    this.outcome = new LoopOutcome(
+    this.#outcome = new LoopOutcome(
       config.name,
-      ended.then(() => this.conclude()),
+      ended.then(() => this.#conclude()),
     );
   }
 
-  async start(): Promise<void> {
-    const { config, signal } = this;
+  static async start(
+    config: LoopConfig,
+    job: TickerFunction,
+    signal: AbortSignal | undefined,
+  ): Promise<Ticker> {
+    const ticker = new EventLoopTicker(config, job, signal);
+    await ticker.#start();
+    return ticker;
+  }
+
+  async #start(): Promise<void> {
+    const [{ request, fallback, paused }, holder] = [this.#config, this.#holder];
     try {
-      this.timer = openTimerfd(this.expiry, this.tick);
+      this.#timer = openTimerfd(this.#expiry, this.#tick);
     } catch (error) {
-      this.fallback = fallbackFor(error, config.fallback);
-      this.timer = openPlainTimer(this.expiry, this.tick);
+      this.#timerFallback = fallbackFor(error, fallback);
+      this.#timer = openPlainTimer(this.#expiry, this.#tick);
     }
     try {
-      await runAsync(waitUnlessPast(await this.serialized(this.reserve(config.timing)), now() + MAX_WAIT));
-      signal?.throwIfAborted();
+      if (request.runtime > 0 || request.auto) await holder.reserve(request, fallback);
+      else holder.begin(undefined, false);
+      this.#signal?.throwIfAborted();
     } catch (error) {
-      this.timer.close();
-      await this.serialized(this.claim.end(true));
+      this.#timer.close();
+      await holder.run(holder.end({ atAllCosts: true }));
       throw error;
     }
-    if (config.timing.auto && !this.refused)
-      this.loop.runtimeFollower = new RuntimeFollower(this.state, this.claim, (timing) =>
-        shareOf(timing, config.flags),
-      );
-    this.usage = usageMeter(this.self);
-    this.loop.publishPolicy();
-    signal?.addEventListener('abort', this.requestStop);
-    if (config.paused) this.setTimer(NEVER);
+    this.#loop.publishPolicy();
+    this.#signal?.addEventListener('abort', this.#requestStop);
+    if (paused) this.#setTimer(NEVER);
     else this.resume();
   }
 
+  get usage(): () => Usage {
+    return this.#holder.usage;
+  }
+
   get done(): Promise<TaskRun> {
-    return this.outcome.done;
+    return this.#outcome.done;
   }
 
   stats(): TaskRun {
-    if (this.failure) throw this.failure.error;
-    return { ...this.state.readLive(this.config.name, 0), ...(this.fallback && { fallback: this.fallback }) };
+    if (this.#failure) throw this.#failure.error;
+    const fallback = this.#timerFallback;
+    return {
+      ...this.#state.readLive(this.#config.name, 0),
+      ...(fallback && { fallback }),
+      ...this.#holder.describe(this.#state.timing),
+    };
   }
 
-  async update(params: Partial<DeadlineParams>): Promise<void> {
-    const effectiveAt = await this.serialized(this.change(params));
-    await runAsync(waitUnlessPast(effectiveAt, now() + MAX_WAIT));
+  update(params: Partial<DeadlineParams>): Promise<void> {
+    return this.#holder.run(this.#change(params));
   }
 
   pause(): void {
-    this.state.control.pause();
-    this.takeCommand();
+    this.#state.control.pause();
+    this.#takeCommand();
   }
 
   resume(): void {
-    this.state.control.resume();
-    if (this.phase === 'starting') {
-      this.phase = 'waiting';
-      this.loop.start(now(), this.config.duration);
-      this.setTimerForNext();
+    this.#state.control.resume();
+    if (this.#phase === 'starting') {
+      this.#phase = 'waiting';
+      this.#loop.start(now(), this.#config.duration);
+      this.#setTimerForNext();
     } else {
-      this.takeCommand();
+      this.#takeCommand();
     }
   }
 
   shift(by: Duration): void {
-    this.state.control.shift(by);
-    this.takeCommand();
+    this.#state.control.shift(by);
+    this.#takeCommand();
   }
 
   stop(): Promise<TaskRun> {
     // A job that awaits this would otherwise wait for itself.
-    if (this.phase === 'in-call') this.phase = 'waiting';
-    this.requestStop();
+    if (this.#phase === 'in-call') this.#phase = 'waiting';
+    this.#requestStop();
     return this.done;
   }
 
   ref(): this {
-    return this.keepAlive(true);
+    return this.#keepAlive(true);
   }
 
   unref(): this {
-    return this.keepAlive(false);
+    return this.#keepAlive(false);
   }
 
   hasRef(): boolean {
-    return this.referenced;
+    return this.#referenced;
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     await this.stop();
   }
 
-  private keepAlive(keep: boolean): this {
-    this.referenced = keep;
-    this.timer.keepAlive(keep);
+  #keepAlive(keep: boolean): this {
+    this.#referenced = keep;
+    this.#timer.keepAlive(keep);
     return this;
   }
 
-  private serialized<T>(steps: Steps<T>): Promise<T> {
-    return runSerialized([this.self?.tid ?? 0], steps);
-  }
-
-  /** Returns the time from which `timing` holds. Only the first reservation can fall back. */
-  private *reserve(timing: Timing): Steps<number> {
-    if (timing.runtime === 0 || this.refused) return 0;
-    try {
-      return yield* claimTiming(this.claim, timing, this.config.flags);
-    } catch (error) {
-      this.fallback = fallbackFor(error, this.config.fallback && this.claim.runtime === 0);
-      this.refused = true;
-      return 0;
-    }
-  }
-
-  private *change(params: Partial<DeadlineParams>): Steps<number> {
-    if (this.failure) throw this.failure.error;
-    const timing = this.state.changed(params);
-    const effectiveAt = yield* this.reserve(timing);
-    this.state.setTiming(timing, effectiveAt);
-    this.loop.publishPolicy();
-    this.takeCommand();
+  /** Returns the time from which the change holds. Only the first reservation can fall back. */
+  *#change(params: Partial<DeadlineParams>): Steps<number> {
+    if (this.#failure) throw this.#failure.error;
+    const [holder, timing] = [this.#holder, this.#state.changed(params, 'ticker')];
+    const request = { ...this.#config.request, ...timing };
+    const anew = params.runtime !== undefined;
+    const first = anew && !holder.started && !holder.fallback;
+    const effectiveAt = yield* first
+      ? holder.start(request, this.#config.fallback)
+      : holder.change(request, { anew });
+    this.#state.setTiming(timing);
+    this.#loop.publishPolicy();
+    this.#takeCommand();
     return effectiveAt;
   }
 
-  private setTimer(time: number): void {
-    this.expiry[0] = time;
-    this.timer.set();
+  #setTimer(time: number): void {
+    this.#expiry[0] = time;
+    this.#timer.set();
   }
 
   /** Between jobs a command is taken at once. In a job, the loop takes it when the job finishes. */
-  private takeCommand(): void {
-    if (this.phase !== 'waiting') return;
-    this.loop.takeCommandsNow();
-    this.setTimerForNext();
+  #takeCommand(): void {
+    if (this.#phase !== 'waiting') return;
+    this.#loop.takeCommandsNow();
+    this.#setTimerForNext();
   }
 
-  private setTimerForNext(): void {
-    const { loop } = this;
-    if (loop.over) return void this.end();
+  #setTimerForNext(): void {
+    const loop = this.#loop;
+    if (loop.over) return void this.#end();
     loop.scheduleNext();
-    this.expiry[0] = loop.origin + loop.wakeAt;
-    this.timer.set();
+    this.#expiry[0] = loop.origin + loop.wakeAt;
+    this.#timer.set();
   }
 
-  private readonly tick = (): void => {
-    const { loop } = this;
-    if (this.phase !== 'waiting') return void this.setTimer(NEVER);
+  readonly #tick = (): void => {
+    const loop = this.#loop;
+    if (this.#phase !== 'waiting') return void this.#setTimer(NEVER);
     loop.clocks.now(loop.clock);
-    if (!loop.begin()) return void this.setTimerForNext();
-    this.phase = 'in-call';
+    if (!loop.begin()) return void this.#setTimerForNext();
+    this.#phase = 'in-call';
     try {
-      const result = this.job(this.current) as PromiseLike<unknown> | undefined;
-      if (typeof result?.then !== 'function') return void this.finishJob();
-      if (this.phase === 'in-call') this.phase = 'in-promise';
-      this.setTimer(NEVER);
-      result.then(this.finishJob, this.fail);
+      const result = this.#job(this.#current) as PromiseLike<unknown> | undefined;
+      if (typeof result?.then !== 'function') return void this.#finishJob();
+      if (this.#phase === 'in-call') this.#phase = 'in-promise';
+      this.#setTimer(NEVER);
+      result.then(this.#finishJob, this.#fail);
     } catch (error) {
-      this.fail(error);
+      this.#fail(error);
     }
   };
 
-  private readonly finishJob = (): void => {
-    this.loop.finish();
-    if (this.phase === 'ended') return;
-    this.phase = 'waiting';
-    this.setTimerForNext();
+  readonly #finishJob = (): void => {
+    this.#loop.finish();
+    if (this.#phase === 'ended') return;
+    this.#phase = 'waiting';
+    this.#setTimerForNext();
   };
 
-  private readonly fail = (error: unknown): void => {
-    this.failure ??= { error };
-    this.state.control.stop();
-    this.end();
+  readonly #fail = (error: unknown): void => {
+    this.#failure ??= { error };
+    this.#state.control.stop();
+    this.#end();
   };
 
-  private readonly requestStop = (): void => {
-    this.state.control.stop();
-    if (this.phase === 'starting' || this.phase === 'waiting') this.end();
+  readonly #requestStop = (): void => {
+    this.#state.control.stop();
+    if (this.#phase === 'starting' || this.#phase === 'waiting') this.#end();
   };
 
-  private end(): void {
-    if (this.phase === 'ended') return;
-    this.phase = 'ended';
-    this.timer.close();
-    this.signal?.removeEventListener('abort', this.requestStop);
-    this.loop.end();
-    this.onEnded();
+  #end(): void {
+    if (this.#phase === 'ended') return;
+    this.#phase = 'ended';
+    this.#timer.close();
+    this.#signal?.removeEventListener('abort', this.#requestStop);
+    this.#loop.end();
+    this.#onEnded();
   }
 
-  private async conclude(): Promise<TaskRun> {
-    await this.serialized(this.claim.end(true));
-    return { ...this.stats(), ...(this.loop.jobs && { jobs: this.loop.jobs }) };
+  async #conclude(): Promise<TaskRun> {
+    await this.#holder.run(this.#holder.end({ atAllCosts: true }));
+    return { ...this.stats(), ...(this.#loop.jobs && { jobs: this.#loop.jobs }) };
   }
 }
 
@@ -313,14 +304,12 @@ export function startTicker(
 export function startTicker(options: TickerOptions, job: TickerFunction): Promise<Ticker>;
 export async function startTicker(options: TickerOptions, job: TickerFunction): Promise<Ticker> {
   const check = Check.of(options, 'options');
-  if (!check.object([...LOOP_KEYS, 'signal'])) check.finish();
-  const config = readLoopConfig(check, true);
+  if (!check.object([...LOOP_KEYS, 'signal', 'boostThreadPool'])) check.finish();
+  const config = readLoopConfig(check, 'ticker');
   const signal = check.at('signal').signal();
   if (typeof job !== 'function' || isGeneratorFunction(job))
     Check.of(job, 'job', check).fail('must be a function, and not a generator');
   check.finish();
   signal?.throwIfAborted();
-  const ticker = new EventLoopTicker(config, job, signal);
-  await ticker.start();
-  return ticker;
+  return EventLoopTicker.start(config, job, signal);
 }

@@ -13,9 +13,13 @@ export interface PeriodicThreadInit {
   memory: LoopMemory;
 }
 
+export interface StartReport {
+  holderId: string;
+  fallback?: Fallback;
+}
+
 /** In this order. There is at most one warning. */
-export type PeriodicReport =
-  { started: true; fallback?: Fallback } | { warning: string } | { result: TaskRun };
+export type PeriodicReport = StartReport | { warning: string } | { result: TaskRun };
 
 export async function main({
   init,
@@ -27,7 +31,7 @@ export async function main({
   checkJob(check);
   check.finish();
   const result = runBlockingLoop(config, new SharedLoopState(memory), job, {
-    onStart: (fallback) => report({ started: true, fallback }),
+    onStart: ({ id, fallback }) => report({ holderId: id, fallback }),
     warn: (warning) => report({ warning }),
     mayPause: true,
   });

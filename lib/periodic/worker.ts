@@ -3,26 +3,18 @@ import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import type { ResourceLimits, Worker, WorkerOptions } from 'node:worker_threads';
-import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
+import type { Steps } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
-import type { Fallback, TaskRun, TracedTaskRun } from '../core/run.js';
-import {
-  enterDeadline,
-  guardForWorker,
-  MAX_WAIT,
-  periodicReservation,
-  type Usage,
-  usageMeter,
-} from '../reservation/index.js';
-import { now } from '../sys/clock.js';
+import type { TaskRun, TracedTaskRun } from '../core/run.js';
+import { guardForWorker, Holder, type Usage } from '../reservation/index.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
 import { type LoopHandle, LoopOutcome } from './handle.js';
 import { type LoopConfig, readLoopConfig } from './options.js';
 import { ENDED, type SharedLoopState } from './shared-state.js';
-import type { PeriodicReport, PeriodicThreadInit } from './worker-thread.js';
+import type { PeriodicReport, PeriodicThreadInit, StartReport } from './worker-thread.js';
 
 export interface PeriodicWorkerOptions extends PeriodicOptions {
   /** As for a `Worker`: the job's module gets it as `workerData`. */
@@ -49,88 +41,79 @@ const SMALL_YOUNG_GENERATION: ResourceLimits = { maxYoungGenerationSizeMb: 3 };
 /** How long a stopped loop keeps its reservation, and an ended one its thread. */
 const GRACE_MS = 200;
 
+type Link = WorkerLink<PeriodicThreadInit, PeriodicReport>;
+
 class LoopThread implements PeriodicWorker {
-  usage!: () => Usage;
-  private readonly link: WorkerLink<PeriodicThreadInit, PeriodicReport>;
-  private outcome!: LoopOutcome;
-  private fallback?: Fallback;
-  private result?: TaskRun;
+  readonly #config: LoopConfig;
+  readonly #state: SharedLoopState;
+  readonly #link: Link;
+  /** It acts for the worker's own holder, so that no job waits for a change. */
+  readonly #holder: Holder;
+  readonly #outcome: LoopOutcome;
+  #result?: TaskRun;
 
-  constructor(
-    module: string,
-    private readonly config: LoopConfig,
-    private readonly state: SharedLoopState,
-    { workerData, transferList, resourceLimits }: PeriodicWorkerOptions,
-  ) {
-    this.link = WorkerLink.start(
-      new URL('worker-thread.js', import.meta.url),
-      { module, config, memory: state.memory },
-      { workerData, transferList, resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits } },
-    );
-  }
-
-  async start(): Promise<void> {
-    const report = await this.link.next();
-    if ('started' in report) this.fallback = report.fallback;
-    this.usage = usageMeter(this.link.target);
-    this.outcome = new LoopOutcome(this.config.name, this.conclude());
+  constructor(config: LoopConfig, state: SharedLoopState, link: Link, holder: Holder) {
+    [this.#config, this.#state, this.#link, this.#holder] = [config, state, link, holder];
+    this.#outcome = new LoopOutcome(config.name, this.#conclude());
   }
 
   get worker(): Worker {
-    return this.link.worker;
+    return this.#link.worker;
   }
 
   get tid(): number {
-    return this.link.target?.tid ?? 0;
+    return this.#link.target?.tid ?? 0;
   }
 
   get done(): Promise<TaskRun> {
-    return this.outcome.done;
+    return this.#outcome.done;
+  }
+
+  get usage(): () => Usage {
+    return this.#holder.usage;
   }
 
   stats(): TaskRun {
-    if (this.link.failure) throw this.link.failure.error;
-    const { fallback } = this;
+    const [link, state] = [this.#link, this.#state];
+    if (link.failure) throw link.failure.error;
     return (
-      this.result ?? {
-        ...this.state.readLive(this.config.name, this.link.target?.tid),
-        ...(fallback && { fallback }),
+      this.#result ?? {
+        ...state.readLive(this.#config.name, link.target?.tid),
+        ...this.#holder.describe(state.timing, true),
       }
     );
   }
 
   update(params: Partial<DeadlineParams>): Promise<void> {
-    return runSerialized([this.tid], this.change(params)).then((effectiveAt) =>
-      runAsync(waitUnlessPast(effectiveAt, now() + MAX_WAIT)),
-    );
+    return this.#holder.run(this.#change(params));
   }
 
   pause(): void {
-    this.state.control.pause();
+    this.#state.control.pause();
   }
 
   resume(): void {
-    this.state.control.resume();
+    this.#state.control.resume();
   }
 
   shift(by: Duration): void {
-    this.state.control.shift(by);
+    this.#state.control.shift(by);
   }
 
   async stop(): Promise<TaskRun> {
     const { done } = this;
-    this.state.control.stop();
-    await Promise.race([this.link.exited, delay(GRACE_MS, undefined, { ref: false })]);
-    await this.link.releaseAndJoin();
+    this.#state.control.stop();
+    await Promise.race([this.#link.exited, delay(GRACE_MS, undefined, { ref: false })]);
+    await this.#link.releaseAndJoin();
     return done;
   }
 
   async terminate(): Promise<TaskRun> {
     const { done } = this;
-    if (!this.link.failure) this.result = this.stats();
-    this.state.control.stop();
+    if (!this.#link.failure) this.#result = this.stats();
+    this.#state.control.stop();
     this.worker.terminate();
-    await this.link.releaseAndJoin();
+    await this.#link.releaseAndJoin();
     return done;
   }
 
@@ -138,32 +121,33 @@ class LoopThread implements PeriodicWorker {
     await this.stop();
   }
 
-  /** The change is made from this thread, so that no job waits for it. Returns the time from which it holds. */
-  private *change(params: Partial<DeadlineParams>): Steps<number> {
-    if (this.link.failure) throw this.link.failure.error;
-    const timing = this.state.changed(params);
-    const target = this.fallback ? undefined : this.link.target;
-    const effectiveAt = target
-      ? (yield* enterDeadline(target, periodicReservation(timing), this.config.flags)).effectiveAt
-      : 0;
-    this.state.setTiming(timing, effectiveAt);
+  /** Returns the time from which the change holds. */
+  *#change(params: Partial<DeadlineParams>): Steps<number> {
+    if (this.#link.failure) throw this.#link.failure.error;
+    const timing = this.#state.changed(params, 'blocking-loop');
+    const effectiveAt = yield* this.#holder.change(
+      { ...this.#config.request, ...timing },
+      { anew: params.runtime !== undefined },
+    );
+    this.#state.setTiming(timing);
     return effectiveAt;
   }
 
-  private async conclude(): Promise<TaskRun> {
+  async #conclude(): Promise<TaskRun> {
+    const link = this.#link;
     try {
-      let report = await this.link.next();
-      for (; 'warning' in report; report = await this.link.next()) process.emitWarning(report.warning);
-      if ('result' in report) this.result = report.result;
+      let report = await link.next();
+      for (; 'warning' in report; report = await link.next()) process.emitWarning(report.warning);
+      if ('result' in report) this.#result = report.result;
       // The job's module may have left a timer or a socket open.
       setTimeout(() => this.worker.terminate(), GRACE_MS).unref();
     } catch (error) {
       // Neither terminate() nor a job's process.exit(0) is a failure.
-      if (!this.result && (await this.link.exited) !== 0) this.link.fail(error);
+      if (!this.#result && (await link.exited) !== 0) link.fail(error);
     }
-    await this.link.exited;
-    this.state.stats[ENDED] = 1;
-    await this.link.releaseAndJoin();
+    await link.exited;
+    this.#state.stats[ENDED] = 1;
+    await link.releaseAndJoin();
     return this.stats();
   }
 }
@@ -203,11 +187,16 @@ export async function startPeriodic(
 ): Promise<PeriodicWorker> {
   const check = Check.of(options, 'options');
   if (!check.object([...PERIODIC_KEYS, 'workerData', 'transferList', 'resourceLimits'])) check.finish();
-  const config = readLoopConfig(check);
+  const config = readLoopConfig(check, 'blocking-loop');
   const url = moduleUrl(Check.of(module, 'module', check));
   const state = createState(check, config);
-  guardForWorker(config.flags, config.fallback);
-  const thread = new LoopThread(url, config, state, options);
-  await thread.start();
-  return thread;
+  guardForWorker(config.request.flags, config.fallback);
+  const { workerData, transferList, resourceLimits } = options;
+  const link: Link = WorkerLink.start(
+    new URL('worker-thread.js', import.meta.url),
+    { module: url, config, memory: state.memory },
+    { workerData, transferList, resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits } },
+  );
+  const { holderId, fallback } = (await link.next()) as StartReport;
+  return new LoopThread(config, state, link, new Holder(link.target, holderId).begin(fallback));
 }

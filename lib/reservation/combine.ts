@@ -1,31 +1,110 @@
-// One thread has one reservation. This works out the one that serves several users of the thread.
-import { MIN_RUNTIME, type Params } from '../core/params.js';
+// One thread has one reservation. This works out the one that serves all its requests.
+import { MS } from '../core/duration.js';
+import { MIN_RUNTIME, type Params, type PeriodLimits } from '../core/params.js';
+import type { Supervision } from '../supervisor/supervisor.js';
+import { Flag } from '../sys/syscalls.js';
+import { deadlineOf, MAX_SHARE, paramsOf, type ReservationRequest, type Timing } from './request.js';
 
-export interface Share {
-  params: Params;
+/** What the kernel and the supervisor are given. `runtime` is the least that the thread is to have. */
+export interface Combined extends Params, Supervision {
   flags: number;
-  /** For an automatic runtime: its minimum. */
-  autoMin?: number;
-  /** A loop that blocks the thread. Nothing else can run while it lasts, so it gets exactly what it asked for. */
-  exclusive?: boolean;
+}
+
+/** An event loop that has spent its budget waits for the next period, whatever has woken it. */
+export const EVENT_LOOP_PERIOD = 10 * MS;
+/** With less, merely waking up would spend a slow ticker's budget. */
+const LEAST_TICKER_SHARE = 0.01;
+/** The period is divided further, within these limits, if that saves this part of the bandwidth. */
+const [MOST_DIVISOR, SHORTEST_DIVIDED_PERIOD, WORTH_SAVING] = [8, MS, 0.02];
+const TRIM = 0.99;
+
+/**
+ * What to reserve for a thread that wakes only for one loop. With a deadline shorter than the period,
+ * the kernel holds a wake-up until a whole period after the one before, so the worst lateness so far
+ * would last for ever. A period that is 1% shorter than the loop's wins that much back at each job.
+ */
+export function periodicReservation(timing: Timing, limits: PeriodLimits): Params {
+  const params = paramsOf(timing);
+  if (params.deadline === params.period) return params;
+  return { ...params, period: Math.max(params.deadline, limits.min, Math.floor(params.period * TRIM)) };
+}
+
+const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0);
+const least = (values: readonly number[]): number => values.reduce((a, b) => Math.min(a, b));
+const most = (values: readonly number[]): number => values.reduce((a, b) => Math.max(a, b), 0);
+
+/** The runtime in each `period` that keeps every guarantee. A ticker can count only on the whole periods within its deadline. */
+function guaranteedIn(period: number, requests: readonly ReservationRequest[], whole: boolean): number {
+  return sum(
+    requests.map((request) => {
+      const periods = deadlineOf(request) / period;
+      return request.runtime / ((whole && request.kind === 'ticker' && Math.floor(periods)) || periods);
+    }),
+  );
+}
+
+/** A period that no deadline is shorter than, and that goes into the tickers' deadlines with little left over. */
+function sharedPeriod(
+  requests: readonly ReservationRequest[],
+  reclaims: boolean,
+  limits: PeriodLimits,
+): number {
+  const longest = Math.min(reclaims ? EVENT_LOOP_PERIOD : limits.max, limits.max);
+  const periods = requests.map((request) => {
+    const deadline = deadlineOf(request);
+    if (request.kind !== 'ticker') return deadline;
+    return request.runtime > 0
+      ? Math.floor(deadline / Math.ceil(deadline / longest))
+      : Math.min(deadline, longest);
+  });
+  const first = Math.max(least(periods), limits.min);
+  const excess = (period: number): number =>
+    guaranteedIn(period, requests, reclaims) / guaranteedIn(period, requests, false);
+  let best = first;
+  for (let divisor = 2; divisor <= MOST_DIVISOR && excess(best) > 1 + WORTH_SAVING; divisor++) {
+    const period = Math.floor(first / divisor);
+    if (period >= Math.max(SHORTEST_DIVIDED_PERIOD, limits.min) && excess(period) < excess(best))
+      best = period;
+  }
+  return best;
 }
 
 /**
- * The period is the shortest deadline, and in it each share gets the part of the time that it asked
- * for. An automatic runtime follows the whole thread's CPU time, so it already covers the others,
- * and only its minimum is added to theirs.
+ * An event loop wakes for sockets as well as for ticks, so it gets a short period with a deadline equal
+ * to it, and its requests add up their shares. All automatic runtimes are one share, since each would
+ * follow the same CPU time. A request keeps its own parameters only where nothing else can want the
+ * thread: a blocking loop, or a lone request that is direct or a cap.
  */
-export function combine(shares: readonly Share[], minPeriod: number): Share {
-  const only = shares.length === 1 ? shares[0] : shares.findLast((share) => share.exclusive);
-  if (only) return only;
-  const period = Math.max(Math.min(...shares.map(({ params }) => params.deadline)), minPeriod);
-  let [sum, largest, flags] = [0, 0, 0];
-  for (const share of shares) {
-    const { runtime, deadline } = share.params;
-    sum += ((share.autoMin ?? runtime) * period) / deadline;
-    largest = Math.max(largest, (runtime * period) / deadline);
-    flags |= share.flags;
-  }
-  const runtime = Math.min(Math.ceil(Math.max(sum, largest, MIN_RUNTIME)), period);
-  return { params: { runtime, deadline: period, period }, flags };
+export function combine(all: readonly ReservationRequest[], limits: PeriodLimits): Combined {
+  const blocking = all.findLast(({ kind }) => kind === 'blocking-loop');
+  const requests = blocking ? [blocking] : all;
+  const flags = requests.reduce((bits, request) => bits | request.flags, 0);
+  const reclaims = (flags & Flag.RECLAIM) !== 0;
+  const [first] = requests;
+  const direct = requests.length === 1 && first.kind === 'direct';
+  const capped = requests.length === 1 && !reclaims && Math.floor(first.period) <= limits.max;
+  const own = direct ? paramsOf(first) : blocking || capped ? periodicReservation(first, limits) : null;
+  const deadline = own?.deadline ?? sharedPeriod(requests, reclaims, limits);
+
+  const scaled = (time: number, request: Timing): number => (time * deadline) / deadlineOf(request);
+  const within = (time: number, min: number): number => Math.min(Math.max(Math.ceil(time), min), deadline);
+  const guaranteed = own?.runtime ?? within(guaranteedIn(deadline, requests, reclaims), 0);
+  const automatic = requests.some(({ auto }) => auto);
+  const defaultMin = most(requests.map((it) => (it.auto && it.runtime === 0 ? scaled(it.auto.min, it) : 0)));
+  const raisable = reclaims && !own && !automatic;
+  const tickerMin =
+    raisable && requests.some(({ kind }) => kind === 'ticker') ? LEAST_TICKER_SHARE * deadline : 0;
+  const runtime = within(Math.max(guaranteed + defaultMin, tickerMin), MIN_RUNTIME);
+  const max = raisable ? MAX_SHARE * deadline : most(requests.map((it) => scaled(it.auto?.max ?? 0, it)));
+  return {
+    runtime,
+    deadline,
+    period: own?.period ?? deadline,
+    flags,
+    maxRuntime: max && within(Math.floor(max), runtime),
+    guaranteed,
+    automatic,
+    boostThreadPool: all.some((request) => request.boostThreadPool),
+    boostV8Threads: all.some((request) => request.boostV8Threads),
+  };
 }

@@ -7,32 +7,21 @@ import type { Params } from '../core/params.js';
 import { mayReserve, noSuchThread, refusal } from '../host/diagnose.js';
 import { runQueueOffset } from '../host/run-queue-clock.js';
 import { forbiddenLastCpu, wakeOnAllowedCpu } from '../host/wake.js';
+import { isReserved } from '../supervisor/supervisor.js';
 import { now } from '../sys/clock.js';
 import { zeroBandwidth } from '../sys/limits.js';
-import { type SchedState, schedState, stillAlive, threadStat } from '../sys/proc.js';
-import { currentTid, deadlineAttr, EBUSY, EPERM, Policy, trySetAttr } from '../sys/syscalls.js';
-import { guardProcess } from './guards.js';
-import { leaveDeadline, MAX_WAIT, ORDINARY } from './leave.js';
-import {
-  type Before,
-  oldDeadline,
-  postponeReentry,
-  takeOverTime,
-  waitForInheritedDeadline,
-} from './old-deadline.js';
+import { type SchedState, schedState, threadStat } from '../sys/proc.js';
+import { currentTid, deadlineAttr, EAGAIN, EBUSY, EPERM, trySetAttr } from '../sys/syscalls.js';
+import { commit, type Edit } from './commit.js';
+import { leaveDeadline, MAX_WAIT } from './leave.js';
+import { type Before, oldDeadline, postponeReentry, waitForInheritedDeadline } from './old-deadline.js';
 import { lastFreeAt, lookUp, pruneRegistry, record } from './registry.js';
-import { attrOf, type Target } from './target.js';
+import { isAlive, type Target } from './target.js';
 
 /** Another process may have just released bandwidth, so EBUSY is final only after this long. */
 const BUSY_GRACE = 100 * MS;
 const BUSY_POLL = 4 * MS;
 const ATTEMPTS = 3;
-
-export interface Entered {
-  reservationId: number;
-  /** Until then the thread may still be bound by an earlier budget and deadline. */
-  effectiveAt: number;
-}
 
 function* waitToReenter(target: Target): Steps<void> {
   const reenterAt = lookUp(target).released?.reenterAt ?? 0;
@@ -48,35 +37,26 @@ function* waitToReenter(target: Target): Steps<void> {
   yield* waitUntil(reenterAt);
 }
 
-/** Calls sched_setattr, and again while bandwidth may be on its way back. Returns the reservation's id. */
-function* setAttrWhenFree(target: Target, params: Params, flags: number): Steps<number> {
-  const { tid, startTime } = target;
-  const attr = deadlineAttr(params, flags);
+/** Commits, and again while bandwidth may be on its way back. */
+function* commitWhenFree(target: Target, edit: Edit): Steps<Params | undefined> {
+  const { tid } = target;
   const asked = now();
   let woken = false;
   for (let freeAt = asked + BUSY_GRACE; ; yield BUSY_POLL) {
-    if (!stillAlive(tid, startTime)) throw noSuchThread(tid, 'has exited');
-    const [before, entry] = [attrOf(tid), lookUp(target)];
-    const kept = before.policy === Policy.DEADLINE ? entry.active : undefined;
-    const earlier = before.policy === Policy.DEADLINE ? ORDINARY : before;
-    const active = {
-      reservationId: kept?.reservationId ?? now(),
-      params,
-      earlier: kept?.earlier ?? { policy: earlier.policy, priority: earlier.priority, flags: earlier.flags },
-    };
-    // Recorded first, or a thread that reserves itself would pay for this out of its first budget.
-    record(target, { active });
+    yield* waitToReenter(target);
+    if (!isAlive(target)) throw noSuchThread(tid, 'has exited');
     const tried = now();
-    const status = trySetAttr(tid, attr);
-    if (status === 0) return active.reservationId;
-    record(target, entry);
+    const { status, combined } = commit(target, edit);
+    if (status === 0 || !combined) return combined;
+    if (status === -EAGAIN && tried < asked + MAX_WAIT) continue;
     if (status === -EPERM && !woken && forbiddenLastCpu(tid) !== null && mayReserve()) {
       woken = yield* wakeOnAllowedCpu(tid);
       if (woken) continue;
     }
     // Look again each time the wait is up, since a release may have been under way when it began.
     if (status === -EBUSY && tried > freeAt) freeAt = Math.min(lastFreeAt(), asked + MAX_WAIT);
-    if (status !== -EBUSY || tried > freeAt) throw refusal(status, tid, attr);
+    if (status !== -EBUSY || tried > freeAt)
+      throw refusal(status, tid, deadlineAttr(combined, combined.flags));
   }
 }
 
@@ -105,7 +85,7 @@ function* isHung({ tid }: Target, params: Params, before: Before): Steps<boolean
 
 let leavesAtExit = false;
 
-function* enterSelf(self: Target, params: Params, flags: number): Steps<Entered> {
+function* enterSelf(self: Target, edit: Edit): Steps<void> {
   // So that a worker is not throttled as it shuts down, and the registry knows when its bandwidth is free.
   if (!isMainThread && !leavesAtExit) process.on('exit', () => runBlocking(leaveDeadline(self)));
   leavesAtExit = true;
@@ -114,20 +94,21 @@ function* enterSelf(self: Target, params: Params, flags: number): Steps<Entered>
   // Measure the run-queue clock's offset before reserving, so that the probe is not charged to the
   // new budget. Release needs it for the zero-lag time.
   runQueueOffset();
-  return { reservationId: yield* setAttrWhenFree(self, params, flags), effectiveAt: 0 };
+  yield* commitWhenFree(self, edit);
 }
 
 /** Only a reserved thread shows its budget and deadline. So it enters, and leaves again if they would stall it. */
-function* enterOther(target: Target, params: Params, flags: number): Steps<Entered> {
+function* enterOther(target: Target, edit: Edit): Steps<void> {
   const { tid } = target;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     yield* waitToReenter(target);
     runQueueOffset();
     const before = { cpuTime: schedState(tid).cpuTime, at: now() };
-    const reservationId = yield* setAttrWhenFree(target, params, flags);
+    const params = yield* commitWhenFree(target, edit);
+    if (!params) return;
     checkSurvived(target);
     const old = oldDeadline(tid, params, before);
-    if (old === null && !(yield* isHung(target, params, before))) return { reservationId, effectiveAt: 0 };
+    if (old === null && !(yield* isHung(target, params, before))) return;
     yield* leaveDeadline(target);
     if (old !== null) postponeReentry(target, old);
   }
@@ -139,19 +120,13 @@ function* enterOther(target: Target, params: Params, flags: number): Steps<Enter
   );
 }
 
-function* changeInPlace(target: Target, params: Params, flags: number): Steps<Entered> {
-  const { tid } = target;
-  const before = { cpuTime: schedState(tid).cpuTime, at: now() };
-  const reservationId = yield* setAttrWhenFree(target, params, flags);
-  checkSurvived(target);
-  if (oldDeadline(tid, params, before) === null) return { reservationId, effectiveAt: 0 };
-  const sleeps = tid === currentTid() || !threadStat(tid)?.runnable;
-  return { reservationId, effectiveAt: takeOverTime(tid, params, sleeps) };
-}
-
-export function* enterDeadline(target: Target, params: Params, flags: number): Steps<Entered> {
-  if (target.own) guardProcess(flags);
-  pruneRegistry();
-  if (attrOf(target.tid).policy === Policy.DEADLINE) return yield* changeInPlace(target, params, flags);
-  return yield* (target.tid === currentTid() ? enterSelf : enterOther)(target, params, flags);
+/** Gives the thread the requests that `edit` makes of its present ones. A refusal changes nothing. */
+export function* enterDeadline(target: Target, edit: Edit): Steps<void> {
+  const self = target.tid === currentTid();
+  if (!isReserved(target.tid)) {
+    pruneRegistry();
+    return yield* (self ? enterSelf : enterOther)(target, edit);
+  }
+  yield* commitWhenFree(target, edit);
+  if (!self) checkSurvived(target);
 }

@@ -1,15 +1,20 @@
-import { runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
+import { runSerialized, type Steps } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
 import { MAX_TASKS } from '../core/task.js';
-import { now } from '../sys/clock.js';
-import { reserve, unclaimedReservation, unreserve } from './claims.js';
-import type { Share } from './combine.js';
 import { watchOverruns } from './guards.js';
-import { MAX_WAIT } from './leave.js';
-import { OPTION_KEYS, type Request, type ReserveOptions, readRequest, targetFor } from './request.js';
+import { Holder, waitUntilEffective } from './holder.js';
+import {
+  type DirectOptions,
+  OPTION_KEYS,
+  type ReserveOptions,
+  readDirectOptions,
+  targetFor,
+} from './options.js';
+import type { ReservationRequest } from './request.js';
 import { type Reservation, reservationOf } from './reservation.js';
 import { readPid, type Target } from './target.js';
+import { ThreadReservation } from './thread-reservation.js';
 
 /** One thread's part of `setDeadlines`. */
 export interface ThreadRequest extends DeadlineParams, ReserveOptions {
@@ -25,49 +30,47 @@ export interface ReservationGroup extends AsyncDisposable {
   release(): Promise<void>;
 }
 
-interface Member {
+interface Member extends DirectOptions {
   target: Target;
-  request: Request;
 }
 
-function* undo(done: readonly (Member & { before: Share | null })[], cause: Error): Steps<never> {
+function* undo(done: readonly { holder: Holder; before?: ReservationRequest }[], cause: Error): Steps<never> {
   // Newest first, waiting for each one's bandwidth, since an earlier thread may need it to grow back.
-  for (const { target, before } of done.toReversed()) {
+  for (const { holder, before } of done.toReversed()) {
     try {
-      yield* before ? reserve(target, before) : unreserve(target);
+      yield* before ? holder.change(before, { quick: true }) : holder.end();
     } catch (error) {
-      cause.message += `\nThread ${target.tid} could not be put back as it was: ${(error as Error).message}`;
+      cause.message += `\nThread ${holder.target?.tid} could not be put back as it was: ${(error as Error).message}`;
     }
   }
   throw cause;
 }
 
+const shareOf = (request?: ReservationRequest): number => (request ? request.runtime / request.period : 0);
+
 function* applyAll(members: readonly Member[]): Steps<Reservation[]> {
   const planned = members.map((member) => {
-    const before = unclaimedReservation(member.target);
-    const { runtime, period } = member.request.params;
+    const before = Object.values(new ThreadReservation(member.target).requests).find(
+      ({ kind }) => kind === 'direct',
+    );
     return {
       ...member,
       before,
-      entered: { reservationId: 0, effectiveAt: 0 },
-      growth: runtime / period - (before ? before.params.runtime / before.params.period : 0),
+      holder: new Holder(member.target),
+      growth: shareOf(member.request) - shareOf(before),
     };
   });
   // Threads that give bandwidth up go first, so a set that fits in the end also fits on the way.
   const ordered = planned.toSorted((a, b) => a.growth - b.growth);
-  for (const [count, member] of ordered.entries()) {
-    try {
-      member.entered = yield* reserve(member.target, member.request);
-    } catch (error) {
-      yield* undo(ordered.slice(0, count), error as Error);
-    }
+  const effectiveTimes: number[] = [];
+  try {
+    for (const { holder, request } of ordered) effectiveTimes.push(yield* holder.start(request));
+  } catch (error) {
+    yield* undo(ordered.slice(0, effectiveTimes.length), error as Error);
   }
-  for (const { target, request } of planned) watchOverruns(target, request.params.period, request.onOverrun);
-  const giveUpAt = now() + MAX_WAIT;
-  for (const { entered } of planned) yield* waitUnlessPast(entered.effectiveAt, giveUpAt);
-  return planned.map(({ target, request, entered }) =>
-    reservationOf(target, request.params, entered.reservationId),
-  );
+  for (const { target, request, onOverrun } of planned) watchOverruns(target, request.period, onOverrun);
+  yield* waitUntilEffective(...effectiveTimes);
+  return planned.map(({ holder, request }) => reservationOf(holder, request));
 }
 
 /**
@@ -89,17 +92,17 @@ export async function setDeadlines(requests: readonly ThreadRequest[]): Promise<
     .map((item) => ({
       field: item.at('pid'),
       pid: readPid(item.at('pid')),
-      request: readRequest(item, item),
+      options: readDirectOptions(item, item),
     }));
   check.finish();
 
   const tids = new Set<number>();
-  const members = wanted.map(({ field, pid, request }) => {
-    const target = targetFor(pid, request);
+  const members = wanted.map(({ field, pid, options }) => {
+    const target = targetFor(pid, options);
     if (tids.has(target.tid))
       field.fail(`thread ${target.tid} is in the list already`, ' List each thread once.');
     tids.add(target.tid);
-    return { target, request };
+    return { target, ...options };
   });
   check.finish();
 

@@ -1,10 +1,12 @@
 // What must be in place before a thread of this process is reserved.
 import { access } from 'node:fs';
+import { getPriority } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import { MS } from '../core/duration.js';
-import { addon } from '../sys/addon.js';
+import { isReserved } from '../supervisor/supervisor.js';
+import { addon, optionalAddon, otherRuntime } from '../sys/addon.js';
 import { stillAlive } from '../sys/proc.js';
-import { Flag, reservedAttr } from '../sys/syscalls.js';
+import { Flag } from '../sys/syscalls.js';
 import type { Target } from './target.js';
 
 /** What `onOverrun` is called with. */
@@ -24,6 +26,8 @@ let exitGuarded = false;
 function guardExit(): void {
   addon().leaveSignal();
   addon().guardFatalSignals();
+  // Now, since a thread that a reserved one starts inherits its deadline. It sleeps until it is needed.
+  addon().startSupervisor();
   if (isMainThread && !exitGuarded) {
     process.on('exit', () => addon().leaveAll());
     // Removing a signal's last listener restores its default action, in place of our handler.
@@ -36,8 +40,11 @@ function guardExit(): void {
 
 /** With `deliver`, the program's own SIGXCPU listeners hear of overruns. */
 export function guardOverruns(deliver: boolean): void {
-  // While it has a listener, Node never puts SIGXCPU back to its default, which kills.
-  if (isMainThread && !process.listeners('SIGXCPU').includes(nothing)) process.on('SIGXCPU', nothing);
+  // When its last listener goes, SIGXCPU gets its default action back, which kills. Under Node the addon
+  // keeps a listener that no program can remove. Elsewhere this one must do.
+  const held = !otherRuntime() && addon().holdOverrunSignal() === 0;
+  if (!held && isMainThread && !process.listeners('SIGXCPU').includes(nothing))
+    process.on('SIGXCPU', nothing);
   addon().catchOverruns(deliver);
 }
 
@@ -46,6 +53,24 @@ export function guardProcess(flags: number): void {
   if (flags & Flag.DL_OVERRUN) guardOverruns(false);
   // Such a thread cannot start threads, and libuv aborts if that happens as it starts its pool.
   if (!(flags & Flag.RESET_ON_FORK)) access('/', nothing);
+}
+
+/** `guardProcess` for the parent of a worker that will reserve itself, or else fall back. */
+export function guardForWorker(flags: number, fallback: boolean): void {
+  if (!fallback || optionalAddon()) guardProcess(flags);
+}
+
+let checkedNice = false;
+
+/** Reset-on-fork, without which a reserved thread could start nothing, also resets the nice value. */
+export function warnIfNiced(): void {
+  const nice = checkedNice ? 0 : getPriority();
+  checkedNice = true;
+  if (nice > 0)
+    process.emitWarning(
+      `This thread has nice ${nice}, but the kernel starts the workers and child processes of a reserved thread at nice 0. ` +
+        `To keep them at ${nice}, start them before reserving, or call os.setPriority for each.`,
+    );
 }
 
 const MIN_POLL = 20 * MS;
@@ -64,7 +89,7 @@ export function watchOverruns(
   const poll = (): void => {
     const count = (addon().overruns(tid) - reported) >>> 0;
     reported += count;
-    if (!reservedAttr(tid) || (count > 0 && !stillAlive(tid, startTime)))
+    if (!isReserved(tid) || (count > 0 && !stillAlive(tid, startTime)))
       watchOverruns({ tid, startTime, own: true }, period, undefined);
     else if (count > 0) listener({ tid, count });
   };

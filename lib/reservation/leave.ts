@@ -2,20 +2,20 @@
 
 import { type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { SECOND } from '../core/duration.js';
+import { waitForSupervisor } from '../supervisor/supervisor.js';
+import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
-import { currentTid, Flag, Policy, trySetScheduler } from '../sys/syscalls.js';
+import { currentTid, Flag, trySetScheduler } from '../sys/syscalls.js';
 import { watchOverruns } from './guards.js';
-import { type EarlierPolicy, lookUp, type ReleaseTimes, record } from './registry.js';
+import { lookUp, ORDINARY, type ReleaseTimes, record, worstReleaseTimes } from './registry.js';
 import { leaveFromOutside } from './release/foreign-thread.js';
 import type { Outcome } from './release/outcome.js';
 import { leaveBySignal, leaveSelf } from './release/own-thread.js';
-import type { Target } from './target.js';
-import { restoreV8Helpers } from './v8-helpers.js';
+import { isAlive, type Target } from './target.js';
 
 /** The longest that any call waits for the kernel to finish with a reservation. */
 export const MAX_WAIT = 10 * SECOND;
-export const ORDINARY: EarlierPolicy = { policy: Policy.OTHER, priority: 0, flags: 0 };
 
 /** Leaves the thread under SCHED_OTHER. Null if it was not reserved, or has gone. */
 function* demote(target: Target, giveUpAt: number): Steps<Outcome | null> {
@@ -26,42 +26,49 @@ function* demote(target: Target, giveUpAt: number): Steps<Outcome | null> {
 
 function restorePolicy(target: Target, { freeAt, reenterAt }: ReleaseTimes): void {
   const earlier = lookUp(target).active?.earlier ?? ORDINARY;
+  watchOverruns(target, 0, undefined);
   record(target, { released: { freeAt, reenterAt } });
-  if (!stillAlive(target.tid, target.startTime) || trySetScheduler(target.tid, earlier) === 0) return;
+  if (!isAlive(target) || trySetScheduler(target.tid, earlier) === 0) return;
   // Only a privileged process may clear reset-on-fork. If this fails too, SCHED_OTHER stays.
   trySetScheduler(target.tid, { ...earlier, flags: Flag.RESET_ON_FORK });
 }
 
-/** Returns the thread to its earlier policy. The kernel may go on counting its bandwidth for a while. */
+/** Ends every request, and returns the thread to its earlier policy. The kernel may go on counting its bandwidth for a while. */
 export function* leaveDeadline(target: Target, giveUpAt = now() + MAX_WAIT): Steps<void> {
-  const outcome = yield* demote(target, giveUpAt);
-  if (target.own) restoreV8Helpers();
-  if (!outcome) return;
-  watchOverruns(target, 0, undefined);
-  restorePolicy(target, outcome);
-  if (outcome.race) throw outcome.race;
+  // With no descriptor free this throws, while nothing has changed yet.
+  if (!stillAlive(target.tid, target.startTime)) return;
+  const reenterAt = addon().endSupervision(target.tid);
+  // The supervisor may have taken the thread out of the policy already.
+  const outcome: Outcome | null =
+    (yield* demote(target, giveUpAt)) ?? (reenterAt ? { freeAt: reenterAt, reenterAt } : null);
+  if (outcome) restorePolicy(target, outcome);
+  if (outcome?.race) throw outcome.race;
 }
 
-/** Waits until the kernel has the bandwidth of a thread that left, unless that is too far off. */
-export function* waitForZeroLag(target: Target): Steps<void> {
-  yield* waitUnlessPast(lookUp(target).released?.freeAt ?? 0, now() + MAX_WAIT);
+/** The same for the calling thread, without /proc. The times must then allow for the worst. */
+export function leaveWithoutDescriptors(self: Target): void {
+  const { active } = lookUp(self);
+  const reenterAt = addon().endSupervision(self.tid);
+  addon().demote(0, Number.POSITIVE_INFINITY);
+  if (active)
+    restorePolicy(self, reenterAt ? { freeAt: reenterAt, reenterAt } : worstReleaseTimes(active.params));
 }
 
-interface ReleaseOptions {
-  /** Leave only if the thread is still under this reservation. */
-  reservationId?: number;
-  until?: keyof ReleaseTimes;
-}
-
-/** Leaves and then waits, within `MAX_WAIT` in all. Returns the time left, if the wait would have been longer. */
-export function* release(
+/** Waits until the kernel has the bandwidth of a thread that left, unless that is too far off. Returns the time that is then left. */
+export function* waitForZeroLag(
   target: Target,
-  { reservationId, until = 'freeAt' }: ReleaseOptions = {},
+  until: keyof ReleaseTimes = 'freeAt',
+  giveUpAt = now() + MAX_WAIT,
 ): Steps<number> {
-  const giveUpAt = now() + MAX_WAIT;
-  if (reservationId === undefined || lookUp(target).active?.reservationId === reservationId)
-    yield* leaveDeadline(target, giveUpAt);
   const time = lookUp(target).released?.[until] ?? 0;
   yield* waitUnlessPast(time, giveUpAt);
+  if (target.own) yield* waitForSupervisor(true);
   return Math.max(0, time - now());
+}
+
+/** Leaves and then waits, within `MAX_WAIT` in all. */
+export function* release(target: Target, until?: keyof ReleaseTimes): Steps<number> {
+  const giveUpAt = now() + MAX_WAIT;
+  yield* leaveDeadline(target, giveUpAt);
+  return yield* waitForZeroLag(target, until, giveUpAt);
 }

@@ -7,7 +7,8 @@ import { MS } from '../core/duration.js';
 import type { Params } from '../core/params.js';
 import { carriedDeadline, runQueueOffset } from '../host/run-queue-clock.js';
 import { now } from '../sys/clock.js';
-import { schedState } from '../sys/proc.js';
+import { schedState, threadStat } from '../sys/proc.js';
+import { currentTid, reservedAttr } from '../sys/syscalls.js';
 import { MAX_WAIT } from './leave.js';
 import { lookUp, record } from './registry.js';
 import { nextPeriod, SLACK, zeroLagTime } from './release/snapshot.js';
@@ -51,15 +52,20 @@ export function oldDeadline(tid: number, params: Params, before: Before): number
 }
 
 /**
- * When `params` take over from the thread's present budget and deadline. A thread that stays
- * runnable has to wait for its next period. One that sleeps, with a deadline equal to its period,
- * starts a new period if it wakes after its zero-lag time.
+ * When a change in place from `earlier` takes effect, or 0 if it has. The old budget and deadline last
+ * until then, which matters if the new deadline is shorter or the new runtime larger. A thread that stays
+ * runnable has to wait for its next period. One that sleeps, with a deadline equal to its period, starts
+ * a new period if it wakes after its zero-lag time.
  */
-export function takeOverTime(tid: number, params: Params, sleeps: boolean): number {
+export function effectiveTime(tid: number, earlier: Params): number {
+  const attr = reservedAttr(tid);
+  if (!attr) return 0;
+  if (attr.runtime <= earlier.runtime && oldDeadline(tid, attr, { at: now(), cpuTime: 0 }) === null) return 0;
   const { absoluteDeadline, budget } = schedState(tid);
   const offset = runQueueOffset();
   // Half the budget, since the thread may use more of it before it sleeps.
-  const server = { absoluteDeadline, budget: budget / 2, attr: params };
-  const renewsOnWaking = sleeps && budget > 0 && params.deadline === params.period;
+  const server = { absoluteDeadline, budget: budget / 2, attr };
+  const sleeps = tid === currentTid() || !threadStat(tid)?.runnable;
+  const renewsOnWaking = sleeps && budget > 0 && attr.deadline === attr.period;
   return (renewsOnWaking ? zeroLagTime(server, offset) : nextPeriod(server, offset)) || 0;
 }

@@ -5,15 +5,18 @@ import type { Params } from '../core/params.js';
 import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
-import type { SchedAttr } from '../sys/syscalls.js';
+import { Policy, type SchedAttr } from '../sys/syscalls.js';
+import type { Requests } from './request.js';
 import type { Target } from './target.js';
 
 export type EarlierPolicy = Pick<SchedAttr, 'policy' | 'priority' | 'flags'>;
 
+export const ORDINARY: EarlierPolicy = { policy: Policy.OTHER, priority: 0, flags: 0 };
+
 export interface ActiveReservation {
-  /** Names one stay in the policy, from entering to leaving. Changes in place keep it. */
-  reservationId: number;
-  params: Params;
+  requests: Requests;
+  /** What the kernel was given. The supervisor may raise the runtime, and a release's times allow for any. */
+  params: Params & { flags: number };
   earlier: EarlierPolicy;
 }
 
@@ -31,14 +34,13 @@ export interface Entry {
 
 type Stored = Entry & { startTime: number };
 
-/** The other keys are thread ids. This one holds the earlier nice values of V8's helper threads. */
-export const V8_HELPERS_KEY = 0;
+/** The entry that was last read or written, since a loop's own is read at each of its changes. Entries are never changed in place. */
+let cached: [text: string, stored: Stored | null] = ['', null];
 
-const recordedThreads = (): number[] =>
-  addon()
-    .entryKeys()
-    .filter((key) => key !== V8_HELPERS_KEY);
-const parse = (text: string): Stored | null => JSON.parse(text || 'null');
+function parse(text: string): Stored | null {
+  if (text !== cached[0]) cached = [text, JSON.parse(text || 'null')];
+  return cached[1];
+}
 
 /** Atomic: if another thread writes the entry meanwhile, `change` is called again with what it wrote. */
 export function updateEntry(tid: number, change: (stored: Stored | null) => Stored | null): void {
@@ -59,6 +61,17 @@ export function record({ tid, startTime }: Target, entry: Entry): void {
   updateEntry(tid, () => ({ ...entry, startTime }));
 }
 
+/** `record` in three steps: note what is there, make the new entry, and write it. The last fails if another thread has written since the first. */
+export function prepareRecord({ tid, startTime }: Target): (entry: Entry) => () => boolean {
+  const before = addon().getEntry(tid);
+  return (entry) => {
+    const stored = { ...entry, startTime };
+    const text = JSON.stringify(stored);
+    cached = [text, stored];
+    return () => addon().replaceEntry(tid, before, text) === 0;
+  };
+}
+
 /** A bound on the zero-lag time from the parameters alone: a period, and repaying two ticks of overrun. */
 export function worstReleaseTimes({ runtime, period }: Params): ReleaseTimes {
   const freeAt = now() + period + (2 * addon().tick() * period) / runtime;
@@ -71,7 +84,7 @@ let prunedAt = Number.NEGATIVE_INFINITY;
 export function pruneRegistry(always = false): void {
   if (!always && now() - prunedAt < SECOND) return;
   prunedAt = now();
-  for (const tid of recordedThreads()) {
+  for (const tid of addon().entryKeys()) {
     updateEntry(tid, (stored) => {
       if (stored?.active && !stillAlive(tid, stored.startTime))
         return { startTime: stored.startTime, released: worstReleaseTimes(stored.active.params) };
@@ -83,8 +96,11 @@ export function pruneRegistry(always = false): void {
 /** When the last bandwidth that this process has released comes back. */
 export function lastFreeAt(): number {
   pruneRegistry(true);
-  return recordedThreads().reduce(
-    (latest, tid) => Math.max(latest, parse(addon().getEntry(tid))?.released?.freeAt ?? 0),
-    0,
-  );
+  const supervisor = addon().supervisorSettledAt();
+  return addon()
+    .entryKeys()
+    .reduce(
+      (latest, tid) => Math.max(latest, parse(addon().getEntry(tid))?.released?.freeAt ?? 0),
+      Number.isFinite(supervisor) ? supervisor : 0,
+    );
 }

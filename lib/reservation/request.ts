@@ -1,84 +1,37 @@
-import { type Steps, waitUnlessPast } from '../control-flow/steps.js';
-import type { Check } from '../core/check.js';
-import { badInput } from '../core/errors.js';
-import { checkKernelLimits, type Params, readParams } from '../core/params.js';
-import { now } from '../sys/clock.js';
-import { periodLimits } from '../sys/limits.js';
-import { Flag } from '../sys/syscalls.js';
-import { reserve } from './claims.js';
-import { guardOverruns, type OverrunListener, watchOverruns } from './guards.js';
-import { MAX_WAIT } from './leave.js';
-import { identify, refuseMistakenId, type Target } from './target.js';
+// What a holder of a thread asks for. A thread's requests combine into its one reservation.
+import type { Params } from '../core/params.js';
 
-/** The options of a reservation. */
-export interface ReserveOptions {
-  /** Also use CPU time that other reservations leave idle, so that the runtime is a floor and not a cap. Default false. */
-  reclaim?: boolean;
-  /**
-   * New threads and child processes start as ordinary ones. Default true. With false the thread cannot start
-   * any, and Node aborts wherever it needs one of its own, as for the `timeout` option of `node:vm`.
-   */
-  resetOnFork?: boolean;
-  /** Called when a thread of this process has used up its runtime. It is called late, and not once per overrun. */
-  onOverrun?: OverrunListener;
-  /** Send SIGXCPU at each overrun. That kills another process, unless it handles the signal. Default false. */
-  signalOverrun?: boolean;
-  /** Allow an id that looks like a mistaken `worker.threadId`, such as 1 or a kernel thread's. Default false. */
-  force?: boolean;
+/** A reservation as its user gave it: the period keeps its fraction, and a deadline that equals it is left out. */
+export interface Timing {
+  /** What is guaranteed. With `auto` that is the `minRuntime` that the user gave, or else 0. */
+  runtime: number;
+  deadline?: number;
+  period: number;
+  /** Set if the runtime is automatic: its bounds. */
+  auto?: { min: number; max: number };
 }
 
-export const OPTION_KEYS = ['reclaim', 'resetOnFork', 'onOverrun', 'signalOverrun', 'force'] as const;
-
-/** What a caller asked for, checked. */
-export interface Request {
-  params: Params;
+export interface ReservationRequest extends Timing {
+  /** `direct` is the kernel's plain policy, as from `setDeadline`. A thread has at most one such request. */
+  kind: 'direct' | 'blocking-loop' | 'ticker' | 'event-loop';
+  /** The kernel's flags. */
   flags: number;
-  onOverrun?: OverrunListener;
-  signalOverrun?: boolean;
-  force?: boolean;
+  boostThreadPool?: boolean;
+  boostV8Threads?: boolean;
 }
 
-/** Parameters that this kernel accepts. */
-export function readKernelParams(check: Check): Params {
-  const params = readParams(check);
-  checkKernelLimits(check, params, periodLimits());
-  return params;
+/** By the id of each one's holder, oldest first. */
+export type Requests = Readonly<Record<string, ReservationRequest>>;
+
+/** The most that an automatic or a raised runtime takes by default, as a part of the deadline. */
+export const MAX_SHARE = 0.75;
+
+export const deadlineOf = ({ deadline, period }: Timing): number => deadline ?? Math.floor(period);
+
+export function paramsOf(timing: Timing): Params {
+  return { runtime: timing.runtime, deadline: deadlineOf(timing), period: Math.floor(timing.period) };
 }
 
-export function readRequest(params: Check, options: Check): Request {
-  const onOverrun = options.at('onOverrun').callback<OverrunListener>();
-  const signalOverrun = options.at('signalOverrun').flag(false);
-  const flags =
-    (options.at('resetOnFork').flag(true) ? Flag.RESET_ON_FORK : 0) |
-    (options.at('reclaim').flag(false) ? Flag.RECLAIM : 0) |
-    (signalOverrun || onOverrun ? Flag.DL_OVERRUN : 0);
-  return {
-    params: readKernelParams(params),
-    flags,
-    onOverrun,
-    signalOverrun,
-    force: options.at('force').flag(false),
-  };
-}
-
-/** The thread that `pid` names, if `request` may be applied to it. */
-export function targetFor(pid: number, request: Request): Target {
-  const target = identify(pid);
-  if (pid !== 0 && !request.force) refuseMistakenId(target, 'add the option force: true', true);
-  if (request.signalOverrun && target.own) guardOverruns(true);
-  if (request.onOverrun && !target.own) {
-    throw badInput(
-      `onOverrun is given, but thread ${target.tid} is in another process. The overrun signal, SIGXCPU, would go to ` +
-        'that process and kill it. If it handles the signal, pass signalOverrun: true instead.',
-    );
-  }
-  return target;
-}
-
-/** Reserves the thread, and waits until the new parameters hold. Returns the reservation's id. */
-export function* apply(target: Target, { params, flags, onOverrun }: Request): Steps<number> {
-  const { reservationId, effectiveAt } = yield* reserve(target, { params, flags });
-  watchOverruns(target, params.period, onOverrun);
-  yield* waitUnlessPast(effectiveAt, now() + MAX_WAIT);
-  return reservationId;
+export function directRequest({ runtime, deadline, period }: Params, flags: number): ReservationRequest {
+  return { kind: 'direct', runtime, deadline: deadline < period ? deadline : undefined, period, flags };
 }

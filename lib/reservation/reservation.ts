@@ -5,20 +5,32 @@ import { type DeadlineParams, PARAM_KEYS, type Params } from '../core/params.js'
 import type { Fallback } from '../core/run.js';
 import { show } from '../core/text.js';
 import { runQueueOffset } from '../host/run-queue-clock.js';
+import { isReserved } from '../supervisor/supervisor.js';
 import { addon } from '../sys/addon.js';
 import { cpuTime, now } from '../sys/clock.js';
 import { NO_SCHED_FILE, schedState, threadStat } from '../sys/proc.js';
-import { Flag, Policy, reservedAttr, type SchedAttr } from '../sys/syscalls.js';
-import { unreserve } from './claims.js';
+import { Flag, reservedAttr } from '../sys/syscalls.js';
+import { presentParams } from './commit.js';
+import { watchOverruns } from './guards.js';
+import { Holder } from './holder.js';
 import { release } from './leave.js';
-import { apply, OPTION_KEYS, type Request, type ReserveOptions, readRequest, targetFor } from './request.js';
+import {
+  type DirectOptions,
+  OPTION_KEYS,
+  type ReserveOptions,
+  readDirectOptions,
+  targetFor,
+} from './options.js';
+import { paramsOf, type Timing } from './request.js';
 import { attrOf, identify, readPid, refuseMistakenId, type Target } from './target.js';
-import { type Usage, usageMeter } from './usage.js';
+import type { Usage } from './usage.js';
 
 /** A thread's reservation. `await using` ends it. */
 export interface Reservation extends Readonly<Params>, AsyncDisposable {
   /** The kernel's id for the thread. */
   readonly tid: number;
+  /** The CPU time that is guaranteed in each period. With `'auto'` it is the latest. It is 0 once the thread has been cleared. */
+  readonly runtime: number;
   /** Set if `reserveEventLoop` went on without a reservation. `runtime` is then 0. */
   readonly fallback?: Fallback;
   /** The CPU time that the thread has used, against what it has reserved. */
@@ -30,7 +42,7 @@ export interface Reservation extends Readonly<Params>, AsyncDisposable {
   release(): Promise<void>;
 }
 
-/** A thread's reservation, as the kernel has it. */
+/** A thread's reservation, as the kernel has it, or as it is kept while the supervisor lets the thread run as an ordinary one. */
 export interface DeadlineState extends Params {
   /** Whether it also uses CPU time that other reservations leave idle. */
   reclaim: boolean;
@@ -42,18 +54,22 @@ export interface DeadlineState extends Params {
 export interface Budget {
   /** The runtime left in this period. It is negative after an overrun. */
   budget: number;
-  /** The time to the scheduling deadline, negative once that has passed. Null without the privilege to reserve. */
+  /** The time to the scheduling deadline, negative once that has passed. Null without the privilege to reserve, and while the thread runs as an ordinary one. */
   deadlineIn: number | null;
   /** The scheduling deadline on the kernel's own clock. Only differences between readings mean anything. */
   deadline: number;
 }
 
-export function reservationOf(target: Target, params: Params, reservationId: number): Reservation {
-  const end = (): Promise<void> => runSerialized([target.tid], unreserve(target, reservationId));
+export function reservationOf(holder: Holder, timing: Timing): Reservation {
+  const end = (): Promise<void> => holder.run(holder.end());
   return Object.freeze({
-    tid: target.tid,
-    ...params,
-    usage: usageMeter(target),
+    tid: holder.target?.tid ?? 0,
+    ...paramsOf(timing),
+    get runtime(): number {
+      return holder.request || holder.released ? (holder.describe(timing).runtime ?? timing.runtime) : 0;
+    },
+    ...(holder.fallback && { fallback: holder.fallback }),
+    usage: holder.usage,
     release: end,
     [Symbol.asyncDispose]: end,
   });
@@ -64,7 +80,7 @@ export function checkReservation(
   pid: number,
   params: DeadlineParams,
   options: ReserveOptions,
-): [Target, Request] {
+): [Target, DirectOptions] {
   const paramsCheck = Check.of(params, 'params');
   const optionsCheck = Check.of(options, 'options', paramsCheck);
   readPid(Check.of(pid, 'pid', paramsCheck));
@@ -76,9 +92,9 @@ export function checkReservation(
       beside.fail(`the options give ${show(apart.value)}`, ' Give it once.');
     return [key, apart.given ? apart.value : beside.value];
   });
-  const request = readRequest(paramsCheck, Check.of(Object.fromEntries(merged), 'options', paramsCheck));
+  const direct = readDirectOptions(paramsCheck, Check.of(Object.fromEntries(merged), 'options', paramsCheck));
   paramsCheck.finish();
-  return [targetFor(pid, request), request];
+  return [targetFor(pid, direct), direct];
 }
 
 /**
@@ -101,8 +117,11 @@ export async function setDeadline(
   params: DeadlineParams & ReserveOptions,
   options: ReserveOptions = {},
 ): Promise<Reservation> {
-  const [target, request] = checkReservation(pid, params, options);
-  return reservationOf(target, request.params, await runSerialized([target.tid], apply(target, request)));
+  const [target, { request, onOverrun }] = checkReservation(pid, params, options);
+  const holder = new Holder(target);
+  await holder.reserve(request);
+  watchOverruns(target, request.period, onOverrun);
+  return reservationOf(holder, request);
 }
 
 function checkPid(pid: number): void {
@@ -112,14 +131,16 @@ function checkPid(pid: number): void {
   addon();
 }
 
-function readReservation(pid: number): [Target, SchedAttr | null] {
+function readReservation(pid: number): [Target, ReturnType<typeof presentParams>] {
   checkPid(pid);
   const target = identify(pid);
-  const attr = attrOf(target.tid);
-  if (attr.policy === Policy.DEADLINE) return [target, attr];
+  // It throws if the kernel will not say, where `presentParams` would find no reservation.
+  attrOf(target.tid);
+  const params = presentParams(target);
+  if (params) return [target, params];
   // For a mistaken id, "not reserved" would be a true answer about the wrong thread.
   if (!target.own) refuseMistakenId(target, `it is not reserved, as getAttr(${pid}) shows`);
-  return [target, null];
+  return [target, undefined];
 }
 
 /**
@@ -199,6 +220,8 @@ export function getBudget(pid: number): Budget | null {
       deadline: absoluteDeadline,
     };
   }
-  if (!reservedAttr(tid)) return null;
+  // While the supervisor has the thread out of the policy, it spends nothing and has no deadline.
+  if (!reservedAttr(tid))
+    return isReserved(tid) ? { budget: attr.runtime, deadlineIn: null, deadline: 0 } : null;
   throw new SchedError('ENOSYS', 'unsupported', NO_SCHED_FILE);
 }

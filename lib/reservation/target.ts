@@ -5,7 +5,7 @@ import type { Check } from '../core/check.js';
 import { SchedError } from '../core/errors.js';
 import { printable } from '../core/text.js';
 import { noSuchThread, refusal } from '../host/diagnose.js';
-import { isOwnThread, threadStat } from '../sys/proc.js';
+import { isOwnThread, stillAlive, threadStat } from '../sys/proc.js';
 import { currentTid, type SchedAttr, tryGetAttr } from '../sys/syscalls.js';
 
 const MAX_PID = 2 ** 31 - 1;
@@ -63,9 +63,17 @@ export function attrOf(tid: number): SchedAttr {
   return attr;
 }
 
-/** The live thread that `pid` names now. */
-export function identify(pid: number): Target {
-  const tid = pid || currentTid();
+export const isAlive = ({ tid, startTime }: Target): boolean =>
+  tid === self?.tid || stillAlive(tid, startTime) !== null;
+
+let self: Target | undefined;
+
+/** The live thread that `tid` names now. 0 is the caller. */
+export function identify(tid: number): Target {
+  if (tid === 0) {
+    self ??= identify(currentTid());
+    return self;
+  }
   const stat = threadStat(tid);
   if (!stat) {
     attrOf(tid);

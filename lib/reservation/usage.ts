@@ -1,10 +1,10 @@
 // What a reserved thread uses. It is read from /proc, which neither wakes the thread nor charges its budget.
 
 import { US } from '../core/duration.js';
+import type { SupervisorUsage } from '../supervisor/status.js';
 import { now } from '../sys/clock.js';
-import { stillAlive, type ThreadTimes, threadTimes } from '../sys/proc.js';
-import { reservedAttr } from '../sys/syscalls.js';
-import type { Target } from './target.js';
+import { type ThreadTimes, threadTimes } from '../sys/proc.js';
+import { isAlive, type Target } from './target.js';
 
 /** What a thread has used since it was reserved. Times are nanoseconds, and a share of 1 is a whole CPU. */
 export interface Usage {
@@ -16,8 +16,10 @@ export interface Usage {
   waitTime: number | null;
   /** `cpuTime / elapsed`. */
   share: number;
-  /** The thread's runtime over its period, as the kernel has them now. 0 if it is not reserved. */
+  /** The thread's runtime over its period now. 0 if this handle holds nothing: it has ended, or was cleared. */
   reservedShare: number;
+  /** What the supervisor has done with the thread. It is left out for a reservation that is not resized. */
+  supervisor?: SupervisorUsage;
 }
 
 export const NO_USAGE: Usage = Object.freeze({
@@ -28,10 +30,10 @@ export const NO_USAGE: Usage = Object.freeze({
   reservedShare: 0,
 });
 
-/** Starts counting. Once the thread has gone the statistics stay as last read. Without a `target` they are the process's. */
+/** Starts counting. Once the thread has gone the times stay as last read. Without a `target` they are the process's. */
 export function usageMeter(target: Target | undefined): () => Usage {
   const read = (): ThreadTimes | null => {
-    if (target) return stillAlive(target.tid, target.startTime) && threadTimes(target.tid);
+    if (target) return isAlive(target) ? threadTimes(target.tid) : null;
     const { user, system } = process.cpuUsage();
     return { cpuTime: (user + system) * US, waitTime: Number.NaN };
   };
@@ -39,20 +41,11 @@ export function usageMeter(target: Target | undefined): () => Usage {
   let usage = NO_USAGE;
   return () => {
     const latest = read();
-    if (!first || !latest) return { ...usage, reservedShare: 0 };
-    const attr = target && reservedAttr(target.tid);
-    const [elapsed, cpuTime, waitTime] = [
-      now() - began,
-      latest.cpuTime - first.cpuTime,
-      latest.waitTime - first.waitTime,
-    ];
-    usage = {
-      elapsed,
-      cpuTime,
-      waitTime: Number.isNaN(waitTime) ? null : waitTime,
-      share: cpuTime / elapsed,
-      reservedShare: attr ? attr.runtime / attr.period : 0,
-    };
-    return { ...usage };
+    if (!first || !latest) return usage;
+    const elapsed = now() - began;
+    const [cpuTime, waited] = [latest.cpuTime - first.cpuTime, latest.waitTime - first.waitTime];
+    const waitTime = Number.isNaN(waited) ? null : waited;
+    usage = { ...NO_USAGE, elapsed, cpuTime, waitTime, share: cpuTime / elapsed };
+    return usage;
   };
 }

@@ -54,6 +54,26 @@ export interface Addon {
   cpuTime(tid: number, cell: Float64Array): Status;
   tick(): number;
 
+  /** Starts the supervisor's thread, once. */
+  startSupervisor(): void;
+  /**
+   * sched_setattr, after which the supervisor does what `supervision` says. A refusal changes nothing.
+   * EAGAIN if the supervisor has the thread out of the policy, and it cannot yet come back.
+   */
+  reserve(tid: number, attr: Float64Array, supervision: Float64Array): Status;
+  /** Leaves the thread as it is. If that is out of the policy, it returns from when it may enter again, and else 0. */
+  endSupervision(tid: number): number;
+  /** When the supervisor will have acted on every change, and any bandwidth that it gave up is free. Infinity until that is known. */
+  supervisorSettledAt(): number;
+  isOutOfPolicy(tid: number): boolean;
+  /** ESRCH if the thread has never been supervised. */
+  supervisorStatus(tid: number, cells: Float64Array): Status;
+  /** Gives libuv's pool a job in which its thread notes its id. `done` gets the number of threads that are known. */
+  askThreadPool(done: (count: number) => void): void;
+  addV8Helper(tid: number): void;
+  /** The tightest CPU limit of this process's cgroups, in CPUs. Infinity if there is none. */
+  cpuLimit(): number;
+
   /** Strings that all threads of the process share. An empty string is no entry. */
   getEntry(key: number): string;
   /** EAGAIN, with nothing done, if the entry is no longer `expected`. */
@@ -67,6 +87,8 @@ export interface Addon {
   leaveAll(): void;
   /** Runs `leaveAll` before SIGHUP, SIGINT or SIGTERM kills the process. */
   guardFatalSignals(): void;
+  /** Keeps libuv from ever changing the action of SIGXCPU. It takes four descriptors. */
+  holdOverrunSignal(): Status;
   /** With `deliver`, the program's own SIGXCPU listeners hear of overruns too. */
   catchOverruns(deliver: boolean): void;
   /** A running count of the SIGXCPUs that were, or may have been, caused by `tid`. */
@@ -126,13 +148,28 @@ function load(): Addon {
   }
 }
 
+/** The runtime's name, if it is not Node. It then has neither libuv's event loop nor its pool. */
+export const otherRuntime = (): string | undefined =>
+  ['bun', 'deno'].find((name) => name in process.versions);
+
+/**
+ * Installed copies of the package share the addon that was loaded first. With glibc the addon sees to that
+ * itself, for the whole process: see native/addon.cc. This does it for each thread, with any libc.
+ */
+const ADDON_KEY = Symbol.for('sched-deadline.addon.1');
+
+function loadOnce(): Addon {
+  if (!(ADDON_KEY in globalThis)) Object.defineProperty(globalThis, ADDON_KEY, { value: load() });
+  return Reflect.get(globalThis, ADDON_KEY);
+}
+
 let loaded: Addon | undefined;
 let failure: unknown;
 
 /** Loads on first use, so that the rest of the package works on any system. Undefined if it cannot be loaded. */
 export function optionalAddon(): Addon | undefined {
   try {
-    if (!failure) loaded ??= load();
+    if (!failure) loaded ??= loadOnce();
   } catch (error) {
     failure = error;
   }

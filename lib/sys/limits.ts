@@ -10,9 +10,15 @@ function sysctl(name: string, fallback: number): number {
   return text === null ? fallback : Number(text) * US;
 }
 
+let known: PeriodLimits | undefined;
+
 export function periodLimits(): PeriodLimits {
-  return { min: sysctl('min', DEFAULT_PERIOD_LIMITS.min), max: sysctl('max', DEFAULT_PERIOD_LIMITS.max) };
+  known = { min: sysctl('min', DEFAULT_PERIOD_LIMITS.min), max: sysctl('max', DEFAULT_PERIOD_LIMITS.max) };
+  return { ...known };
 }
+
+/** As last read, for calls that a job makes. If they have changed since, the kernel's refusal says so. */
+export const knownPeriodLimits = (): PeriodLimits => known ?? periodLimits();
 
 /**
  * A reservation whose bandwidth rounds to nothing. The deadline is as short as can be: a thread

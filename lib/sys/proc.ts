@@ -4,12 +4,22 @@ import { MS } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
 import { currentTid } from './syscalls.js';
 
+/** Out of file descriptors is not "the thread has gone", and acting as if it were would leak. */
+function throwIfExhausted(error: unknown, path: string): void {
+  const { code = '' } = error as NodeJS.ErrnoException;
+  if (!['EMFILE', 'ENFILE', 'ENOMEM'].includes(code)) return;
+  const lack =
+    code === 'ENOMEM'
+      ? 'Free some memory'
+      : 'It needs a free file descriptor. Close one, or raise `ulimit -n`';
+  throw new SchedError(code, 'unknown', `Reading ${path} failed with ${code}. ${lack}, and call again.`);
+}
+
 export function readText(path: string): string | null {
   try {
     return readFileSync(path, 'utf8');
   } catch (error) {
-    // Out of file descriptors is not "the thread has gone", and acting as if it were would leak.
-    if (['EMFILE', 'ENFILE', 'ENOMEM'].includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
+    throwIfExhausted(error, path);
     return null;
   }
 }
@@ -17,7 +27,8 @@ export function readText(path: string): string | null {
 export function listFolder(path: string): string[] {
   try {
     return readdirSync(path);
-  } catch {
+  } catch (error) {
+    throwIfExhausted(error, path);
     return [];
   }
 }
@@ -153,9 +164,13 @@ export const threadIds = (pid: number): number[] => ids(`/proc/${pid}/task`);
 
 /** This process's threads, oldest first. `readdir` would sort their ids as text, and ids wrap round. */
 export function ownThreadsInOrder(): number[] {
-  const folder = opendirSync('/proc/self/task');
   const tids: number[] = [];
-  for (let entry = folder.readSync(); entry; entry = folder.readSync()) tids.push(Number(entry.name));
-  folder.closeSync();
+  try {
+    const folder = opendirSync('/proc/self/task');
+    for (let entry = folder.readSync(); entry; entry = folder.readSync()) tids.push(Number(entry.name));
+    folder.closeSync();
+  } catch (error) {
+    throwIfExhausted(error, '/proc/self/task');
+  }
   return tids;
 }

@@ -41,7 +41,7 @@ export interface SchedAttr {
   utilMax: number;
 }
 
-export const { EBUSY, EINTR, EINVAL, ENOSYS, EPERM, ESRCH, ETIMEDOUT } = constants.errno;
+export const { EAGAIN, EBUSY, EINTR, EINVAL, ENOSYS, EPERM, ESRCH, ETIMEDOUT } = constants.errno;
 
 /** sched_setscheduler takes reset-on-fork as a bit of the policy. */
 const POLICY_RESET_ON_FORK = 0x40000000;

@@ -2,13 +2,13 @@
 
 import { MS } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
-import { addon, type Timer } from './addon.js';
+import { addon, otherRuntime, type Timer } from './addon.js';
 import { now } from './clock.js';
 import { errnoName } from './syscalls.js';
 
 /** Throws if this runtime has no addon, or no libuv event loop to poll a timerfd. */
 export function openTimerfd(time: Float64Array, onExpiry: () => void): Timer {
-  const runtime = ['bun', 'deno'].find((name) => name in process.versions);
+  const runtime = otherRuntime();
   if (runtime) {
     const message = `The ticker's timer needs Node's event loop, and this is ${runtime}. With fallback: true it uses plain timers.`;
     throw new SchedError('ENOSYS', 'unsupported', message);

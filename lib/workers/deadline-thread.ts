@@ -3,16 +3,21 @@ import Module, { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { runBlocking } from '../control-flow/steps.js';
 import type { Fallback } from '../core/run.js';
-import { apply, fallbackFor, identify, type Request } from '../reservation/index.js';
+import { Holder, identifySelf, type ReservationRequest, waitUntilEffective } from '../reservation/index.js';
 import type { WorkerContext } from './worker-init.js';
 
 export type WorkerEntry = { path: string } | { url: string } | { code: string };
 
 export interface DeadlineThreadInit {
   entry: WorkerEntry;
-  request: Request;
+  request: ReservationRequest;
   fallback: boolean;
   reserveAfterLoad: boolean;
+}
+
+export interface DeadlineThreadReport {
+  holderId: string;
+  fallback?: Fallback;
 }
 
 /** Node gives these to an eval worker as globals, and not to one that runs a file. */
@@ -41,18 +46,15 @@ export async function main({
   init,
   report,
   evaluate,
-}: WorkerContext<DeadlineThreadInit, Fallback | undefined>): Promise<void> {
+}: WorkerContext<DeadlineThreadInit, DeadlineThreadReport>): Promise<void> {
   const { entry, request, reserveAfterLoad } = init;
   if (reserveAfterLoad) {
     await run(entry, evaluate);
     // runMain does not wait for an ES module. Importing it does, and does not run it again.
     if ('path' in entry) await import(pathToFileURL(createRequire(import.meta.url).resolve(entry.path)).href);
   }
-  try {
-    runBlocking(apply(identify(0), request));
-    report(undefined);
-  } catch (error) {
-    report(fallbackFor(error, init.fallback));
-  }
+  const holder = new Holder(identifySelf());
+  runBlocking(waitUntilEffective(runBlocking(holder.start(request, init.fallback))));
+  report({ holderId: holder.id, fallback: holder.fallback });
   if (!reserveAfterLoad) await run(entry, evaluate);
 }

@@ -7,23 +7,20 @@ import { revive } from '../core/errors.js';
 import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
 import type { Fallback } from '../core/run.js';
 import {
-  apply,
   changeTiming,
+  type DirectOptions,
   guardForWorker,
+  Holder,
   NO_USAGE,
-  paramsOf,
-  type Request,
   type ReserveOptions,
-  readRequest,
+  readDirectOptions,
   release,
-  type Target,
   type Usage,
-  usageMeter,
   watchOverruns,
 } from '../reservation/index.js';
 import { cpuTime } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
-import type { DeadlineThreadInit, WorkerEntry } from './deadline-thread.js';
+import type { DeadlineThreadInit, DeadlineThreadReport, WorkerEntry } from './deadline-thread.js';
 import { bootstrap, WorkerLink } from './link.js';
 
 export interface DeadlineWorkerOptions
@@ -73,14 +70,14 @@ function readEntry(check: Check, isCode: boolean): WorkerEntry {
  * ```
  */
 export class DeadlineWorker extends Worker {
-  readonly #link: WorkerLink<DeadlineThreadInit, Fallback | undefined>;
+  readonly #link: WorkerLink<DeadlineThreadInit, DeadlineThreadReport>;
   readonly #ready: Promise<void>;
-  #request: Request;
+  /** As last given, for `update` to change. */
+  #options: DirectOptions;
+  /** Set once the thread has reserved itself, or fallen back. */
+  #holder?: Holder;
   #cpuTime = 0;
   #awaited = false;
-  #started = false;
-  #fallback?: Fallback;
-  #usage?: () => Usage;
 
   constructor(filename: string | URL, options: DeadlineWorkerOptions) {
     const check = Check.of(options, 'options');
@@ -88,23 +85,22 @@ export class DeadlineWorker extends Worker {
       !check.object([...PARAM_KEYS, 'reclaim', 'onOverrun', 'fallback', 'reserveAfterLoad', ...WORKER_KEYS])
     )
       check.finish();
-    const request = readRequest(check, check);
+    const direct = readDirectOptions(check, check);
     const entry = readEntry(Check.of(filename, 'filename', check), Boolean(options.eval));
     const [fallback, reserveAfterLoad] = ['fallback', 'reserveAfterLoad'].map((key) =>
       check.at(key).flag(false),
     );
     check.finish();
-    guardForWorker(request.flags, fallback);
+    guardForWorker(direct.request.flags, fallback);
 
     super(bootstrap(), { ...options, eval: true });
-    const { params, flags } = request;
     this.#link = new WorkerLink(this, new URL('deadline-thread.js', import.meta.url), {
       entry,
-      request: { params, flags },
+      request: direct.request,
       fallback,
       reserveAfterLoad,
     });
-    this.#request = request;
+    this.#options = direct;
     this.#ready = this.#whenReserved();
     this.#ready.catch(() => {});
   }
@@ -122,12 +118,12 @@ export class DeadlineWorker extends Worker {
 
   /** Once `ready`: why it runs as an ordinary worker, if it does. */
   get fallback(): Fallback | undefined {
-    return this.#fallback;
+    return this.#holder?.fallback;
   }
 
   /** The CPU time that the thread has used since `ready`, against what it has reserved. */
   usage(): Usage {
-    return this.#usage?.() ?? NO_USAGE;
+    return this.#holder?.usage() ?? NO_USAGE;
   }
 
   /** The CPU time that the thread has used, in nanoseconds. After its exit, the last that was seen. */
@@ -141,7 +137,7 @@ export class DeadlineWorker extends Worker {
   /** Changes the given fields of the reservation, or reserves again after `release`. */
   async update(params: Partial<DeadlineParams>): Promise<void> {
     await this.ready;
-    await runSerialized([this.tid ?? 0], this.#change(params));
+    await this.#holder?.run(this.#change(this.#holder, params));
   }
 
   /** Lets the worker go on as an ordinary thread. */
@@ -169,27 +165,27 @@ export class DeadlineWorker extends Worker {
     const error = revive(args[0]);
     this.#link.fail(error);
     // Whoever awaits `ready` will be told of a refusal, and needs no listener as well.
-    const refused = !this.#started && !this.#link.hasReport;
+    const refused = !this.#holder && !this.#link.hasReport;
     if (refused && this.#awaited && this.listenerCount('error') === 0) return false;
     return super.emit(event, error);
   }
 
-  *#change(params: Partial<DeadlineParams>): Steps<void> {
-    const { runtime, deadline, period } = this.#request.params;
-    const timing = changeTiming(
-      { runtime, deadline: deadline < period ? deadline : undefined, period },
-      params,
-    );
-    const request = { ...this.#request, params: paramsOf(timing) };
-    if (!this.#fallback) yield* apply(this.#link.target as Target, request);
-    this.#request = request;
+  *#change(holder: Holder, params: Partial<DeadlineParams>): Steps<number> {
+    const { runtime, deadline, period } = changeTiming(this.#options.request, params, 'direct');
+    const request = { ...this.#options.request, runtime, deadline, period };
+    const effectiveAt = holder.fallback ? 0 : yield* holder.start(request);
+    this.#options = { ...this.#options, request };
+    this.#watchOverruns(holder);
+    return effectiveAt;
+  }
+
+  #watchOverruns({ target, fallback }: Holder): void {
+    if (target && !fallback) watchOverruns(target, this.#options.request.period, this.#options.onOverrun);
   }
 
   async #whenReserved(): Promise<void> {
-    this.#fallback = await this.#link.next();
-    this.#started = true;
-    this.#usage = usageMeter(this.#link.target);
-    if (!this.#fallback)
-      watchOverruns(this.#link.target as Target, this.#request.params.period, this.#request.onOverrun);
+    const { holderId, fallback } = await this.#link.next();
+    this.#holder = new Holder(this.#link.target, holderId).begin(fallback);
+    this.#watchOverruns(this.#holder);
   }
 }

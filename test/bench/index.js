@@ -2,7 +2,19 @@
 import { inspectHost } from 'sched-deadline';
 import { ROUNDS } from './tools.js';
 
-const PRIVILEGED = ['ticker', 'server', 'auto', 'loop', 'syscalls', 'agreement', 'gc', 'soak'];
+const PRIVILEGED = [
+  'ticker',
+  'server',
+  'routes',
+  'bursts',
+  'neighbours',
+  'auto',
+  'loop',
+  'syscalls',
+  'agreement',
+  'gc',
+  'soak',
+];
 const ALL = [...PRIVILEGED, 'model', 'analysis'];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 const unknown = chosen.find((name) => !ALL.includes(name));

@@ -1,5 +1,8 @@
 import { table } from '../../dist/report/table.js';
-import { run, start } from '../support/processes.js';
+import { run } from '../support/processes.js';
+import { PRELOADED } from '../support/run-workloads.js';
+
+export { startChild } from '../support/processes.js';
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
@@ -32,6 +35,14 @@ export function output(command, options) {
 }
 
 export const NICE = ['nice', '-n', -20];
+export const OURS = 'sched-deadline';
+/** The ways to start an unedited program. */
+export const RIVALS = {
+  plain: [process.execPath],
+  'nice -20': [...NICE, process.execPath],
+  SCHED_RR: ['chrt', '-r', 1, process.execPath],
+  [OURS]: PRELOADED,
+};
 
 /** Runs each of `cases` once in every round, in turn forwards and backwards. `over` gives the median of a figure. */
 export async function interleaved(cases, most = ROUNDS) {
@@ -42,20 +53,4 @@ export async function interleaved(cases, most = ROUNDS) {
     for (const name of round % 2 ? names.toReversed() : names) rounds[round][name] = await cases[name]();
   }
   return { names, over: (pick) => median(rounds.map(pick)) };
-}
-
-/** Starts a process that uses `go` of child.js. `finish` lets it go on, and gives the JSON that it prints. */
-export async function startChild(command) {
-  const child = start(command);
-  const first = await child.line();
-  let text = '';
-  child.stdout.on('data', (chunk) => {
-    text += chunk;
-  });
-  const finish = async () => {
-    child.stdin.end('\n');
-    await child.ended;
-    return JSON.parse(text);
-  };
-  return { first, finish };
 }

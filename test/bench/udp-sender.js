@@ -35,7 +35,7 @@ async function ticker(options) {
 }
 
 const LOOPS = {
-  reserved: () => ticker({ runtime: '1ms' }),
+  reserved: () => ticker({ runtime: 'auto' }),
   unreserved: () => ticker({}),
 
   setTimeout: () =>

@@ -19,7 +19,7 @@ import {
 import { describe, expect, test } from 'vitest';
 import { Check } from '../../dist/core/check.js';
 import { withProbeThread } from '../../dist/host/probe-thread.js';
-import { readKernelParams } from '../../dist/reservation/request.js';
+import { readKernelParams } from '../../dist/reservation/options.js';
 import { trySetAttr } from '../../dist/sys/syscalls.js';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { needPrivilege } from '../support/needs.js';

@@ -8,7 +8,7 @@ import { warn } from '../output.js';
 /** The next command will not know of this release, so this one waits until the thread can be reserved again. */
 export async function clearAndWait(tid: number): Promise<void> {
   const target = identify(tid);
-  const left = await runAsync(release(target, { until: 'reenterAt' }));
+  const left = await runAsync(release(target, 'reenterAt'));
   if (left > 0)
     warn([
       `Thread ${tid} is released, but the kernel counts its overrun for another ${formatDuration(left)}. Do not reserve it before then.`,

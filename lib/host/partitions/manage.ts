@@ -32,6 +32,9 @@ const cgroupsIn = (folder: string): string[] =>
     .map((name) => `${folder}/${name}`)
     .filter((path) => existsSync(`${path}/cgroup.procs`));
 
+const cgroupsBelow = (folder: string): string[] =>
+  cgroupsIn(folder).flatMap((child) => [child, ...cgroupsBelow(child)]);
+
 /** The CPUs that are left to the other processes of the root domain that `cpus` are taken from. */
 function checkCpus(cpus: readonly number[]): number[] {
   const online = rootDomains().flat();
@@ -40,7 +43,7 @@ function checkCpus(cpus: readonly number[]): number[] {
     throw badInput(
       `This host has no ${describeCpus(missing)} online. It has ${describeCpus(sortedCpus(online))}.`,
     );
-  for (const folder of cgroupsIn(CGROUP_ROOT)) {
+  for (const folder of cgroupsBelow(CGROUP_ROOT)) {
     const shared = parseCpuList(readCgroup(folder, 'cpuset.cpus')).filter((cpu) => cpus.includes(cpu));
     if (shared.length > 0)
       throw badInput(

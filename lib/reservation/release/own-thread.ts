@@ -13,11 +13,12 @@ import { checkDemoted, notReleased, type Outcome, SNAPSHOT_INTERVAL } from './ou
 import { chargeAndSnapshot, releaseTimes } from './snapshot.js';
 
 export function leaveSelf(target: Target): Outcome | null {
+  const offset = runQueueOffset();
   const snapshot = chargeAndSnapshot(target);
   if (!snapshot) return null;
   checkDemoted(addon().demote(0, NO_LIMIT), target.tid, snapshot);
   const ran = (cpuTime(0) ?? 0) - snapshot.cpuTime;
-  return releaseTimes(snapshot, runQueueOffset(), ran);
+  return releaseTimes(snapshot, offset, ran);
 }
 
 /** Has the thread demote itself in a signal handler, or demotes it from here if it cannot run. */

@@ -1,0 +1,32 @@
+// Decides whether this process is the program that the user meant, and reserves it.
+import { createRequire } from 'node:module';
+import { basename } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
+import { runBlocking } from '../control-flow/steps.js';
+import { Holder, identifySelf } from '../reservation/index.js';
+import { PARENT_VARIABLE, readRequest, unknownVariables } from './variables.js';
+
+/** With NODE_OPTIONS, `npm start` loads the preload into npm first. The program is the next process. */
+const PACKAGE_MANAGER = /^(npm|npx|pnpm|pnpx|yarn|yarnpkg)(-cli)?(\.[cm]?js)?$/;
+
+const warn = (message: string): void => process.emitWarning(message, 'SchedDeadlineWarning');
+
+/** Loading node:cluster takes milliseconds, so only a child process does it. */
+const isClusterWorker = (): boolean => createRequire(import.meta.url)('node:cluster').isWorker;
+
+export function preload(): void {
+  if (!isMainThread || PACKAGE_MANAGER.test(basename(process.argv[1] ?? ''))) return;
+  // Workers and child processes inherit the flag. The variable holds the id of the process that was
+  // preloaded first, and the reason for which it went without a reservation, if it did.
+  const [parent, parentsReason] = process.env[PARENT_VARIABLE]?.split(' ') ?? [];
+  if (parent && !(Number(parent) === process.ppid && isClusterWorker())) return;
+
+  const request = readRequest();
+  if (!parent) for (const message of unknownVariables()) warn(message);
+  const holder = new Holder(identifySelf());
+  runBlocking(holder.start(request, true));
+  const { fallback } = holder;
+  process.env[PARENT_VARIABLE] = `${process.pid} ${fallback?.reason ?? ''}`.trim();
+  if (fallback && fallback.reason !== parentsReason)
+    warn(`The program runs without a reservation. ${fallback.message}`);
+}

@@ -1,0 +1,186 @@
+// What stands behind each handle that a user holds: one request on one thread. Waiting, falling back
+// and ending are written here once, for setDeadline, the loops, reserveEventLoop and DeadlineWorker.
+import { threadId } from 'node:worker_threads';
+import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
+import { SchedError } from '../core/errors.js';
+import type { Fallback, TaskRun } from '../core/run.js';
+import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
+import { SupervisorMeter } from '../supervisor/status.js';
+import { waitForSupervisor } from '../supervisor/supervisor.js';
+import { now } from '../sys/clock.js';
+import { Flag, reservedAttr } from '../sys/syscalls.js';
+import { EVENT_LOOP_PERIOD } from './combine.js';
+import { presentParams } from './commit.js';
+import { guardProcess, warnIfNiced, watchOverruns } from './guards.js';
+import { leaveWithoutDescriptors, MAX_WAIT, waitForZeroLag } from './leave.js';
+import { effectiveTime } from './old-deadline.js';
+import { lookUp } from './registry.js';
+import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
+import { identify, type Target } from './target.js';
+import { ThreadReservation } from './thread-reservation.js';
+import { NO_USAGE, type Usage, usageMeter } from './usage.js';
+
+/** What to report in place of throwing `error`. It throws it after all, unless `allowed` and the host is to blame. */
+export function fallbackFor(error: unknown, allowed: boolean): Fallback {
+  if (!allowed || !(error instanceof SchedError)) throw error;
+  return { code: error.code, reason: error.reason, message: error.message };
+}
+
+/** Unique among all threads and all copies of the package. */
+const newHolderId = (): string => `${threadId}:${process.hrtime.bigint()}`;
+
+/** Waits for each of the times from which requests hold, but for none that is too far off. */
+export function* waitUntilEffective(...times: number[]): Steps<void> {
+  const giveUpAt = now() + MAX_WAIT;
+  for (const time of times) yield* waitUnlessPast(time, giveUpAt);
+}
+
+/** Whether a ticker's reservation, whose period is `period`, serves it as well after a change as before. */
+function stillServes(before: ReservationRequest, after: Timing, period: number): boolean {
+  if (before.kind !== 'ticker' || !(before.flags & Flag.RECLAIM)) return false;
+  const shares = (timing: Timing): number[] =>
+    [timing.runtime, timing.auto?.min ?? 0, timing.auto?.max ?? 0].map((time) => time / deadlineOf(timing));
+  const earlier = shares(before);
+  // With nothing guaranteed, the period only has to be about as short as the ticker's.
+  const shortEnough = period <= deadlineOf(after) * (after.runtime === 0 ? 2 : 1);
+  return shortEnough && shares(after).every((share, at) => Math.abs(share - earlier[at]) <= 1e-4 * share);
+}
+
+export class Holder {
+  /** Why it goes on without a reservation. */
+  fallback?: Fallback;
+  /** Set once its request has reached the kernel. */
+  started = false;
+  /** Set once `end` has ended its request, rather than someone else. */
+  released = false;
+  private readUsage = (): Usage => NO_USAGE;
+  private supervised?: SupervisorMeter;
+  /** Set once the bandwidth for its short deadline has been refused. */
+  private ignoresDeadline = false;
+
+  /** Without a `target`, as where threads cannot be identified, it can only fall back. Two holders with one `id` act as one. */
+  constructor(
+    readonly target: Target | undefined,
+    public id = newHolderId(),
+  ) {}
+
+  private get thread(): ThreadReservation {
+    return new ThreadReservation(this.target ?? identify(0));
+  }
+
+  /** Its request, unless that has been ended or cleared. */
+  get request(): ReservationRequest | undefined {
+    return this.started ? this.thread.requests[this.id] : undefined;
+  }
+
+  /** Runs `steps` after the earlier calls on the same thread, and then waits until the time that they return. */
+  async run(steps: Steps<number> | Steps<void>): Promise<void> {
+    const effectiveAt = await runSerialized<unknown>([this.target?.tid ?? 0], steps);
+    if (typeof effectiveAt === 'number') await runAsync(waitUntilEffective(effectiveAt));
+  }
+
+  /** Makes its request, or with `mayFallBack` notes why it cannot. Returns the time from which the request holds. */
+  *start(request: ReservationRequest, mayFallBack = false): Steps<number> {
+    try {
+      const { thread } = this;
+      if (thread.target.own) guardProcess(request.flags);
+      // This comes first, so that it is not charged to the new budget.
+      if (request.boostV8Threads) findV8Helpers();
+      if (request.kind === 'direct') this.id = thread.directHolder ?? newHolderId();
+      const effectiveAt = yield* this.set(request);
+      this.begin(undefined);
+      if (request.kind !== 'direct') warnIfNiced();
+      if (request.boostThreadPool) findThreadPool();
+      return effectiveAt;
+    } catch (error) {
+      this.begin(fallbackFor(error, mayFallBack));
+      return 0;
+    }
+  }
+
+  /** `start` for a caller that does not block. It resolves when the request holds, and the pool has been asked. */
+  async reserve(request: ReservationRequest, mayFallBack = false): Promise<void> {
+    await this.run(this.start(request, mayFallBack));
+    if (request.boostThreadPool && this.started) await findThreadPool();
+  }
+
+  /**
+   * Changes its request, and returns the time from which that holds. One that has been cleared comes
+   * back only with `anew`. With `quick` it reads nothing from /proc, and returns 0.
+   */
+  *change(request: ReservationRequest, { anew = false, quick = false }): Steps<number> {
+    const before = this.request;
+    if (!before) return anew && this.started ? yield* this.set(request) : 0;
+    const period = lookUp(this.thread.target).active?.params.period ?? 0;
+    return stillServes(before, request, period) ? 0 : yield* this.set(request, quick);
+  }
+
+  /** It can be repeated. With `atAllCosts`, for a loop whose user cannot call again, it needs no free descriptor. */
+  *end({ waitForBandwidth = true, atAllCosts = false } = {}): Steps<void> {
+    if (!this.started) return;
+    const { thread } = this;
+    const held = this.request;
+    if (held) this.supervised?.update();
+    try {
+      yield* thread.end(this.id);
+    } catch (error) {
+      if (!atAllCosts || !['EMFILE', 'ENFILE'].includes((error as SchedError).code)) throw error;
+      leaveWithoutDescriptors(thread.target);
+    }
+    this.released ||= held !== undefined;
+    if (held?.kind === 'direct') watchOverruns(thread.target, 0, undefined);
+    yield* waitForBandwidth ? waitForZeroLag(thread.target) : waitForSupervisor(false);
+  }
+
+  readonly usage = (): Usage => {
+    // One that has never reserved shows what its thread has from others.
+    const held = !this.started || this.request !== undefined;
+    if (held) this.supervised?.update();
+    const [params, supervisor] = [
+      held && this.target && presentParams(this.target),
+      this.supervised?.usage(),
+    ];
+    const reservedShare = params ? params.runtime / params.period : 0;
+    return { ...this.readUsage(), reservedShare, ...(supervisor && { supervisor }) };
+  };
+
+  /** What a result says of its reservation. With `alone`, the thread has no other holder, even once this one is cleared. */
+  describe(timing: Timing, alone = false): Partial<TaskRun> {
+    if (this.fallback) return { fallback: this.fallback };
+    const held = alone || this.request !== undefined;
+    if (held) this.supervised?.update();
+    const auto = timing.auto && this.supervised?.autoRuntime(deadlineOf(timing));
+    return { ...auto, ...(auto && !held && !this.released && { runtime: 0 }) };
+  }
+
+  /** `usage` counts from here. It is also for the parent of a worker that has called `start` itself, with the same id. */
+  begin(fallback: Fallback | undefined, started = !fallback): this {
+    if (!this.started) {
+      this.readUsage = usageMeter(this.target);
+      this.supervised = started && this.target ? new SupervisorMeter(this.target.tid) : undefined;
+    }
+    [this.fallback, this.started, this.released] = [fallback, started, false];
+    return this;
+  }
+
+  private *set(request: ReservationRequest, quick = false): Steps<number> {
+    const { thread } = this;
+    const before = quick ? null : reservedAttr(thread.target.tid);
+    try {
+      yield* thread.set(this.id, this.ignoresDeadline ? { ...request, deadline: undefined } : request);
+    } catch (error) {
+      const paysForDeadline = request.kind === 'ticker' && request.deadline && request.flags & Flag.RECLAIM;
+      if (!paysForDeadline || this.ignoresDeadline || (error as SchedError).reason !== 'bandwidth')
+        throw error;
+      yield* thread.set(this.id, { ...request, deadline: undefined });
+      this.ignoresDeadline = true;
+      process.emitWarning(
+        "A ticker's runtime is guaranteed within its period only, since within its deadline it would take more " +
+          `bandwidth than is free. Lengthen the deadline, or lower the runtime. ${(error as Error).message.split('\n')[0]}`,
+      );
+    }
+    // A loop does not wait out an old period that is no longer than an event loop's.
+    const waits = before && (request.kind === 'direct' || before.period > EVENT_LOOP_PERIOD);
+    return waits ? effectiveTime(thread.target.tid, before) : 0;
+  }
+}

@@ -1,0 +1,51 @@
+// Threads that do work for an event loop: libuv's pool, or V8's helpers. While a reserved thread
+// depends on them they run under SCHED_RR, ahead of ordinary threads and behind reserved ones.
+// They are not reserved themselves, since there can be a thousand, and each would hold bandwidth.
+#pragma once
+
+#include <atomic>
+#include <vector>
+
+#include "choose-boost.h"
+#include "sampler.h"
+
+namespace supervisor {
+
+class HelperThreads {
+ public:
+  enum Boost { kNone, kNice, kRealTime };
+
+  // Any thread may call these two. Add returns whether the thread is new.
+  bool Add(int tid);
+  int count() const { return count_; }
+
+  // Only the supervisor may call the rest. No thread gets more than `most`.
+  void Supervise(double now, Boost most);
+  // Puts every thread back as it was.
+  void Restore();
+
+ private:
+  // libuv's limit.
+  static constexpr int kMost = 1024;
+
+  struct Helper {
+    int tid;
+    double cpu_time, wait_time;
+    BoostHistory history = {};
+    // What was last asked for, and what it got.
+    Boost wanted = kNone, boost = kNone;
+    int earlier_policy = 0, earlier_nice = 0;
+  };
+
+  BoostSample TakeSample(Helper& helper, double elapsed) const;
+  static void SetBoost(Helper& helper, Boost boost);
+
+  std::atomic<int> tids_[kMost] = {};
+  std::atomic<int> count_{0};
+  std::vector<Helper> helpers_;
+  BoostHistory history_;
+  double sampled_at_ = 0;
+  Boost most_ = kNone;
+};
+
+}  // namespace supervisor

@@ -1,0 +1,51 @@
+// workloads.js KIND SECONDS: a program that knows nothing of this package. It says when it is ready,
+// starts on a line of input, and prints what it got done in each second. Every kind ends by itself.
+import { pbkdf2 } from 'node:crypto';
+import { once } from 'node:events';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { work } from './work.js';
+
+const [kind, seconds] = process.argv.slice(2);
+
+let [done, longestGap] = [0, 0];
+const running = () => performance.now() < end;
+
+const KINDS = {
+  idle: () => delay(seconds * 1000),
+  /** An event loop that always has another callback to run. */
+  async saturated() {
+    for (; running(); await nextTurn(), done++) work(1);
+  },
+  /** One callback that does not return. */
+  hung() {
+    for (; running(); done++) work(1);
+  },
+  /** Eight jobs are always waiting for libuv's pool. */
+  async pool() {
+    const hash = async () => {
+      for (; running(); done++) await promisify(pbkdf2)('secret', 'salt', 20_000, 32, 'sha256');
+    };
+    await Promise.all(Array.from({ length: 8 }, hash));
+  },
+  /** It needs 1 ms in every 10, and skips the turns that it is too late for. */
+  async light() {
+    for (let last = performance.now(); running(); done++) {
+      work(1);
+      longestGap = Math.max(longestGap, performance.now() - last);
+      last = performance.now();
+      await delay(Math.ceil(10 - (last % 10)));
+    }
+  },
+};
+
+console.log('ready');
+await once(process.stdin, 'data');
+process.stdin.destroy();
+const [began, before] = [performance.now(), process.cpuUsage()];
+const end = began + seconds * 1000;
+await KINDS[kind]();
+const [elapsed, { user, system }] = [performance.now() - began, process.cpuUsage(before)];
+console.log(
+  JSON.stringify({ perSecond: (1000 * done) / elapsed, share: (user + system) / 1000 / elapsed, longestGap }),
+);
