@@ -5,7 +5,7 @@ import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import { badInput, SchedError } from '../core/errors.js';
 import type { TaskRun, TracedTaskRun } from '../core/run.js';
-import { changeTiming, Holder, identifySelf, waitUntilEffective } from '../reservation/index.js';
+import { changeTiming, Holder, identifySelf, retime, waitUntilEffective } from '../reservation/index.js';
 import { addon, optionalAddon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
 import { errnoName } from '../sys/syscalls.js';
@@ -110,8 +110,8 @@ export function runBlockingLoop(
     update(params) {
       const timing = changeTiming(state.timing, params, 'blocking-loop');
       // The schedule does not wait for the kernel. If an old budget holds a job up, that job is late.
-      const options = { anew: params.runtime !== undefined, quick: true };
-      if (!loop.stopped) runBlocking(holder.change({ ...config.request, ...timing }, options));
+      if (holder.target && !loop.stopped && !retime(holder.target, holder.id, timing))
+        runBlocking(holder.change({ ...config.request, ...timing }, params.runtime !== undefined));
       state.setTiming(timing);
     },
   });
@@ -124,7 +124,7 @@ export function runBlockingLoop(
   });
 
   // Before the reservation, whose budget these would use up.
-  warmUp(current);
+  warmUp(current, config.request.period);
   if (config.lockMemory && (!config.fallback || optionalAddon())) lockMemory(state);
   const stopWatching = watchForStrandedCallbacks(config.name, () => inJob, hooks.warn);
   try {

@@ -204,7 +204,7 @@ class EventLoopTicker implements Ticker {
     const first = anew && !holder.started && !holder.fallback;
     const effectiveAt = yield* first
       ? holder.start(request, this.#config.fallback)
-      : holder.change(request, { anew });
+      : holder.change(request, anew);
     this.#state.setTiming(timing);
     this.#loop.publishPolicy();
     this.#takeCommand();

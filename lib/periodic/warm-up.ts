@@ -1,14 +1,15 @@
 import { Releases } from '../core/releases.js';
 import { now } from '../sys/clock.js';
 import { BlockingDriver } from './blocking-driver.js';
-import { type CurrentJob, Loop } from './loop.js';
+import { Loop } from './loop.js';
+import type { LoopJob } from './options.js';
 import { SharedLoopState } from './shared-state.js';
 
 /** Far enough into a run that times no longer fit V8's small integers. */
 const OFFSET = 2 ** 32;
 const SLOW = { runtime: 1, deadline: 2, period: 100_000.5 };
 const FAST = { runtime: 1, period: 1.5 };
-const [SLOW_JOBS, FAST_JOBS] = [12, 20_000];
+const [SLOW_JOBS, FAST_JOBS, UPDATES] = [12, 20_000, 200];
 
 let warmedUp = false;
 
@@ -17,9 +18,10 @@ let warmedUp = false;
  * it before the real first job, and not during the first thousand, which would each allocate and
  * start some microseconds later.
  */
-export function warmUp(current: CurrentJob): void {
+export function warmUp(current: LoopJob, period: number): void {
   if (warmedUp) return;
   warmedUp = true;
+  for (let left = UPDATES; left > 0; left--) current.update({ period });
   for (const [timing, count] of [
     [SLOW, SLOW_JOBS],
     [SLOW, SLOW_JOBS],

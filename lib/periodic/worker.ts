@@ -127,7 +127,7 @@ class LoopThread implements PeriodicWorker {
     const timing = this.#state.changed(params, 'blocking-loop');
     const effectiveAt = yield* this.#holder.change(
       { ...this.#config.request, ...timing },
-      { anew: params.runtime !== undefined },
+      params.runtime !== undefined,
     );
     this.#state.setTiming(timing);
     return effectiveAt;

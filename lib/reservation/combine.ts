@@ -10,6 +10,8 @@ export interface Combined extends Params, Supervision {
   flags: number;
 }
 
+type Sizes = Omit<Combined, 'boostThreadPool' | 'boostV8Threads'>;
+
 /** An event loop that has spent its budget waits for the next period, whatever has woken it. */
 export const EVENT_LOOP_PERIOD = 10 * MS;
 /** With less, merely waking up would spend a slow ticker's budget. */
@@ -72,39 +74,61 @@ function sharedPeriod(
 /**
  * An event loop wakes for sockets as well as for ticks, so it gets a short period with a deadline equal
  * to it, and its requests add up their shares. All automatic runtimes are one share, since each would
- * follow the same CPU time. A request keeps its own parameters only where nothing else can want the
- * thread: a blocking loop, or a lone request that is direct or a cap.
+ * follow the same CPU time.
  */
-export function combine(all: readonly ReservationRequest[], limits: PeriodLimits): Combined {
-  const blocking = all.findLast(({ kind }) => kind === 'blocking-loop');
-  const requests = blocking ? [blocking] : all;
+function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): Sizes {
   const flags = requests.reduce((bits, request) => bits | request.flags, 0);
   const reclaims = (flags & Flag.RECLAIM) !== 0;
-  const [first] = requests;
-  const direct = requests.length === 1 && first.kind === 'direct';
-  const capped = requests.length === 1 && !reclaims && Math.floor(first.period) <= limits.max;
-  const own = direct ? paramsOf(first) : blocking || capped ? periodicReservation(first, limits) : null;
-  const deadline = own?.deadline ?? sharedPeriod(requests, reclaims, limits);
+  const period = sharedPeriod(requests, reclaims, limits);
+  const scaled = (time: number, request: Timing): number => (time * period) / deadlineOf(request);
+  const within = (time: number, min: number): number => Math.min(Math.max(Math.ceil(time), min), period);
 
-  const scaled = (time: number, request: Timing): number => (time * deadline) / deadlineOf(request);
-  const within = (time: number, min: number): number => Math.min(Math.max(Math.ceil(time), min), deadline);
-  const guaranteed = own?.runtime ?? within(guaranteedIn(deadline, requests, reclaims), 0);
+  const guaranteed = within(guaranteedIn(period, requests, reclaims), 0);
   const automatic = requests.some(({ auto }) => auto);
-  const defaultMin = most(requests.map((it) => (it.auto && it.runtime === 0 ? scaled(it.auto.min, it) : 0)));
-  const raisable = reclaims && !own && !automatic;
+  const raisable = reclaims && !automatic;
+  const autoMin = most(requests.map((it) => (it.auto && it.runtime === 0 ? scaled(it.auto.min, it) : 0)));
   const tickerMin =
-    raisable && requests.some(({ kind }) => kind === 'ticker') ? LEAST_TICKER_SHARE * deadline : 0;
-  const runtime = within(Math.max(guaranteed + defaultMin, tickerMin), MIN_RUNTIME);
-  const max = raisable ? MAX_SHARE * deadline : most(requests.map((it) => scaled(it.auto?.max ?? 0, it)));
+    raisable && requests.some(({ kind }) => kind === 'ticker') ? LEAST_TICKER_SHARE * period : 0;
+  const runtime = within(Math.max(guaranteed + autoMin, tickerMin), MIN_RUNTIME);
+  const max = raisable ? MAX_SHARE * period : most(requests.map((it) => scaled(it.auto?.max ?? 0, it)));
+  const maxRuntime = max && within(Math.floor(max), runtime);
+  return { runtime, deadline: period, period, flags, maxRuntime, guaranteed, automatic };
+}
+
+function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
+  const { auto, flags, kind } = request;
+  const {
+    runtime: guaranteed,
+    deadline,
+    period,
+  } = kind === 'direct' ? paramsOf(request) : periodicReservation(request, limits);
+  const [runtime, maxRuntime] = auto
+    ? [Math.min(auto.min, deadline), Math.min(auto.max, deadline)]
+    : [guaranteed, 0];
   return {
     runtime,
     deadline,
-    period: own?.period ?? deadline,
+    period,
     flags,
-    maxRuntime: max && within(Math.floor(max), runtime),
-    guaranteed,
-    automatic,
-    boostThreadPool: all.some((request) => request.boostThreadPool),
-    boostV8Threads: all.some((request) => request.boostV8Threads),
+    maxRuntime,
+    guaranteed: Math.min(guaranteed, runtime),
+    automatic: maxRuntime > 0,
   };
+}
+
+/** A request keeps its own parameters only if it blocks the thread, or is alone on it and direct or a cap. */
+export function combine(requests: readonly ReservationRequest[], limits: PeriodLimits): Combined {
+  let own: ReservationRequest | undefined;
+  let [boostThreadPool, boostV8Threads] = [false, false];
+  for (const request of requests) {
+    const capped = !(request.flags & Flag.RECLAIM) && Math.floor(request.period) <= limits.max;
+    if (request.kind === 'blocking-loop' || (requests.length === 1 && (request.kind === 'direct' || capped)))
+      own = request;
+    boostThreadPool ||= request.boostThreadPool === true;
+    boostV8Threads ||= request.boostV8Threads === true;
+  }
+  return Object.assign(own ? keepOwn(own, limits) : addUp(requests, limits), {
+    boostThreadPool,
+    boostV8Threads,
+  });
 }

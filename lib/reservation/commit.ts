@@ -4,29 +4,42 @@ import { isReserved, packSupervision } from '../supervisor/supervisor.js';
 import { addon, type Status } from '../sys/addon.js';
 import { knownPeriodLimits } from '../sys/limits.js';
 import { deadlineAttr, EAGAIN, packAttr, reservedAttr } from '../sys/syscalls.js';
-import { type Combined, combine } from './combine.js';
-import { type ActiveReservation, lookUp, ORDINARY, prepareRecord } from './registry.js';
-import { directRequest, type Requests } from './request.js';
+import { type Combined, combine, periodicReservation } from './combine.js';
+import { type ActiveReservation, lookUp, ORDINARY, serialize } from './registry.js';
+import { directRequest, type Requests, type Timing } from './request.js';
 import { attrOf, isAlive, type Target } from './target.js';
 
 /** Makes a thread's next requests from its present ones. */
 export type Edit = (requests: Requests) => Requests;
 
+/** The holder of the blocking loop that has the thread to itself, if its runtime is fixed. */
+function fixedLoopOf(requests: Requests): string | undefined {
+  const id = Object.keys(requests).findLast((key) => requests[key].kind === 'blocking-loop');
+  return id && !requests[id].auto ? id : undefined;
+}
+
 /**
- * The registry's record, checked against the kernel, since another program can change a thread at any
- * time. If it has ended the reservation, that ends every request. If it has made or changed one that
- * no loop has a part in, that counts as the thread's direct request.
+ * The registry's record, checked against the kernel. If another program has ended the reservation, that
+ * ends every request. While one request has the thread to itself with a fixed runtime, its timing is what
+ * the kernel has. A reservation that this process did not make counts as a direct request.
  */
 export function activeOn(target: Target): ActiveReservation | undefined {
   const { active } = lookUp(target);
-  const ids = Object.keys(active?.requests ?? {});
-  if (ids.some((id) => active?.requests[id].kind !== 'direct'))
-    return isReserved(target.tid) ? active : undefined;
-  const attr = reservedAttr(target.tid);
-  if (!attr) return undefined;
-  if (active && PARAM_KEYS.every((key) => active.params[key] === attr[key])) return active;
-  const requests = { [ids[0] ?? 'outside']: directRequest(attr, attr.flags) };
-  return { requests, params: attr, earlier: active?.earlier ?? ORDINARY };
+  const requests = active?.requests ?? {};
+  const ids = Object.keys(requests);
+  const sole = ids.every((id) => requests[id].kind === 'direct')
+    ? (ids[0] ?? 'outside')
+    : fixedLoopOf(requests);
+  if (!sole) return isReserved(target.tid) ? active : undefined;
+  const params = reservedAttr(target.tid);
+  if (!params) return undefined;
+  if (active && PARAM_KEYS.every((key) => active.params[key] === params[key])) return active;
+  const request = {
+    ...requests[sole],
+    ...directRequest(params, params.flags),
+    kind: requests[sole]?.kind ?? 'direct',
+  };
+  return { requests: { ...requests, [sole]: request }, params, earlier: active?.earlier ?? ORDINARY };
 }
 
 /** What the kernel has for the thread, or what is kept for it while the supervisor has it out of the policy. */
@@ -34,23 +47,46 @@ export function presentParams(target: Target): ActiveReservation['params'] | und
   return reservedAttr(target.tid) ?? (isAlive(target) ? activeOn(target)?.params : undefined);
 }
 
+function setAttr(tid: number, combined: Combined): Status {
+  return addon().reserve(
+    tid,
+    packAttr(deadlineAttr(combined, combined.flags)),
+    packSupervision(combined, combined.deadline),
+  );
+}
+
+/** What this thread committed last, for `retime`. */
+let last: { text: string; combined: Combined; loop?: string } | undefined;
+
 /**
  * Applies `edit`, or on a refusal changes nothing. EAGAIN means that another thread or the supervisor
  * came between, and the caller should try again. `combined` is what the kernel was asked for.
  */
 export function commit(target: Target, edit: Edit): { status: Status; combined?: Combined } {
   const { tid } = target;
-  const record = prepareRecord(target);
+  const before = addon().getEntry(tid);
   const active = activeOn(target);
   const requests = edit(active?.requests ?? {});
-  const list = Object.values(requests);
-  if (list.length === 0) return { status: 0 };
-  const combined = combine(list, knownPeriodLimits());
+  if (Object.keys(requests).length === 0) return { status: 0 };
+  const combined = combine(Object.values(requests), knownPeriodLimits());
   const { policy, priority, flags } = active?.earlier ?? attrOf(tid);
   // Made ready first, or a thread that reserves itself would pay for this out of its first budget.
-  const write = record({ active: { requests, params: combined, earlier: { policy, priority, flags } } });
-  const attr = packAttr(deadlineAttr(combined, combined.flags));
-  const status = addon().reserve(tid, attr, packSupervision(combined, combined.deadline));
-  // No lock is held over the two, since a thread can be throttled for minutes as it leaves the syscall.
-  return { status: status < 0 || write() ? status : -EAGAIN, combined };
+  const text = serialize(target, {
+    active: { requests, params: combined, earlier: { policy, priority, flags } },
+  });
+  last = { text, combined: { ...combined }, loop: fixedLoopOf(requests) };
+  // No lock is held over these two, since a thread can be throttled for minutes as it leaves the syscall.
+  const status = setAttr(tid, combined);
+  return { status: status < 0 || addon().replaceEntry(tid, before, text) === 0 ? status : -EAGAIN, combined };
+}
+
+/**
+ * Changes the timing of a blocking loop from its own job, whose runtime may be less than a whole commit
+ * costs. The registry need not hear of it: see `activeOn`. False if the caller must commit after all.
+ */
+export function retime({ tid }: Target, holder: string, timing: Timing): boolean {
+  if (last?.loop !== holder || addon().getEntry(tid) !== last.text || !reservedAttr(tid)) return false;
+  const combined = Object.assign(last.combined, periodicReservation(timing, knownPeriodLimits()));
+  combined.guaranteed = combined.runtime;
+  return setAttr(tid, combined) === 0;
 }

@@ -38,7 +38,7 @@ function* undo(done: readonly { holder: Holder; before?: ReservationRequest }[],
   // Newest first, waiting for each one's bandwidth, since an earlier thread may need it to grow back.
   for (const { holder, before } of done.toReversed()) {
     try {
-      yield* before ? holder.change(before, { quick: true }) : holder.end();
+      yield* before ? holder.change(before) : holder.end();
     } catch (error) {
       cause.message += `\nThread ${holder.target?.tid} could not be put back as it was: ${(error as Error).message}`;
     }

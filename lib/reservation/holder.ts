@@ -84,11 +84,14 @@ export class Holder {
     try {
       const { thread } = this;
       if (thread.target.own) guardProcess(request.flags);
-      // This comes first, so that it is not charged to the new budget.
+      // These come first, so that they are not charged to the new budget.
       if (request.boostV8Threads) findV8Helpers();
       if (request.kind === 'direct') this.id = thread.directHolder ?? newHolderId();
+      if (!this.started) this.startMeters();
+      const asked = now();
       const effectiveAt = yield* this.set(request);
-      this.begin(undefined);
+      if (!this.started && now() - asked > EVENT_LOOP_PERIOD) this.startMeters();
+      [this.started, this.released] = [true, false];
       if (request.kind !== 'direct') warnIfNiced();
       if (request.boostThreadPool) findThreadPool();
       return effectiveAt;
@@ -104,15 +107,12 @@ export class Holder {
     if (request.boostThreadPool && this.started) await findThreadPool();
   }
 
-  /**
-   * Changes its request, and returns the time from which that holds. One that has been cleared comes
-   * back only with `anew`. With `quick` it reads nothing from /proc, and returns 0.
-   */
-  *change(request: ReservationRequest, { anew = false, quick = false }): Steps<number> {
+  /** Changes its request, and returns the time from which that holds. One that has been cleared comes back only with `anew`. */
+  *change(request: ReservationRequest, anew = false): Steps<number> {
     const before = this.request;
     if (!before) return anew && this.started ? yield* this.set(request) : 0;
     const period = lookUp(this.thread.target).active?.params.period ?? 0;
-    return stillServes(before, request, period) ? 0 : yield* this.set(request, quick);
+    return stillServes(before, request, period) ? 0 : yield* this.set(request);
   }
 
   /** It can be repeated. With `atAllCosts`, for a loop whose user cannot call again, it needs no free descriptor. */
@@ -153,19 +153,21 @@ export class Holder {
     return { ...auto, ...(auto && !held && !this.released && { runtime: 0 }) };
   }
 
-  /** `usage` counts from here. It is also for the parent of a worker that has called `start` itself, with the same id. */
+  /** In place of `start`: for a ticker with no runtime, or for the parent of a worker that has started with the same id. */
   begin(fallback: Fallback | undefined, started = !fallback): this {
-    if (!this.started) {
-      this.readUsage = usageMeter(this.target);
-      this.supervised = started && this.target ? new SupervisorMeter(this.target.tid) : undefined;
-    }
-    [this.fallback, this.started, this.released] = [fallback, started, false];
+    [this.fallback, this.started] = [fallback, started];
+    this.startMeters();
     return this;
   }
 
-  private *set(request: ReservationRequest, quick = false): Steps<number> {
+  private startMeters(): void {
+    this.readUsage = usageMeter(this.target);
+    this.supervised = this.target && new SupervisorMeter(this.target.tid);
+  }
+
+  private *set(request: ReservationRequest): Steps<number> {
     const { thread } = this;
-    const before = quick ? null : reservedAttr(thread.target.tid);
+    const before = reservedAttr(thread.target.tid);
     try {
       yield* thread.set(this.id, this.ignoresDeadline ? { ...request, deadline: undefined } : request);
     } catch (error) {

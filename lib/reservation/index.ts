@@ -2,6 +2,7 @@
 
 export { getAttr, type SchedAttrInput, setAttr } from './attr.js';
 export { periodicReservation } from './combine.js';
+export { retime } from './commit.js';
 export { type EventLoopOptions, readEventLoopOptions, reserveEventLoop } from './event-loop.js';
 export { type ReservationGroup, setDeadlines, type ThreadRequest } from './group.js';
 export { guardForWorker, type Overrun, type OverrunListener, watchOverruns } from './guards.js';

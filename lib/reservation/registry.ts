@@ -61,15 +61,11 @@ export function record({ tid, startTime }: Target, entry: Entry): void {
   updateEntry(tid, () => ({ ...entry, startTime }));
 }
 
-/** `record` in three steps: note what is there, make the new entry, and write it. The last fails if another thread has written since the first. */
-export function prepareRecord({ tid, startTime }: Target): (entry: Entry) => () => boolean {
-  const before = addon().getEntry(tid);
-  return (entry) => {
-    const stored = { ...entry, startTime };
-    const text = JSON.stringify(stored);
-    cached = [text, stored];
-    return () => addon().replaceEntry(tid, before, text) === 0;
-  };
+/** The text that the addon keeps for an entry. */
+export function serialize({ startTime }: Target, entry: Entry): string {
+  const stored = { ...entry, startTime };
+  cached = [JSON.stringify(stored), stored];
+  return cached[0];
 }
 
 /** A bound on the zero-lag time from the parameters alone: a period, and repaying two ticks of overrun. */

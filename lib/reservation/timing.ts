@@ -86,11 +86,26 @@ export function readTiming(check: Check, kind: Kind): Timing {
   return kind === 'ticker' && !runtime.given ? readUnreservedTiming(check) : readFixedTiming(check, kind);
 }
 
+/** The common change, told apart cheaply: the full check costs more than a short job's runtime. */
+function withPlainPeriod(
+  { runtime, deadline, auto }: Timing,
+  change: Partial<DeadlineParams>,
+): Timing | undefined {
+  if (auto || !runtime || !change?.period || Object.keys(change).length !== 1) return undefined;
+  const period = readPeriod(change.period) as number;
+  const { min, max } = knownPeriodLimits();
+  return period >= min && period <= max && period >= (deadline ?? runtime) + 1
+    ? { runtime, deadline, period }
+    : undefined;
+}
+
 /**
  * `timing` with the fields of `change`. A deadline that equals the period goes on following it. An
  * automatic runtime stays so unless a runtime is given, and its bounds keep their part of the deadline.
  */
 export function changeTiming(timing: Timing, change: Partial<DeadlineParams>, kind: Kind): Timing {
+  const plain = withPlainPeriod(timing, change);
+  if (plain) return plain;
   const given = Check.of(change, 'params');
   if (!given.object(PARAM_KEYS)) given.finish();
   const auto = change.runtime === undefined || change.runtime === 'auto' ? timing.auto : undefined;

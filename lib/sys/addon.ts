@@ -114,6 +114,21 @@ interface GypBuild {
 const STILL_WORKS =
   'analyze, simulate, suggest, task files and reports work without it, and so does any call with fallback: true.';
 
+/**
+ * detect-libc closes its files through libuv's pool. That starts the pool, and under the preload the program
+ * could then no longer choose its size. So for that one call, a close is synchronous.
+ */
+function detectLibc(require: NodeJS.Require): string | null {
+  const fs = require('node:fs') as typeof import('node:fs');
+  const { close } = fs;
+  try {
+    Object.assign(fs, { close: fs.closeSync });
+    return (require('detect-libc') as typeof import('detect-libc')).familySync();
+  } finally {
+    Object.assign(fs, { close });
+  }
+}
+
 function load(): Addon {
   if (process.platform !== 'linux') {
     const message = `SCHED_DEADLINE is a Linux policy, and this is ${process.platform}. ${STILL_WORKS}`;
@@ -125,7 +140,7 @@ function load(): Addon {
     const require = createRequire(import.meta.url);
     const root = fileURLToPath(new URL('../..', import.meta.url));
     tried.push(`looking in ${root} under build/Release, build/Debug and prebuilds/linux-${process.arch}`);
-    libc = process.env.LIBC || (require('detect-libc') as typeof import('detect-libc')).familySync() || libc;
+    libc = process.env.LIBC || detectLibc(require) || libc;
     const file = (require('node-gyp-build') as GypBuild).path(root);
     tried.push(`loading ${file}`);
     // node-gyp-build knows musl only on Alpine. Elsewhere it would pick a glibc binary, which can crash.

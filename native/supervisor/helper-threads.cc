@@ -103,6 +103,9 @@ void HelperThreads::Supervise(double now, Boost most) {
     all.asleep &= sample.asleep;
   }
   int cpus = UsableCpus();
+  // Helpers that wait for each other, as in a parallel collection, still fill the machine only
+  // once.
+  all.wait = std::clamp(cpus * elapsed - all.cpu, 0.0, all.wait);
   history_ = ChooseBoost(history_, {kAllPerCpu.share * cpus, kAllPerCpu.burst * cpus}, all);
 
   for (size_t at = known; at < count; at++)

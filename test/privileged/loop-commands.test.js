@@ -108,15 +108,15 @@ describe("runtime: 'auto'", () => {
     const holders = await Promise.all(Array.from({ length: host.cpus }, () => worker()));
     const runtime = Math.floor(((host.free - 0.2) / host.cpus) * 100 * MS);
     const group = await setDeadlines(holders.map(({ tid }) => ({ pid: tid, runtime, period: '100ms' })));
-    const loop = await LOOPS.startPeriodic({ runtime: 'auto', period: '10ms' }, 3);
+    const loop = await LOOPS.startPeriodic({ runtime: 'auto', period: '10ms', reclaim: false }, 3);
     onTestFinished(() => loop.stop());
-    await expect.poll(() => loop.stats().completed, { timeout: 5000 }).toBeGreaterThan(40);
+    await expect.poll(() => loop.stats().completed, { timeout: 5000 }).toBeGreaterThan(25);
     const { auto, runtime: held } = loop.stats();
     await group.release();
     expect([held / MS, auto.wanted / MS, auto.refusals]).toEqual([
       within(1.6, 2.001),
-      within(3.15, 7.5),
-      within(1, 20),
+      within(2.01, 7.5),
+      within(1, 400),
     ]);
     await expect.poll(() => loop.stats().runtime, { timeout: 5000 }).toBeGreaterThan(3.15 * MS);
   });

@@ -5,7 +5,8 @@ import { expect, test } from 'vitest';
 import { needPrivilege } from '../support/needs.js';
 import { CLI, evaluate } from '../support/processes.js';
 import { IDLE_JOB, MS, worker } from '../support/threads.js';
-import { expectTiming } from '../support/timing.js';
+import { expectTiming, timeOf, within } from '../support/timing.js';
+import { work } from '../support/work.js';
 
 await needPrivilege();
 
@@ -48,25 +49,36 @@ test.each([
   expectTiming(deadlineIn).toBeLessThan(150);
 });
 
-test('a job that shortens a long period gets no hole in the new one', () => {
-  const starts = [];
-  const run = runPeriodic({ runtime: '5ms', period: '500ms' }, ({ start, update, stop }) => {
+test('a job that shortens a long period keeps its schedule, and any wait for the kernel counts as lateness', () => {
+  const options = { runtime: '5ms', period: '500ms', duration: '800ms', trace: true };
+  const { jobs, released, skipped } = runPeriodic(options, ({ index, update }) => {
     for (const end = performance.now() + 1; performance.now() < end; );
-    if (starts.push(start) === 1) update({ period: '10ms' });
-    if (starts.length === 20) stop();
+    if (index === 0) update({ period: '10ms' });
   });
-  expectTiming(run.skipped).toBeLessThan(10);
-  expectTiming(starts[19] - starts[1]).toBeLessThan(350 * MS);
+  expect([released, jobs.filter(({ index, release }) => release !== index * 10 * MS)]).toEqual([80, []]);
+  // The old budget lasts for a few jobs, and the new one starts at the old deadline.
+  expectTiming([skipped, jobs.filter(({ index }) => index >= 55).length]).toEqual([
+    within(35, 60),
+    within(15, 25),
+  ]);
 });
 
 test('update() resolves when the shorter period holds', async () => {
   const loop = await startPeriodic(IDLE_JOB, { runtime: '5ms', period: '700ms' });
   await loop.update({ period: '10ms' });
-  const { deadlineIn } = getBudget(loop.tid);
+  const [{ deadlineIn }, before] = [getBudget(loop.tid), loop.stats()];
   await delay(200);
-  const { completed, skipped } = await loop.stop();
+  const { completed } = await loop.stop();
   expect(deadlineIn).toBeLessThan(20 * MS);
-  expectTiming([completed > 10, skipped < 10]).toEqual([true, true]);
+  expectTiming(completed - before.completed).toBeGreaterThan(12);
+});
+
+test('setDeadline resolves when a larger runtime holds', async () => {
+  await setDeadline(0, { runtime: '15ms', period: '500ms' });
+  const reservation = await setDeadline(0, { runtime: '250ms', period: '500ms' });
+  const took = await timeOf(() => work(50));
+  await reservation.release();
+  expectTiming(took).toBeLessThan(200);
 });
 
 test('so does setDeadline, on a throttled thread', async () => {

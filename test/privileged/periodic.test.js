@@ -84,6 +84,22 @@ describe('runPeriodic', () => {
     expect(result).toMatchObject({ released: 6, completed: 6, period: 25 * MS, deadline: 25 * MS });
   });
 
+  test('a job can change the period every time, on a small runtime', () => {
+    const { jobs, result } = evaluate(`const jobs = [];
+      const result = sd.runPeriodic({ runtime: '150us', period: '2ms', catchUp: true }, ({ index, release, start, update, stop }) => {
+        const began = performance.now();
+        update({ period: 2e6 - 3200 * index });
+        if (jobs.push({ release, late: start - release, cost: performance.now() - began }) === 500) stop();
+      });
+      console.log(JSON.stringify({ jobs, result }));`);
+    expect(jobs.at(-1).release).toBe(499 * 2e6 - (3200 * 499 * 498) / 2);
+    expectTiming([
+      median(jobs.map(({ cost }) => cost)),
+      median(jobs.map(({ late }) => late)),
+      result.missed,
+    ]).toEqual([within(0, 0.1), within(0, 0.3 * MS), within(0, 200)]);
+  });
+
   test('an error or a promise from a job reaches the caller, and the thread is put back', async () => {
     expect(() => runPeriodic(TENTH, () => JSON.parse('{'))).toThrow(SyntaxError);
     expect(() => runPeriodic(TENTH, () => Promise.resolve())).toThrow('returned a promise');

@@ -82,6 +82,17 @@ describe('SIGXCPU', () => {
     expect(evaluate(code)).toBe(0);
   });
 
+  test.each([
+    ["signal-exit's handler is removed", 'onExit(() => {})()'],
+    ['every listener is removed', "process.on('SIGXCPU', () => {}).removeAllListeners('SIGXCPU')"],
+  ])('the process lives if %s while a plain worker overruns', (_, removal) => {
+    const overrun = `await sd.setDeadline(0, { runtime: '1ms', period: '4ms' }, { onOverrun() {} });
+      process.getBuiltinModule('worker_threads').parentPort.postMessage(0); ${spin(300)}`;
+    const code = `import { onExit, unload } from 'signal-exit';
+      ${inWorker(overrun)}.on('message', () => { ${removal}; unload(); }).on('exit', console.log);`;
+    expect(evaluate(code)).toBe(0);
+  });
+
   test("signalOverrun still reaches the program's listener", () => {
     const code = `let heard = 0;
       process.on('SIGXCPU', () => heard++);

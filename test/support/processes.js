@@ -53,13 +53,21 @@ export function start([command, ...args], options = {}) {
 
 export const has = (tool) => run(['sh', '-c', 'command -v "$0"', tool]).status === 0;
 
-/** Compiles a C file of the project, and returns the program. */
+/** Compiles a C or C++ file of the project, and returns the program. */
 export function compile(source, ...flags) {
-  const program = join(root, 'node_modules/.cache/sched-deadline', basename(source, '.c'));
+  const program = join(root, 'node_modules/.cache/sched-deadline', basename(source).replace(/\.cc?$/, ''));
   const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  if (modified(program) < modified(join(root, source))) {
+  // A C++ one is built from the addon's headers, which may have changed.
+  if (source.endsWith('.cc') || modified(program) < modified(join(root, source))) {
     mkdirSync(join(program, '..'), { recursive: true });
-    execFileSync('cc', ['-O2', '-pthread', ...flags, '-o', program, join(root, source)]);
+    execFileSync(source.endsWith('.cc') ? 'c++' : 'cc', [
+      '-O2',
+      '-pthread',
+      ...flags,
+      '-o',
+      program,
+      join(root, source),
+    ]);
   }
   return program;
 }

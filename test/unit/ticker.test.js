@@ -191,6 +191,7 @@ test.each([
     "less than one period. Numbers are nanoseconds: for milliseconds, write '5000ms'",
   ],
   [{ period: 10 }, "write '10ms'"],
+  [{ period: '25h', runtime: 'auto' }, 'at most 86400s'],
   [{ period: '0Hz' }, 'above 0'],
   [{ period: '10ms', runtime: '60Hz' }, 'only a period or an interval can be a rate'],
   [{}, 'a period or a deadline is needed'],
@@ -210,6 +211,31 @@ test('bad commands are refused, and so is a pause that nothing could end', () =>
   expect(() => runPeriodic({ runtime: '1ms', period: '5ms', paused: true }, () => {})).toThrow(
     'Pass a LoopControl',
   );
+});
+
+test('a control that has been stopped is refused, and so is a shift that would make a day of jobs overdue', () => {
+  const control = new LoopControl();
+  expect(() => control.shift('-1000000s')).toThrow('at most 24 h earlier');
+  control.stop();
+  expect(() => runPeriodic({ runtime: '1ms', period: '5ms', control }, () => {})).toThrow(
+    'Make a new LoopControl',
+  );
+});
+
+test('a shift to before the process started skips to the newest job', async () => {
+  const { jobs, ticker } = await record(
+    2,
+    { catchUp: false },
+    ({ shift }) => jobs.length === 1 && shift('-1h'),
+  );
+  expect((await ticker.done).skipped).toBeGreaterThanOrEqual(719_999);
+});
+
+test('a ticker shows none of its internals', async () => {
+  const ticker = await startTicker({ period: '1s' }, () => {});
+  const { usage } = ticker;
+  await ticker.stop();
+  expect([Object.keys(ticker), usage().reservedShare]).toEqual([[], 0]);
 });
 
 test("a loop's result can be shown by every report", async () => {

@@ -1,0 +1,83 @@
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { asNobody, needPrivilege, needRoot, tempFolder } from '../support/needs.js';
+import { root, run } from '../support/processes.js';
+
+await needPrivilege();
+
+const PRELOAD = 'sched-deadline/register';
+/** Each part of it prints whether it is reserved. */
+const APP = `const cluster = require('node:cluster'), { fork } = require('node:child_process'), threads = require('node:worker_threads');
+  const role = !threads.isMainThread ? 'Worker' : cluster.isWorker ? 'cluster' : (process.argv[2] ?? 'main');
+  require('sched-deadline').getDeadline(0).then((state) => {
+    require('node:fs').writeSync(1, JSON.stringify({ [role]: state }) + '\\n');
+    if (role === 'main') return void [cluster.fork(), fork(__filename, ['child']), new threads.Worker(__filename)];
+    if (role !== 'Worker') process.disconnect?.();
+  });`;
+
+function runApp(command, env = {}, code = APP) {
+  const { folder, file } = tempFolder();
+  mkdirSync(file('node_modules'));
+  symlinkSync(root, file('node_modules/sched-deadline'));
+  writeFileSync(file('app.cjs'), code);
+  writeFileSync(file('package.json'), JSON.stringify({ scripts: { start: 'node app.cjs' } }));
+  const { stdout, ...result } = run(command, { cwd: folder, env: { ...process.env, ...env } });
+  return { ...result, states: Object.assign({}, ...stdout.split('\n').filter(Boolean).map(JSON.parse)) };
+}
+
+const node = (...args) => [process.execPath, '--import', PRELOAD, 'app.cjs', ...args];
+
+test.each([
+  ['--import', node(), {}],
+  ['--require', [process.execPath, '--require', PRELOAD, 'app.cjs'], {}],
+  ['NODE_OPTIONS and npm start', ['npm', 'start', '--silent'], { NODE_OPTIONS: `--import ${PRELOAD}` }],
+])("with %s it reserves the main thread and cluster's workers, and nothing else", (_, command, env) => {
+  const { states, stderr, status } = runApp(command, env);
+  const reserved = expect.objectContaining({ period: 1e7 });
+  expect([states, stderr, status]).toEqual([
+    { main: reserved, cluster: reserved, child: null, Worker: null },
+    '',
+    0,
+  ]);
+});
+
+test('variables set its options, and one that is misspelt is named', () => {
+  const env = {
+    SCHED_DEADLINE_RUNTIME: '8ms',
+    SCHED_DEADLINE_PERIOD: '50Hz',
+    SCHED_DEADLINE_RECLAIM: '0',
+    SCHED_DEADLINE_MAXRUNTIME: '1ms',
+  };
+  const { states, stderr } = runApp(node('alone'), env);
+  expect(states.alone).toMatchObject({ runtime: 8e6, period: 2e7, reclaim: false });
+  expect(stderr).toMatch(/SCHED_DEADLINE_MAXRUNTIME is not a known variable.*'SCHED_DEADLINE_MAX_RUNTIME'/);
+});
+
+test.each([
+  [{ SCHED_DEADLINE_MIN_RUNTIME: '5' }, "SCHED_DEADLINE_MIN_RUNTIME is '5', but needs a unit"],
+  [{ SCHED_DEADLINE_RECLAIM: 'maybe' }, "SCHED_DEADLINE_RECLAIM is 'maybe', but must be 1 or 0"],
+])('%o is refused before the program runs', (env, message) => {
+  expect(runApp(node('alone'), env)).toMatchObject({
+    states: expect.toSatisfy((it) => !('alone' in it)),
+    status: 1,
+    stderr: expect.stringContaining(message),
+  });
+});
+
+test('without the privilege it warns once, with the fix, and the program runs', (context) => {
+  needRoot(context);
+  const { states, stderr, status } = runApp([...asNobody(), ...node()]);
+  expect([states, status]).toEqual([{ main: null, cluster: null, child: null, Worker: null }, 0]);
+  expect(stderr.match(/runs without a reservation.*CAP_SYS_NICE.*\n.*setpriv/g)).toHaveLength(1);
+});
+
+test('under --require, the program can still choose the size of the pool', () => {
+  const code = `process.env.UV_THREADPOOL_SIZE = 9;
+    setTimeout(async () => console.log(JSON.stringify(await (await import('${root}test/support/own-threads.js')).settled())), 300);`;
+  const { states } = runApp(
+    [process.execPath, '--require', PRELOAD, 'app.cjs'],
+    { SCHED_DEADLINE_BOOST_V8_THREADS: '0' },
+    code,
+  );
+  expect(states.realTime, '[timing]').toBe(9);
+});

@@ -1,0 +1,206 @@
+// A reservation is a floor under the whole process. Each program runs in a process of its own.
+import { setTimeout as delay } from 'node:timers/promises';
+import { getAttr, inspectHost, Policy } from 'sched-deadline';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { underLoad } from '../support/load.js';
+import { needPrivilege, needRoot } from '../support/needs.js';
+import { denying, evaluate, root, run, script, start } from '../support/processes.js';
+import { PRELOADED, runWorkloads } from '../support/run-workloads.js';
+import { MS } from '../support/threads.js';
+import { expectTiming, median, within } from '../support/timing.js';
+
+const host = await needPrivilege();
+
+const TOOLS = `import { once } from 'node:events'; import { setTimeout as delay } from 'node:timers/promises';
+  import { Worker } from 'node:worker_threads';
+  import { work } from '${root}test/support/work.js'; import * as threads from '${root}test/support/own-threads.js';
+  const print = (...values) => console.log(JSON.stringify(values));`;
+const withTools = (code, prefix, options) => evaluate(TOOLS + code, prefix, options);
+
+describe('the event loop', () => {
+  test.each([
+    'sd.reserveEventLoop()',
+    "sd.startTicker({ period: '1s', runtime: '1ms' }, () => {})",
+    "sd.startTicker({ period: '1ms', runtime: 'auto' }, () => {})",
+  ])(
+    'under %s, a burst on an idle machine takes about as long as its work, and the runtime then falls',
+    (reserve) => {
+      const [times, { reservedShare, supervisor, elapsed }] = withTools(`const handle = await ${reserve};
+        const times = [];
+        for (let burst = 0; burst < 3; burst++) { await delay(300); const began = performance.now(); work(100); times.push(performance.now() - began); }
+        for (let tries = 0; tries < 30 && handle.usage().reservedShare > 0.4; tries++) await delay(100);
+        print(times, handle.usage()); process.exit();`);
+      expectTiming([median(times), reservedShare]).toEqual([within(100, 150), within(0.01, 0.4)]);
+      expect(Object.values(supervisor.time).reduce((a, b) => a + b) / elapsed).toEqual(within(0.8, 1.05));
+      expectTiming(supervisor.time.raised + supervisor.time.ordinary).toBeGreaterThan(200 * MS);
+    },
+  );
+
+  test('hung on an idle machine, it runs as an ordinary thread, and its fixed runtime is kept for it', async () => {
+    const program = start(
+      script(`${TOOLS} const reservation = await sd.reserveEventLoop({ runtime: '6ms' });
+      console.log('hung'); work(1000); const { state } = reservation.usage().supervisor, kept = await sd.getDeadline(0);
+      await delay(300); print(state, kept.runtime, sd.getAttr(0).policy);`),
+    );
+    onTestFinished(program.end);
+    await program.line();
+    const last = program.line();
+    await delay(500);
+    const [{ policy }, { free }] = [getAttr(program.pid), await inspectHost()];
+    expect(free).toBeLessThan(host.free - 0.6);
+    expectTiming([policy, ...JSON.parse(await last)]).toEqual([
+      Policy.OTHER,
+      'ordinary',
+      within(6 * MS, 7.5 * MS),
+      Policy.DEADLINE,
+    ]);
+  });
+
+  test.each([
+    ['the default', '{}', within(0.6, 0.9)],
+    ['a maximum', "{ maxRuntime: '4ms' }", within(0.33, 0.55)],
+    ['a cap', "{ runtime: '3ms', reclaim: false }", within(0.26, 0.33)],
+  ])('hung on a busy machine, it gets what %s allows', async (_, options, expected) => {
+    const program = start(
+      script(`${TOOLS} const reservation = await sd.reserveEventLoop(${options});
+      console.log('ready'); await once(process.stdin, 'data'); const before = reservation.usage();
+      for (const end = Date.now() + 1200; Date.now() < end; );
+      const after = reservation.usage(); print((after.cpuTime - before.cpuTime) / (after.elapsed - before.elapsed)); process.exit();`),
+    );
+    onTestFinished(program.end);
+    await program.line();
+    const [share] = JSON.parse(
+      await underLoad(8 * host.cpus, () => program.stdin.write('\n') && program.line()),
+    );
+    expectTiming(share).toEqual(expected);
+  });
+
+  test('a cap is never left, even on an idle machine', () => {
+    const [{ share, supervisor }] =
+      withTools(`const reservation = await sd.reserveEventLoop({ maxRuntime: '3ms', reclaim: false });
+      for (const end = Date.now() + 600; Date.now() < end; ); print(reservation.usage());`);
+    expect(supervisor.trips).toBe(0);
+    expectTiming(share).toEqual(within(0.25, 0.35));
+  });
+
+  test('saturated programs share the machine evenly, and leave an ordinary neighbour its turns', async () => {
+    const [light, ...servers] = await runWorkloads(
+      [[[process.execPath], 'light'], ...Array(2 * host.cpus).fill([PRELOADED, 'saturated'])],
+      2,
+    );
+    const shares = servers.map(({ share }) => share);
+    expectTiming([light.perSecond, Math.min(...shares) / Math.max(...shares)]).toEqual([
+      within(70, 101),
+      within(0.5, 1),
+    ]);
+  });
+
+  test('a raised runtime makes way for a reservation of its own process', () => {
+    const [reserved] = withTools(`await sd.reserveEventLoop();
+      const workers = await Promise.all(Array.from({ length: ${host.cpus} }, async () => { const it = new sd.DeadlineWorker('setTimeout(() => {}, 9000)', { eval: true, runtime: '1ms', period: '10ms' }); await it.ready; return it; }));
+      work(40);
+      const runtime = Math.floor(${(host.free - 0.15) / host.cpus} * 1e7);
+      const group = await sd.setDeadlines(workers.map(({ tid }) => ({ pid: tid, runtime, period: '10ms' })));
+      print(group.reservations.length); process.exit();`);
+    expect(reserved).toBe(host.cpus);
+  });
+
+  test('a runtime that fills the period does not reclaim, where the kernel could charge it an hour', () => {
+    const [{ reclaim, runtime }] = withTools(
+      "await sd.reserveEventLoop({ runtime: '10ms' }); print(await sd.getDeadline(0));",
+    );
+    expect([reclaim, runtime]).toEqual([false, 10 * MS]);
+  });
+
+  test('under nice, it warns that children will not inherit that', () => {
+    expect(
+      run([
+        'nice',
+        '-n',
+        '15',
+        ...script('await sd.reserveEventLoop(); await sd.reserveEventLoop();'),
+      ]).stderr.match(/has nice 15.*at nice 0/g),
+    ).toHaveLength(1);
+  });
+});
+
+describe('helper threads', () => {
+  /** How many are real-time, and how many at nice -20, while reserved and afterwards. */
+  const count = (options, ...rest) =>
+    withTools(
+      `const reservation = await sd.reserveEventLoop(${options}); await delay(150);
+      const during = await threads.settled(); await reservation.release(); print(during, threads.raised());`,
+      ...rest,
+    );
+  const NONE = { realTime: 0, nice: 0, reserved: 0 };
+
+  test.each([
+    [undefined, 4],
+    ['1', 1],
+    ['40', 40],
+  ])('with UV_THREADPOOL_SIZE=%s, the pool is under SCHED_RR until the reservation ends', (size, threads) => {
+    const env = { ...process.env, UV_THREADPOOL_SIZE: size };
+    const [during, after] = count('{ boostV8Threads: false }', [], { env });
+    expect(after).toEqual(NONE);
+    expectTiming(during).toMatchObject({ realTime: threads, nice: 0 });
+  });
+
+  test('each boost can be turned off', () => {
+    expectTiming(count('{ boostThreadPool: false }')[0]).toMatchObject({ realTime: 4, nice: 0 });
+    expect(count('{ boostThreadPool: false, boostV8Threads: false }')[0]).toMatchObject({
+      realTime: 0,
+      nice: 0,
+    });
+  });
+
+  test('under a finite RLIMIT_RTTIME they get nice -20, and a long job does not kill the process', () => {
+    const [during, after] = count(
+      '{}), hash = (await import("node:crypto")).pbkdf2; await new Promise((done) => hash("a", "b", 2e5, 32, "sha256", done)',
+      ['prlimit', '--rttime=10000'],
+    );
+    expect([during.realTime, after]).toEqual([0, NONE]);
+    expectTiming(during.nice).toBe(8);
+  });
+
+  test('where SCHED_RR is refused they get nice -20', (context) => {
+    needRoot(context);
+    const [during, after] = count('{}', denying('sched_setscheduler', 'EPERM'));
+    expect([during.realTime, after]).toEqual([0, NONE]);
+    expectTiming(during.nice).toBe(8);
+  });
+
+  test('a pool that is busy at first is found later, steps back while it is saturated, and then returns', () => {
+    const seen = withTools(`import { pbkdf2 } from 'node:crypto'; import { promisify } from 'node:util';
+      const saturate = (ms) => Promise.all(Array.from({ length: 8 }, async () => { for (const end = Date.now() + ms; Date.now() < end; ) await promisify(pbkdf2)('a', 'b', 5e4, 32, 'sha256'); }));
+      const first = saturate(100);
+      await sd.reserveEventLoop({ boostV8Threads: false });
+      await first; await delay(700);
+      const seen = [threads.raised().realTime], busy = saturate(600);
+      await delay(500); seen.push(threads.raised().realTime);
+      await busy; await delay(300); print(...seen, threads.raised().realTime);`);
+    expectTiming(seen).toEqual([4, 0, 4]);
+  });
+
+  test('nothing is left raised after a plain worker with a ticker is terminated', () => {
+    const code = `import('file://${root}dist/index.js').then((sd) => sd.startTicker({ runtime: '2ms', period: '5ms' }, () => process.getBuiltinModule('worker_threads').parentPort.postMessage(0)))`;
+    const [during, after] = withTools(`const thread = new Worker(${JSON.stringify(code)}, { eval: true });
+      await once(thread, 'message'); await delay(100);
+      const during = threads.raised(); await thread.terminate(); await delay(200); print(during, threads.raised());`);
+    expect(after).toEqual(NONE);
+    expectTiming(during.realTime).toBe(8);
+  });
+
+  test.each([
+    ['tracing', ['--trace-event-categories', 'node.perf', '--trace-event-file-pattern', '/dev/null'], {}],
+    ['io_uring', [], { UV_USE_IO_URING: '1' }],
+    ['a pool of their own size', ['--v8-pool-size=2'], {}],
+  ])("with %s, only V8's own helpers are taken for them", (_, flags, env) => {
+    const [node, ...rest] = script(
+      `${TOOLS} await sd.reserveEventLoop({ boostThreadPool: false }); await delay(150); await threads.settled(); print(threads.realTimeWaits());`,
+    );
+    const [waits] = JSON.parse(run([node, ...flags, ...rest], { env: { ...process.env, ...env } }).stdout);
+    // They all wait on one condition variable, whose two futexes lie side by side.
+    expect(new Set(waits.map((address) => Math.floor(address / 8))).size).toBeLessThanOrEqual(1);
+    expectTiming(waits.length).toBe(flags[0]?.includes('pool') ? 2 : 4);
+  });
+});

@@ -1,0 +1,37 @@
+// What has been done to the threads of the calling process.
+import { readdirSync, readFileSync } from 'node:fs';
+import { setTimeout as delay } from 'node:timers/promises';
+import { getAttr, Policy } from 'sched-deadline';
+
+function attrs() {
+  return readdirSync('/proc/self/task').flatMap((tid) => {
+    try {
+      return { tid, ...getAttr(Number(tid)) };
+    } catch {
+      // It has just exited.
+      return [];
+    }
+  });
+}
+
+export function raised() {
+  const all = attrs();
+  const under = (policy) => all.filter((attr) => attr.policy === policy).length;
+  return {
+    realTime: under(Policy.RR),
+    nice: all.filter(({ nice }) => nice === -20).length,
+    reserved: under(Policy.DEADLINE),
+  };
+}
+
+/** The same, once the calling thread is not on a trip out of the policy, in which its helpers step back too. */
+export async function settled() {
+  for (let tries = 0; tries < 50 && raised().reserved < 2; tries++) await delay(50);
+  return raised();
+}
+
+/** The first argument of the syscall in which each real-time thread waits. */
+export const realTimeWaits = () =>
+  attrs()
+    .filter(({ policy }) => policy === Policy.RR)
+    .map(({ tid }) => Number(readFileSync(`/proc/self/task/${tid}/syscall`, 'utf8').split(' ')[1]));
