@@ -42,6 +42,7 @@ export type {
 } from './core/run.js';
 export type { Task } from './core/task.js';
 export type { Step, Work } from './core/work.js';
+export { getAttr, type SchedAttrInput, setAttr } from './host/attr.js';
 export { type DeadlineThread, listDeadlineThreads } from './host/deadline-threads.js';
 export type { HostReport } from './host/inspect.js';
 export { type MeasureOptions, measure } from './measure/measure.js';
@@ -60,15 +61,12 @@ export {
   clearDeadline,
   type DeadlineState,
   type EventLoopOptions,
-  getAttr,
   getBudget,
   getDeadline,
   inspectHost,
   type Reservation,
   type ReservationGroup,
   reserveEventLoop,
-  type SchedAttrInput,
-  setAttr,
   setDeadline,
   setDeadlines,
   type ThreadRequest,

@@ -4,7 +4,7 @@ import { formatDuration } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
 import type { Slice } from '../core/run.js';
 import { noSuchThread } from '../host/diagnose.js';
-import { identify } from '../reservation/index.js';
+import { identify } from '../host/target.js';
 import { now } from '../sys/clock.js';
 import { stillAlive, threadTimes } from '../sys/proc.js';
 import { errnoName } from '../sys/syscalls.js';

@@ -3,7 +3,8 @@ import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { runBlocking } from '../control-flow/steps.js';
-import { Holder, identifySelf } from '../reservation/index.js';
+import { identifySelf } from '../host/target.js';
+import { Holder } from '../reservation/index.js';
 import { PARENT_VARIABLE, readRequest, unknownVariables } from './variables.js';
 
 /** With NODE_OPTIONS, `npm start` loads the preload into npm first. The program is the next process. */

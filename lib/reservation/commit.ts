@@ -1,5 +1,6 @@
 // The one place that gives a thread its reservation, in the kernel and in the registry together.
 import { PARAM_KEYS } from '../core/params.js';
+import { attrOf, isAlive, type Target } from '../host/target.js';
 import { isReserved, packSupervision } from '../supervisor/supervisor.js';
 import { addon, type Status } from '../sys/addon.js';
 import { knownPeriodLimits } from '../sys/limits.js';
@@ -7,7 +8,6 @@ import { deadlineAttr, EAGAIN, packAttr, reservedAttr } from '../sys/syscalls.js
 import { type Combined, combine, periodicReservation } from './combine.js';
 import { type ActiveReservation, lookUp, ORDINARY, serialize } from './registry.js';
 import { directRequest, type Requests, type Timing } from './request.js';
-import { attrOf, isAlive, type Target } from './target.js';
 
 /** Makes a thread's next requests from its present ones. */
 export type Edit = (requests: Requests) => Requests;

@@ -6,6 +6,7 @@ import { SchedError } from '../core/errors.js';
 import type { Params } from '../core/params.js';
 import { mayReserve, noSuchThread, refusal } from '../host/diagnose.js';
 import { runQueueOffset } from '../host/run-queue-clock.js';
+import { isAlive, type Target } from '../host/target.js';
 import { forbiddenLastCpu, wakeOnAllowedCpu } from '../host/wake.js';
 import { isReserved } from '../supervisor/supervisor.js';
 import { now } from '../sys/clock.js';
@@ -16,7 +17,6 @@ import { commit, type Edit } from './commit.js';
 import { leaveDeadline, MAX_WAIT } from './leave.js';
 import { type Before, oldDeadline, postponeReentry, waitForInheritedDeadline } from './old-deadline.js';
 import { lastFreeAt, lookUp, pruneRegistry, record } from './registry.js';
-import { isAlive, type Target } from './target.js';
 
 /** Another process may have just released bandwidth, so EBUSY is final only after this long. */
 const BUSY_GRACE = 100 * MS;

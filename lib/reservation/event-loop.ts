@@ -2,13 +2,13 @@
 
 import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
+import { identifySelf } from '../host/target.js';
 import type { ThreadPoolOptions, V8ThreadOptions } from '../supervisor/helper-threads.js';
 import { Flag } from '../sys/syscalls.js';
 import { EVENT_LOOP_PERIOD } from './combine.js';
 import { Holder } from './holder.js';
 import type { ReservationRequest } from './request.js';
 import { type Reservation, reservationOf } from './reservation.js';
-import { identifySelf } from './target.js';
 import { AUTO_KEYS, type AutoRuntimeOptions, readTiming } from './timing.js';
 
 export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, ThreadPoolOptions {

@@ -2,6 +2,7 @@ import { runSerialized, type Steps } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
 import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
 import { MAX_TASKS } from '../core/task.js';
+import { readPid, type Target } from '../host/target.js';
 import { watchOverruns } from './guards.js';
 import { Holder, waitUntilEffective } from './holder.js';
 import {
@@ -13,7 +14,6 @@ import {
 } from './options.js';
 import type { ReservationRequest } from './request.js';
 import { type Reservation, reservationOf } from './reservation.js';
-import { readPid, type Target } from './target.js';
 import { ThreadReservation } from './thread-reservation.js';
 
 /** One thread's part of `setDeadlines`. */

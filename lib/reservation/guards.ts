@@ -3,11 +3,11 @@ import { access } from 'node:fs';
 import { getPriority } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import { MS } from '../core/duration.js';
+import type { Target } from '../host/target.js';
 import { isReserved } from '../supervisor/supervisor.js';
 import { addon, optionalAddon, otherRuntime } from '../sys/addon.js';
 import { stillAlive } from '../sys/proc.js';
 import { Flag } from '../sys/syscalls.js';
-import type { Target } from './target.js';
 
 /** What `onOverrun` is called with. */
 export interface Overrun {

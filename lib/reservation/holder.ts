@@ -4,6 +4,7 @@ import { threadId } from 'node:worker_threads';
 import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { SchedError } from '../core/errors.js';
 import type { Fallback, TaskRun } from '../core/run.js';
+import { identify, type Target } from '../host/target.js';
 import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
 import { SupervisorMeter } from '../supervisor/status.js';
 import { waitForSupervisor } from '../supervisor/supervisor.js';
@@ -16,7 +17,6 @@ import { leaveWithoutDescriptors, MAX_WAIT, waitForZeroLag } from './leave.js';
 import { effectiveTime } from './old-deadline.js';
 import { lookUp } from './registry.js';
 import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
-import { identify, type Target } from './target.js';
 import { ThreadReservation } from './thread-reservation.js';
 import { NO_USAGE, type Usage, usageMeter } from './usage.js';
 

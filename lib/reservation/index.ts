@@ -1,6 +1,5 @@
 // What the other folders may use of this one.
 
-export { getAttr, type SchedAttrInput, setAttr } from './attr.js';
 export { periodicReservation } from './combine.js';
 export { retime } from './commit.js';
 export { type EventLoopOptions, readEventLoopOptions, reserveEventLoop } from './event-loop.js';
@@ -22,6 +21,5 @@ export {
   type Reservation,
   setDeadline,
 } from './reservation.js';
-export { identify, identifySelf, type Target } from './target.js';
 export { AUTO_KEYS, type AutoRuntimeOptions, changeTiming, readTiming } from './timing.js';
 export { NO_USAGE, type Usage } from './usage.js';

@@ -2,6 +2,7 @@
 
 import { type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { SECOND } from '../core/duration.js';
+import { isAlive, type Target } from '../host/target.js';
 import { waitForSupervisor } from '../supervisor/supervisor.js';
 import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
@@ -12,7 +13,6 @@ import { lookUp, ORDINARY, type ReleaseTimes, record, worstReleaseTimes } from '
 import { leaveFromOutside } from './release/foreign-thread.js';
 import type { Outcome } from './release/outcome.js';
 import { leaveBySignal, leaveSelf } from './release/own-thread.js';
-import { isAlive, type Target } from './target.js';
 
 /** The longest that any call waits for the kernel to finish with a reservation. */
 export const MAX_WAIT = 10 * SECOND;

@@ -6,13 +6,13 @@ import type { Steps } from '../control-flow/steps.js';
 import { MS } from '../core/duration.js';
 import type { Params } from '../core/params.js';
 import { carriedDeadline, runQueueOffset } from '../host/run-queue-clock.js';
+import type { Target } from '../host/target.js';
 import { now } from '../sys/clock.js';
 import { schedState, threadStat } from '../sys/proc.js';
 import { currentTid, reservedAttr } from '../sys/syscalls.js';
 import { MAX_WAIT } from './leave.js';
 import { lookUp, record } from './registry.js';
 import { nextPeriod, SLACK, zeroLagTime } from './release/snapshot.js';
-import type { Target } from './target.js';
 
 const RETRY = 20 * MS;
 let waitedForInherited = false;

@@ -2,11 +2,11 @@
 import type { Check } from '../core/check.js';
 import { badInput } from '../core/errors.js';
 import { checkKernelLimits, type Params, readParams } from '../core/params.js';
+import { identify, refuseMistakenId, type Target } from '../host/target.js';
 import { periodLimits } from '../sys/limits.js';
 import { Flag } from '../sys/syscalls.js';
 import { guardOverruns, type OverrunListener } from './guards.js';
 import { directRequest, type ReservationRequest } from './request.js';
-import { identify, refuseMistakenId, type Target } from './target.js';
 
 /** The options of a reservation. */
 export interface ReserveOptions {

@@ -2,12 +2,12 @@
 
 import { SECOND } from '../core/duration.js';
 import type { Params } from '../core/params.js';
+import type { Target } from '../host/target.js';
 import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
 import { Policy, type SchedAttr } from '../sys/syscalls.js';
 import type { Requests } from './request.js';
-import type { Target } from './target.js';
 
 export type EarlierPolicy = Pick<SchedAttr, 'policy' | 'priority' | 'flags'>;
 

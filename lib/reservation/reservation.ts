@@ -5,6 +5,7 @@ import { type DeadlineParams, PARAM_KEYS, type Params } from '../core/params.js'
 import type { Fallback } from '../core/run.js';
 import { show } from '../core/text.js';
 import { runQueueOffset } from '../host/run-queue-clock.js';
+import { attrOf, identify, readPid, refuseMistakenId, type Target } from '../host/target.js';
 import { isReserved } from '../supervisor/supervisor.js';
 import { addon } from '../sys/addon.js';
 import { cpuTime, now } from '../sys/clock.js';
@@ -22,7 +23,6 @@ import {
   targetFor,
 } from './options.js';
 import { paramsOf, type Timing } from './request.js';
-import { attrOf, identify, readPid, refuseMistakenId, type Target } from './target.js';
 import type { Usage } from './usage.js';
 
 /** A thread's reservation. `await using` ends it. */

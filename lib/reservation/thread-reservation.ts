@@ -2,12 +2,12 @@
 // the process and every installed copy of the package works on the same ones.
 import type { Steps } from '../control-flow/steps.js';
 import { SchedError } from '../core/errors.js';
+import type { Target } from '../host/target.js';
 import { activeOn } from './commit.js';
 import { enterDeadline } from './enter.js';
 import { leaveDeadline } from './leave.js';
 import { lookUp, record } from './registry.js';
 import type { Requests, ReservationRequest } from './request.js';
-import type { Target } from './target.js';
 
 const without = (requests: Requests, dropped: (id: string) => boolean): Requests =>
   Object.fromEntries(Object.entries(requests).filter(([id]) => !dropped(id)));

@@ -1,10 +1,10 @@
 // What a reserved thread uses. It is read from /proc, which neither wakes the thread nor charges its budget.
 
 import { US } from '../core/duration.js';
+import { isAlive, type Target } from '../host/target.js';
 import type { SupervisorUsage } from '../supervisor/status.js';
 import { now } from '../sys/clock.js';
 import { type ThreadTimes, threadTimes } from '../sys/proc.js';
-import { isAlive, type Target } from './target.js';
 
 /** What a thread has used since it was reserved. Times are nanoseconds, and a share of 1 is a whole CPU. */
 export interface Usage {

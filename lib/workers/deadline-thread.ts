@@ -3,7 +3,8 @@ import Module, { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { runBlocking } from '../control-flow/steps.js';
 import type { Fallback } from '../core/run.js';
-import { Holder, identifySelf, type ReservationRequest, waitUntilEffective } from '../reservation/index.js';
+import { identifySelf } from '../host/target.js';
+import { Holder, type ReservationRequest, waitUntilEffective } from '../reservation/index.js';
 import type { WorkerContext } from './worker-init.js';
 
 export type WorkerEntry = { path: string } | { url: string } | { code: string };

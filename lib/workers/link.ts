@@ -10,7 +10,8 @@ import {
 } from 'node:worker_threads';
 import { runSerialized } from '../control-flow/steps.js';
 import { revive } from '../core/errors.js';
-import { leaveDeadline, pruneRegistry, type Target, waitForZeroLag } from '../reservation/index.js';
+import type { Target } from '../host/target.js';
+import { leaveDeadline, pruneRegistry, waitForZeroLag } from '../reservation/index.js';
 import type { InitMessage, WorkerMessage } from './worker-init.js';
 
 /**

@@ -1,7 +1,7 @@
 // The first thing that each of the package's worker threads runs. link.ts is the other side.
 import { once } from 'node:events';
 import { type MessagePort, parentPort } from 'node:worker_threads';
-import { identifySelf, type Target } from '../reservation/index.js';
+import { identifySelf, type Target } from '../host/target.js';
 
 /** The first message on `parentPort`. All later ones are the user's, and so is `workerData`. */
 export interface InitMessage {

@@ -3,7 +3,8 @@
 import { constants } from 'node:os';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
-import { Holder, identifySelf, release } from '../../dist/reservation/index.js';
+import { identifySelf } from '../../dist/host/target.js';
+import { Holder, release } from '../../dist/reservation/index.js';
 import { lookUp } from '../../dist/reservation/registry.js';
 import { addon } from '../../dist/sys/addon.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';

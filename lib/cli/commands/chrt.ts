@@ -3,8 +3,9 @@
 import type { Command } from 'commander';
 import { badInput } from '../../core/errors.js';
 import { show } from '../../core/text.js';
+import { getAttr } from '../../host/attr.js';
 import { refusal } from '../../host/diagnose.js';
-import { getAttr, setDeadlines } from '../../reservation/index.js';
+import { setDeadlines } from '../../reservation/index.js';
 import { threadIds } from '../../sys/proc.js';
 import { Flag, Policy, policyName, reservedAttr, trySetScheduler } from '../../sys/syscalls.js';
 import { numeric, threadId } from '../flags.js';

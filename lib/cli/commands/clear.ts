@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import { runAsync } from '../../control-flow/steps.js';
 import { formatDuration } from '../../core/duration.js';
-import { identify, release } from '../../reservation/index.js';
+import { identify } from '../../host/target.js';
+import { release } from '../../reservation/index.js';
 import { THREAD } from '../flags.js';
 import { warn } from '../output.js';
 

@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import { exactDuration, formatDuration } from '../../core/duration.js';
 import { percent } from '../../core/text.js';
-import { type DeadlineState, getAttr, getDeadline } from '../../reservation/index.js';
+import { getAttr } from '../../host/attr.js';
+import { type DeadlineState, getDeadline } from '../../reservation/index.js';
 import { schedState } from '../../sys/proc.js';
 import { policyName } from '../../sys/syscalls.js';
 import { THREAD } from '../flags.js';

@@ -5,12 +5,12 @@ import { formatDuration } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import type { Params } from '../../core/params.js';
 import { runQueueOffset } from '../../host/run-queue-clock.js';
+import type { Target } from '../../host/target.js';
 import { addon } from '../../sys/addon.js';
 import { now } from '../../sys/clock.js';
 import { zeroBandwidth } from '../../sys/limits.js';
 import { schedState } from '../../sys/proc.js';
 import { deadlineAttr, packAttr } from '../../sys/syscalls.js';
-import type { Target } from '../target.js';
 import {
   chooseRelease,
   type Demote,

@@ -3,11 +3,11 @@
 
 import type { Steps } from '../../control-flow/steps.js';
 import { runQueueOffset } from '../../host/run-queue-clock.js';
+import type { Target } from '../../host/target.js';
 import { addon } from '../../sys/addon.js';
 import { cpuTime, now } from '../../sys/clock.js';
 import { statusBit, stillAlive } from '../../sys/proc.js';
 import { ESRCH, reservedAttr } from '../../sys/syscalls.js';
-import type { Target } from '../target.js';
 import { chooseForSignalled, NO_LIMIT } from './choose.js';
 import { checkDemoted, notReleased, type Outcome, SNAPSHOT_INTERVAL } from './outcome.js';
 import { chargeAndSnapshot, releaseTimes } from './snapshot.js';

@@ -2,12 +2,12 @@
 
 import { MS } from '../../core/duration.js';
 import type { Params } from '../../core/params.js';
+import type { Target } from '../../host/target.js';
 import { addon } from '../../sys/addon.js';
 import { cpuTime, now } from '../../sys/clock.js';
 import { type SchedState, schedState, stillAlive } from '../../sys/proc.js';
 import { Flag, reservedAttr, type SchedAttr, trySetAttr } from '../../sys/syscalls.js';
 import { type ReleaseTimes, worstReleaseTimes } from '../registry.js';
-import type { Target } from '../target.js';
 
 /** A reserved thread as it was at one moment. */
 export interface ThreadSnapshot extends SchedState {

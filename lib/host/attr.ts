@@ -1,7 +1,7 @@
 import { Check } from '../core/check.js';
 import type { DeadlineParams } from '../core/params.js';
-import { refusal } from '../host/diagnose.js';
 import { type SchedAttr, trySetAttr } from '../sys/syscalls.js';
+import { refusal } from './diagnose.js';
 import { attrOf, isPid, readPid } from './target.js';
 
 /** A field that is left out is 0, and `size` is ignored. */

@@ -4,9 +4,9 @@ import { isMainThread, threadId, type Worker } from 'node:worker_threads';
 import type { Check } from '../core/check.js';
 import { SchedError } from '../core/errors.js';
 import { printable } from '../core/text.js';
-import { noSuchThread, refusal } from '../host/diagnose.js';
 import { isOwnThread, stillAlive, threadStat } from '../sys/proc.js';
 import { currentTid, type SchedAttr, tryGetAttr } from '../sys/syscalls.js';
+import { noSuchThread, refusal } from './diagnose.js';
 
 const MAX_PID = 2 ** 31 - 1;
 
