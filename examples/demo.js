@@ -1,44 +1,53 @@
-// npm start: what a Node program gains on a busy machine, and then the model beside the kernel.
+// npm start: what a Node program gains on a busy machine, what its neighbour pays for that, and then the
+// model beside the kernel.
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { startTicker } from 'sched-deadline';
+import { inspectHost } from 'sched-deadline';
 
-const [PERIOD_MS, LENGTH_MS] = [5, 1500];
-const load = Math.min(8 * availableParallelism(), 128);
-const busy = Array.from(
-  { length: load },
-  () => new Worker('for (const end = Date.now() + 20_000; Date.now() < end; );', { eval: true }),
-);
-await Promise.all(busy.map((worker) => once(worker, 'online')));
+const cpus = availableParallelism();
+const { canReserve } = await inspectHost().catch(() => ({}));
+const POLICIES = canReserve ? ['plain', 'SCHED_RR', 'sched-deadline'] : ['plain'];
 
-/** `start` begins to call a job, and gives the call that stops it. */
-async function show(name, start) {
-  const times = [];
-  const stop = await start(() => {
-    times.push(performance.now());
-    while (performance.now() < times.at(-1) + 1);
-  });
-  await delay(LENGTH_MS);
-  const result = await stop();
-  const longest = Math.max(...times.slice(1).map((time, at) => time - times[at]));
-  const note = result?.fallback ? ' It could not be reserved: see below.' : '';
-  console.log(`${name.padEnd(12)} ran ${times.length} jobs, at most ${longest.toFixed(1)} ms apart.${note}`);
+/** Starts demo-program.js, and gives the call that lets it run and resolves with its result. */
+async function startProgram(role, policy) {
+  const child = fork(new URL('./demo-program.js', import.meta.url), [role, policy]);
+  const ended = once(child, 'exit');
+  const [refusal] = await once(child, 'message');
+  return async () => {
+    child.send('go');
+    const [[result]] = await Promise.all([once(child, 'message'), ended]);
+    return refusal ? `refused with ${refusal}` : result;
+  };
 }
 
-console.log(
-  `A 1 ms job every ${PERIOD_MS} ms, against ${load} busy threads. There is time for ${LENGTH_MS / PERIOD_MS} jobs.\n`,
-);
-await show('setInterval', (job) => {
-  const timer = setInterval(job, PERIOD_MS);
-  return () => clearInterval(timer);
-});
-await show('startTicker', async (job) => {
-  const ticker = await startTicker({ period: `${PERIOD_MS}ms`, runtime: 'auto', fallback: true }, job);
-  return () => ticker.stop();
-});
-await Promise.all(busy.map((worker) => worker.terminate()));
+const load = Math.min(8 * cpus, 128);
+console.log(`A program gzips a reply on libuv's pool every 5 ms, against ${load} busy threads.`);
+for (const policy of POLICIES) {
+  const run = await startProgram('server', policy);
+  const busy = Array.from(
+    { length: load },
+    () => new Worker('for (const end = Date.now() + 20_000; Date.now() < end; );', { eval: true }),
+  );
+  await Promise.all(busy.map((worker) => once(worker, 'online')));
+  console.log(`  ${policy.padEnd(16)}${await run()}`);
+  await Promise.all(busy.map((worker) => worker.terminate()));
+}
+
+// Under SCHED_RR these take every CPU, so they are kept short. A large machine is left some CPUs.
+const hung = Math.min(cpus, 16);
+console.log(`\n${hung} such programs hang for 1.5 s, beside an ordinary one that needs a turn every 10 ms.`);
+for (const policy of POLICIES) {
+  const runs = await Promise.all([
+    startProgram('neighbour', 'plain'),
+    ...Array.from({ length: hung }, () => startProgram('hung', policy)),
+  ]);
+  await delay(300);
+  const [neighbour] = await Promise.all(runs.map((run) => run()));
+  console.log(`  ${policy.padEnd(16)}${neighbour}`);
+}
 
 console.log();
 await import('./model-and-kernel.js');

@@ -25,6 +25,8 @@ export interface HostReport extends Host {
   exactBudgets: boolean;
   /** The shortest and the longest period that the kernel accepts, in nanoseconds. */
   periodLimits: PeriodLimits;
+  /** The tightest CPU limit of this process's cgroups, where 1 is a whole CPU. Null if there is none. */
+  cpuLimit: number | null;
   /** The CPUs of each root domain: a set of CPUs with deadline bandwidth of its own. */
   rootDomains: number[][];
   /** The reserved threads that this process can see. */
@@ -97,6 +99,7 @@ export function probeHost(): HostReport {
   const error = tryReserving();
   const threads = listDeadlineThreads();
   const limits = periodLimits();
+  const cpuLimit = addon().cpuLimit();
 
   const domain = domainOf(currentTid());
   const machine: Machine = { minPeriod: limits.min, maxPeriod: limits.max, ...expectedMachine(domain) };
@@ -116,6 +119,7 @@ export function probeHost(): HostReport {
     measured: error === null,
     exactBudgets: enforcesExactly(),
     periodLimits: limits,
+    cpuLimit: Number.isFinite(cpuLimit) ? cpuLimit : null,
     rootDomains: rootDomains(),
     threads,
     machine,

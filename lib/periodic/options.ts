@@ -126,18 +126,7 @@ type Methods = Pick<LoopJob, 'stop' | 'update' | keyof LoopCommands>;
 
 /** The loop for `config`, and the object that its jobs get. */
 export function createLoop(config: LoopConfig, state: SharedLoopState, methods: Methods): [Loop, LoopJob] {
-  const { stop, update, pause, resume, shift } = methods;
-  const current = {
-    index: 0,
-    release: Number.NaN,
-    start: Number.NaN,
-    skipped: 0,
-    stop,
-    update,
-    pause,
-    resume,
-    shift,
-  };
+  const current = { index: 0, release: Number.NaN, start: Number.NaN, skipped: 0, ...methods };
   const releases = new Releases(0, config.request.period, null, config.catchUp);
   return [new Loop({ state, releases, paced: true, current, trace: config.trace }), current];
 }

@@ -1,10 +1,10 @@
 // The one place that gives a thread its reservation, in the kernel and in the registry together.
 import { PARAM_KEYS } from '../core/params.js';
 import { attrOf, isAlive, type Target } from '../host/target.js';
-import { isReserved, packSupervision } from '../supervisor/supervisor.js';
+import { firstRuntime, isReserved, packSupervision } from '../supervisor/supervisor.js';
 import { addon, type Status } from '../sys/addon.js';
 import { knownPeriodLimits } from '../sys/limits.js';
-import { deadlineAttr, EAGAIN, packAttr, reservedAttr } from '../sys/syscalls.js';
+import { deadlineAttr, EAGAIN, EBUSY, packAttr, reservedAttr } from '../sys/syscalls.js';
 import { type Combined, combine, periodicReservation } from './combine.js';
 import { type ActiveReservation, lookUp, ORDINARY, serialize } from './registry.js';
 import { directRequest, type Requests, type Timing } from './request.js';
@@ -85,8 +85,25 @@ export function commit(target: Target, edit: Edit): { status: Status; combined?:
  * costs. The registry need not hear of it: see `activeOn`. False if the caller must commit after all.
  */
 export function retime({ tid }: Target, holder: string, timing: Timing): boolean {
-  if (last?.loop !== holder || addon().getEntry(tid) !== last.text || !reservedAttr(tid)) return false;
-  const combined = Object.assign(last.combined, periodicReservation(timing, knownPeriodLimits()));
+  const params = periodicReservation(timing, knownPeriodLimits());
+  if (!reservedAttr(tid) || last?.loop !== holder || addon().getEntry(tid) !== last.text) return false;
+  const combined = Object.assign(last.combined, params);
   combined.guaranteed = combined.runtime;
   return setAttr(tid, combined) === 0;
+}
+
+/** Takes the thread from the supervisor, and leaves it in the policy with the runtime that it would start with. */
+export function endResizing(target: Target): Status {
+  const active = activeOn(target);
+  if (!active) return 0;
+  const combined = combine(Object.values(active.requests), knownPeriodLimits());
+  const plain = { ...combined, maxRuntime: 0, boostThreadPool: false, boostV8Threads: false };
+  const status = setAttr(target.tid, {
+    ...plain,
+    runtime: Math.max(
+      Math.min(firstRuntime(combined, combined.deadline), combined.maxRuntime),
+      combined.runtime,
+    ),
+  });
+  return status === -EBUSY ? setAttr(target.tid, plain) : status;
 }

@@ -1,6 +1,6 @@
 // What stands behind each handle that a user holds: one request on one thread. Waiting, falling back
 // and ending are written here once, for setDeadline, the loops, reserveEventLoop and DeadlineWorker.
-import { threadId } from 'node:worker_threads';
+import { isMainThread, threadId } from 'node:worker_threads';
 import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { SchedError } from '../core/errors.js';
 import type { Fallback, TaskRun } from '../core/run.js';
@@ -17,6 +17,7 @@ import { leaveWithoutDescriptors, MAX_WAIT, waitForZeroLag } from './leave.js';
 import { effectiveTime } from './old-deadline.js';
 import { lookUp } from './registry.js';
 import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
+import { settleBeforeSetuid } from './setuid.js';
 import { ThreadReservation } from './thread-reservation.js';
 import { NO_USAGE, type Usage, usageMeter } from './usage.js';
 
@@ -93,6 +94,7 @@ export class Holder {
       if (!this.started && now() - asked > EVENT_LOOP_PERIOD) this.startMeters();
       [this.started, this.released] = [true, false];
       if (request.kind !== 'direct') warnIfNiced();
+      if (request.kind !== 'direct' && isMainThread) settleBeforeSetuid();
       if (request.boostThreadPool) findThreadPool();
       return effectiveAt;
     } catch (error) {
@@ -146,7 +148,9 @@ export class Holder {
 
   /** What a result says of its reservation. With `alone`, the thread has no other holder, even once this one is cleared. */
   describe(timing: Timing, alone = false): Partial<TaskRun> {
-    if (this.fallback) return { fallback: this.fallback };
+    const { fallback } = this;
+    if (fallback)
+      return { fallback, ...(timing.auto && { auto: { wanted: 0, refusals: 0, meanRuntime: 0 } }) };
     const held = alone || this.request !== undefined;
     if (held) this.supervised?.update();
     const auto = timing.auto && this.supervised?.autoRuntime(deadlineOf(timing));

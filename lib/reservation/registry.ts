@@ -5,7 +5,7 @@ import type { Params } from '../core/params.js';
 import type { Target } from '../host/target.js';
 import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
-import { stillAlive } from '../sys/proc.js';
+import { isOwnThread, stillAlive } from '../sys/proc.js';
 import { Policy, type SchedAttr } from '../sys/syscalls.js';
 import type { Requests } from './request.js';
 
@@ -99,4 +99,14 @@ export function lastFreeAt(): number {
       (latest, tid) => Math.max(latest, parse(addon().getEntry(tid))?.released?.freeAt ?? 0),
       Number.isFinite(supervisor) ? supervisor : 0,
     );
+}
+
+/** The threads of this process that have requests. */
+export function activeThreads(): Target[] {
+  return addon()
+    .entryKeys()
+    .flatMap((tid) => {
+      const stored = parse(addon().getEntry(tid));
+      return stored?.active && isOwnThread(tid) ? { tid, startTime: stored.startTime, own: true } : [];
+    });
 }

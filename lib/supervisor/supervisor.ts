@@ -21,13 +21,16 @@ const FIRST_SHARE = 0.25;
 /** The supervisor is reserved, so only a stall of the machine keeps it this long. */
 const LONGEST_SETTLING = 2 * SECOND;
 
+export const firstRuntime = ({ automatic }: Supervision, deadline: number): number =>
+  automatic ? Math.floor(FIRST_SHARE * deadline) : 0;
+
 const packed = new Float64Array(6);
 
 /** The addon's form of what the supervisor is to do. It is valid until the next call. */
 export function packSupervision(supervision: Supervision, deadline: number): Float64Array {
   packed[0] = supervision.maxRuntime;
   packed[1] = supervision.guaranteed;
-  packed[2] = supervision.automatic ? Math.floor(FIRST_SHARE * deadline) : 0;
+  packed[2] = firstRuntime(supervision, deadline);
   packed[3] = Number(supervision.automatic);
   packed[4] = Number(supervision.boostThreadPool);
   packed[5] = Number(supervision.boostV8Threads);

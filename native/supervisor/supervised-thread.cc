@@ -143,9 +143,9 @@ void SupervisedThread::Publish(double elapsed) {
   State state = out ? kOrdinary : history_.state == kOrdinary ? kRaised : history_.state;
   status.out_of_policy = out;
   status.state = request_.Resizes() ? state : -1;
-  if (!request_.Resizes()) return;
   status.share = (out ? kept_share_ * attr_.period : attr_.runtime) / attr_.deadline;
   status.wanted_share = history_.runtime / attr_.deadline;
+  if (!request_.Resizes()) return;
   Add(status.reserved_time, status.share * elapsed);
   Add(status.time_in[state], elapsed);
 }

@@ -52,6 +52,11 @@ struct Status {
   // The integral of `share` over time.
   std::atomic<double> reserved_time{0};
   std::atomic<double> time_in[kStates] = {};
+
+  void Reset() {
+    share = wanted_share = refusals = trips = reserved_time = 0;
+    for (auto& time : time_in) time = 0;
+  }
 };
 
 // These are never freed, so that signal handlers and other threads can point to one. All methods

@@ -84,11 +84,11 @@ class Supervision {
     bool ends = ending_all.exchange(false);
     cpu_ = 0;
     for (SupervisedThread* thread = threads; thread; thread = thread->next) {
+      resizes_ |= thread->status.state >= 0;
       std::unique_lock lock(*thread, std::defer_lock);
       if (!thread->active || !lock.try_lock()) continue;
       if (ends) thread->End();
       if (thread->active) cpu_ += thread->Supervise(surroundings_);
-      resizes_ |= thread->status.state >= 0;
     }
     // Real-time helpers would outrank an ordinary supervisor, which could then not make them step
     // back.
@@ -132,11 +132,14 @@ class Supervision {
   // Some are left out while the threads are nearly idle, since waking up is most of the cost. So
   // are some with many threads or a slow machine, or the supervisor would be throttled.
   double NextSampleTime(double now) {
-    constexpr double kSmoothing = 1.0 / 16, kMostInterval = 100 * kMs, kIdleAfter = 200 * kMs;
+    constexpr double kSmoothing = 1.0 / 16, kMostCost = 3 * kMs, kPartOfLimit = 0.04;
+    constexpr double kMostInterval = 100 * kMs, kIdleAfter = 200 * kMs;
     if (cpu_ > kSampleInterval / 2) busy_at_ = now;
-    cost_ += (std::min(Now() - now, kMs) - cost_) * kSmoothing;
+    cost_ += (std::min(Now() - now, kMostCost) - cost_) * kSmoothing;
     double least = kSampleInterval * (!resizes_ ? 4 : now - busy_at_ > kIdleAfter ? 2 : 1);
-    double interval = std::clamp(cost_ / OwnReservation::kShare, least, kMostInterval);
+    // A CPU limit does not count the supervisor's own time, so that must be small beside it.
+    double share = std::min(OwnReservation::kShare, kPartOfLimit * surroundings_.limit);
+    double interval = std::clamp(cost_ / share, least, kMostInterval);
     return std::floor((now + interval) / kSampleInterval + 0.5) * kSampleInterval;
   }
 
@@ -240,6 +243,7 @@ void Forget(int tid) {
   EndSupervision(tid);
   // With nobody to raise its runtime, it could take seconds to shut down.
   if (was_active && sys::IsReserved(0)) sys::Demote(0);
+  thread->status.Reset();
   thread->tid = 0;
 }
 

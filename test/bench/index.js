@@ -14,6 +14,7 @@ const PRIVILEGED = [
   'agreement',
   'gc',
   'soak',
+  'trips',
 ];
 const ALL = [...PRIVILEGED, 'model', 'analysis'];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : ALL;

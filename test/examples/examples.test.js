@@ -11,8 +11,10 @@ const percents = (text) => numbers(text, /([\d.]+)%/g);
 
 const EXAMPLES = {
   'demo.js'(text) {
-    const [interval, ticker] = numbers(text, /ran (\d+) jobs/g);
-    expectTiming([interval, ticker]).toEqual([within(1, ticker - 1), within(270, 310)]);
+    const [plainReplies, , ourReplies] = numbers(text, /sent (\d+) of 300 replies/g);
+    expectTiming([plainReplies, ourReplies]).toEqual([within(1, 0.9 * ourReplies), within(250, 300)]);
+    const [, turnsBesideRr, turnsBesideOurs] = numbers(text, /had (\d+) of its 160 turns/g);
+    expectTiming([turnsBesideRr, turnsBesideOurs]).toEqual([within(0, 100), within(125, 160)]);
     expectTiming(numbers(text, /spinner got ([\d.]+)%/g)).toEqual([within(3.5, 6.5)]);
     const [reserved, ordinary] = /skipped (\d+) jobs; unreserved, (\d+)/.exec(text).slice(1).map(Number);
     expectTiming(reserved).toBeLessThan(ordinary / 2);

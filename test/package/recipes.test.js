@@ -27,8 +27,8 @@ const FILES = {
     const ticker = await (await import('sched-deadline')).startTicker({ runtime: 'auto', period: '10ms' }, ({ stop }) => stop());
     expect((await ticker.done).policy).toBe('SCHED_DEADLINE');
   });`,
-  'server.js': `import { getAttr, reserveEventLoop } from 'sched-deadline';
-    await reserveEventLoop(); console.log('policy', getAttr(0).policy); setTimeout(() => process.exit(), 200);`,
+  'server.js': `import { getDeadline } from 'sched-deadline';
+    console.log('period', (await getDeadline(0))?.period); setTimeout(() => process.exit(), 200);`,
   'idle.js': 'export default ({ stop }) => stop();',
   'every-call.js': `import * as sd from 'sched-deadline';
     const [options, idle] = [{ runtime: '5ms', period: '10ms' }, new URL('./idle.js', import.meta.url)];
@@ -76,7 +76,11 @@ test.for([
   ['a bundle', () => `${block('sh', 'esbuild')}node out/main.js`, 'SCHED_DEADLINE'],
   ['jest', () => block('sh', 'jest'), '1 passed'],
   // pm2-runtime exits with 2 once no app is left.
-  ['pm2', () => block('sh', 'pm2').replace('\n', ' --no-autorestart || [ $? = 2 ]'), /policy 6.*policy 6/s],
+  [
+    'pm2',
+    () => block('sh', 'pm2').replace('\n', ' --no-autorestart || [ $? = 2 ]'),
+    /period 10000000.*period 10000000/s,
+  ],
   ['Bun', () => 'npx bun every-call.js', /^(SCHED_DEADLINE,){3}unsupported SCHED_DEADLINE\n$/],
   [
     'Deno',

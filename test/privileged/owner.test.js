@@ -167,6 +167,18 @@ describe('when the kernel refuses', () => {
     expect(seen).toEqual(['SCHED_DEADLINE', 3 * MS, null, []]);
   });
 
+  test('setuid() in the middle of a burst leaves the thread in the policy, with its first runtime', (context) => {
+    needRoot(context);
+    const seen = evaluate(`const reservation = await sd.reserveEventLoop();
+      for (const end = Date.now() + 3000; reservation.usage().supervisor.trips === 0 && Date.now() < end; );
+      const { trips } = reservation.usage().supervisor;
+      process.setuid(65534);
+      for (const end = Date.now() + 200; Date.now() < end; );
+      const { policy, runtime } = sd.getAttr(0);
+      console.log(JSON.stringify([trips > 0, policy, runtime, reservation.runtime]));`);
+    expect(seen).toEqual([true, 6, 2.5 * MS, 2.5 * MS]);
+  });
+
   test('with no descriptor free, release() says so and can be repeated, and a loop ends all the same', () => {
     const seen = evaluate(
       `import { closeSync, openSync } from 'node:fs'; ${HELD}

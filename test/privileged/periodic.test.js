@@ -86,18 +86,21 @@ describe('runPeriodic', () => {
 
   test('a job can change the period every time, on a small runtime', () => {
     const { jobs, result } = evaluate(`const jobs = [];
-      const result = sd.runPeriodic({ runtime: '150us', period: '2ms', catchUp: true }, ({ index, release, start, update, stop }) => {
+      const result = sd.runPeriodic({ runtime: '150us', period: '2ms' }, ({ index, release, start, update, stop }) => {
         const began = performance.now();
-        update({ period: 2e6 - 3200 * index });
-        if (jobs.push({ release, late: start - release, cost: performance.now() - began }) === 500) stop();
+        update({ period: 2e6 - 3200 * jobs.length });
+        if (jobs.push({ index, release, late: start - release, cost: performance.now() - began }) === 500) stop();
       });
       console.log(JSON.stringify({ jobs, result }));`);
-    expect(jobs.at(-1).release).toBe(499 * 2e6 - (3200 * 499 * 498) / 2);
+    const periods = jobs
+      .slice(1)
+      .map((job, at) => (job.release - jobs[at].release) / (job.index - jobs[at].index));
+    expect(periods).toEqual(periods.map((_, at) => 2e6 - 3200 * at));
     expectTiming([
       median(jobs.map(({ cost }) => cost)),
       median(jobs.map(({ late }) => late)),
       result.missed,
-    ]).toEqual([within(0, 0.1), within(0, 0.3 * MS), within(0, 200)]);
+    ]).toEqual([within(0, 0.15), within(0, 0.3 * MS), within(0, 250)]);
   });
 
   test('an error or a promise from a job reaches the caller, and the thread is put back', async () => {

@@ -8,6 +8,7 @@ import { denying, evaluate, root, run, script, start } from '../support/processe
 import { PRELOADED, runWorkloads } from '../support/run-workloads.js';
 import { MS } from '../support/threads.js';
 import { expectTiming, median, within } from '../support/timing.js';
+import { ENDINGS, makeTrips } from '../support/trips.js';
 
 const host = await needPrivilege();
 
@@ -204,3 +205,11 @@ describe('helper threads', () => {
     expectTiming(waits.length).toBe(flags[0]?.includes('pool') ? 2 : 4);
   });
 });
+
+// The leak check after this file is the other half of these.
+test.each(Object.keys(ENDINGS))(
+  'a process that keeps leaving the policy and coming back ends on %s',
+  async (ending) => {
+    expect((await makeTrips(8, ending)).hung).toBe(false);
+  },
+);

@@ -19,6 +19,12 @@ function describe(host: HostReport): string {
     ],
     ['Reserved', `${percent(held)} of a CPU, by ${plural(host.threads.length, 'visible thread')}`],
     [
+      'CPU limit',
+      host.cpuLimit === null
+        ? 'none'
+        : `${percent(host.cpuLimit)} of a CPU, by a cgroup; loops and reserveEventLoop keep to it`,
+    ],
+    [
       'Tick',
       `${exactDuration(host.tick)} (HZ=${Math.round(SECOND / host.tick)}); budgets are enforced ${host.exactBudgets ? 'exactly, by a timer' : 'at the tick'}`,
     ],

@@ -57,6 +57,16 @@ describe('partitions', () => {
     await remove('rt');
   });
 
+  test('a CPU that a service deeper in the tree names is refused', async () => {
+    const service = '/sys/fs/cgroup/system.slice/db.service';
+    succeed(
+      `mkdir -p ${service}; cd /sys/fs/cgroup; echo +cpuset | tee cgroup.subtree_control >system.slice/cgroup.subtree_control; echo 3 >${service}/cpuset.cpus`,
+    );
+    await assert.rejects(create('rt', [3]), /db.service already has CPU 3/);
+    assert.equal(succeed(`cat ${service}/cpuset.cpus.effective`), '3\n');
+    succeed(`rmdir ${service}; cd /sys/fs/cgroup; rmdir system.slice; echo -cpuset >cgroup.subtree_control`);
+  });
+
   test('a reserved sleeper on a CPU that is taken stays counted with the rest', async (context) => {
     const { pid } = await sleeperOn(context, 3);
     await setDeadline(pid, TENTH);

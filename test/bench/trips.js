@@ -1,0 +1,23 @@
+// 10,000 trips out of the policy and back (or TRIPS), in processes that end in every way.
+import { freeBandwidth, settledBandwidth } from '../support/bandwidth.js';
+import { ENDINGS, makeTrips } from '../support/trips.js';
+import { goal } from './tools.js';
+
+const TRIPS = Number(process.env.TRIPS ?? 10_000);
+
+export default async function trips() {
+  const [free, endings] = [freeBandwidth(), Object.keys(ENDINGS)];
+  let [made, processes, hung] = [0, 0, 0];
+  async function oneAfterAnother() {
+    while (made < TRIPS && hung < 3) {
+      const result = await makeTrips(60, endings[processes++ % endings.length]);
+      made += result.trips;
+      hung += Number(result.hung);
+    }
+  }
+  // Together they keep the machine busy.
+  await Promise.all(Array.from({ length: 4 }, oneAfterAnother));
+  console.log(`\n${made} trips, in ${processes} processes`);
+  goal('processes that hung', hung, { atMost: 0 });
+  goal('units of bandwidth leaked', Math.abs(free - (await settledBandwidth(free))), { atMost: 0 });
+}

@@ -1,0 +1,59 @@
+// Emulated time means little, so these assert states, totals and long-run shares.
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { setTimeout as delay } from 'node:timers/promises';
+import { reserveEventLoop } from 'sched-deadline';
+import { raised } from '../../support/own-threads.js';
+import { evaluate } from '../../support/processes.js';
+import { makeTrips } from '../../support/trips.js';
+import { eventually, succeed, totals } from './support.js';
+
+describe('the supervisor', () => {
+  const before = totals();
+
+  test('it lets a saturated thread out, brings it back, boosts the pool, and leaves nothing behind', async () => {
+    const reservation = await reserveEventLoop();
+    const trips = () => reservation.usage().supervisor.trips;
+    for (const end = Date.now() + 20_000; trips() === 0 && Date.now() < end; );
+    assert.ok(trips() > 0);
+    await eventually(() => raised().realTime, 8);
+    await reservation.release();
+    await eventually(raised, { realTime: 0, nice: 0, reserved: 0 });
+    await eventually(totals, before);
+  });
+
+  test('trips leak nothing, in a process that is then killed', async () => {
+    assert.equal((await makeTrips(10, 'SIGKILL')).hung, false);
+    await delay(1000);
+    await eventually(totals, before);
+  });
+
+  test("a saturated loop and pool stay within the cpu.max of their cgroup's parent, which doctor shows", async (context) => {
+    const parent = '/sys/fs/cgroup/limited';
+    succeed(`echo +cpu >/sys/fs/cgroup/cgroup.subtree_control; mkdir -p ${parent}/app`);
+    context.after(() =>
+      succeed(`rmdir ${parent}/app ${parent}; echo -cpu >/sys/fs/cgroup/cgroup.subtree_control`),
+    );
+    // It moves once it has started, which under the limit would take a minute.
+    const { share, cpuLimit, state } = evaluate(`
+      import { pbkdf2 } from 'node:crypto'; import { readFileSync, writeFileSync } from 'node:fs';
+      import { setImmediate as nextTurn } from 'node:timers/promises';
+      const reservation = await sd.reserveEventLoop();
+      writeFileSync('${parent}/app/cgroup.procs', String(process.pid));
+      writeFileSync('${parent}/cpu.max', '20000 100000');
+      const used = () => Number(/usage_usec (\\d+)/.exec(readFileSync('${parent}/cpu.stat', 'utf8'))[1]) / 1000;
+      const saturate = async (ms) => { for (const end = Date.now() + ms; Date.now() < end; ) await nextTurn(); };
+      (function hash() { pbkdf2('a', 'b', 200, 32, 'sha256', hash); })();
+      await saturate(2500);
+      const [began, first] = [Date.now(), used()];
+      await saturate(8000);
+      const share = (used() - first) / (Date.now() - began), { state } = reservation.usage().supervisor;
+      console.log(JSON.stringify({ share, state, cpuLimit: (await sd.inspectHost()).cpuLimit }));
+      writeFileSync('${parent}/cpu.max', 'max');
+      process.exit();`);
+    console.log(`Under a limit of 0.2 CPUs it used ${share.toFixed(3)}, and was ${state}.`);
+    assert.equal(cpuLimit, 0.2);
+    assert.ok(share > 0.1 && share < 0.26, String(share));
+    await eventually(totals, before);
+  });
+});

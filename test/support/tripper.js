@@ -1,0 +1,44 @@
+// tripper.js TRIPS ENDING: a process whose reserved threads keep overrunning a small runtime, so that the
+// supervisor keeps taking them out of the policy and back. It prints their trips, and then ends as told.
+import { once } from 'node:events';
+import { writeSync } from 'node:fs';
+import { setTimeout as delay } from 'node:timers/promises';
+import { isMainThread, parentPort, Worker } from 'node:worker_threads';
+import { reserveEventLoop } from 'sched-deadline';
+
+const [wanted, ending] = process.argv.slice(2);
+const giveUpAt = Date.now() + 30_000;
+// The maximum is low too, so that being raised does not end the overruns.
+const reservation = await reserveEventLoop({ minRuntime: '10us', maxRuntime: '20us', period: '2ms' });
+const trips = () => reservation.usage().supervisor.trips;
+
+function spin(ms) {
+  for (const end = performance.now() + ms; performance.now() < end; );
+}
+
+/** Bursts and rests of about a sample's length, so that the thread often falls asleep as it is asked to leave. */
+async function overrunUntil(done) {
+  while (!done() && Date.now() < giveUpAt) {
+    spin(2 + 8 * Math.random());
+    await delay(1 + 12 * Math.random());
+  }
+}
+
+if (isMainThread) {
+  const worker = new Worker(new URL(import.meta.url));
+  let inWorker = 0;
+  worker.on('message', (count) => {
+    inWorker = count;
+  });
+  await overrunUntil(() => inWorker > 0 && trips() + inWorker >= Number(wanted));
+  if (ending === 'terminate' || ending === 'release') await worker.terminate();
+  if (ending === 'release') await reservation.release();
+  writeSync(1, `${trips() + inWorker}\n`);
+  spin(10 * Math.random());
+  if (ending === 'exit') process.exit();
+  if (ending === 'throw') throw new Error('On purpose.');
+  if (ending.startsWith('SIG')) process.kill(process.pid, ending);
+} else {
+  await overrunUntil(() => void parentPort.postMessage(trips()));
+  await once(parentPort, 'message');
+}
