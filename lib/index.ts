@@ -40,6 +40,7 @@ export type {
   TracedRun,
   TracedTaskRun,
 } from './core/run.js';
+export type { Stall, StallCause, StallStats } from './core/stall.js';
 export type { Task } from './core/task.js';
 export type { Step, Work } from './core/work.js';
 export { getAttr, type SchedAttrInput, setAttr } from './host/attr.js';
@@ -72,6 +73,7 @@ export {
   type ThreadRequest,
   type Usage,
 } from './reservation/index.js';
+export { type EventLoopWatcher, type WatchOptions, watchEventLoop } from './stalls/watch.js';
 export type { ThreadPoolOptions, V8ThreadOptions } from './supervisor/helper-threads.js';
 export type { SupervisorState, SupervisorUsage } from './supervisor/status.js';
 export { currentTid, Flag, Policy, type SchedAttr } from './sys/syscalls.js';

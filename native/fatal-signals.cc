@@ -1,5 +1,6 @@
 // Lets SIGHUP, SIGINT and SIGTERM end the process promptly. A throttled thread can neither take a
 // signal nor exit until it is replenished, so every reserved thread is demoted first.
+#include <cstring>
 #include <system_error>
 #include <thread>
 
@@ -11,9 +12,22 @@ namespace {
 constexpr int kFatal[] = {SIGHUP, SIGINT, SIGTERM};
 struct sigaction replaced[NSIG];
 
+// Two, so that the one that a handler may be reading is never the one that is written.
+char last_words[2][1024];
+std::atomic<const char*> printed_on_fatal{nullptr};
+
+Napi::Value PrintOnFatalSignal(const Napi::CallbackInfo& info) {
+  char* text = last_words[printed_on_fatal == last_words[0]];
+  text[StringArg(info, 0).copy(text, sizeof last_words[0] - 1)] = 0;
+  printed_on_fatal = text;
+  return Napi::Value();
+}
+
 void OnFatal(int signal, siginfo_t*, void*) {
   KeepErrno keep;
   LeaveAll();
+  if (const char* text = printed_on_fatal.exchange(nullptr))
+    syscall(SYS_write, 2, text, strlen(text));
   sigaction(signal, &replaced[signal], nullptr);
   raise(signal);
 }
@@ -67,5 +81,6 @@ Napi::Value GuardFatalSignals(const Napi::CallbackInfo&) {
 }  // namespace
 
 void ExportFatalSignals(Napi::Object exports) {
+  Export<PrintOnFatalSignal>(exports, "printOnFatalSignal");
   Export<GuardFatalSignals>(exports, "guardFatalSignals");
 }

@@ -5,6 +5,7 @@ import { type Machine, readMachine } from '../core/machine.js';
 import type { Params } from '../core/params.js';
 import { MAX_CPUS, type ResolvedTask, readTasks, type Task, tasksCheck } from '../core/task.js';
 import { show } from '../core/text.js';
+import { belowTickNote, USUAL_TICK } from '../core/tick.js';
 import { isEndless, longestJob, suspends } from '../core/work.js';
 import { type Admission, admit } from './admission.js';
 import { type ProofName, prove } from './prove.js';
@@ -32,7 +33,7 @@ export type Evidence =
 export interface TaskBounds extends Params {
   /** The task's name. */
   name: string;
-  /** No job takes longer from release to finish. Null if no bound is known. */
+  /** No job takes longer from release to finish. Null if no bound is known, as for jobs that do not fit their reservation. */
   responseBound: number | null;
   /** No job ends later than this after its deadline. */
   tardinessBound: number | null;
@@ -83,16 +84,23 @@ export function leastGap({ arrivals, interval }: ResolvedTask): number {
   );
 }
 
+/** How the task's jobs ask for more than its reservation gives. No bound holds for such jobs. */
 function misfits(spec: ResolvedTask): string[] {
-  if (isEndless(spec.program)) return [];
-  const [name, cost, gap] = [show(spec.name), longestJob(spec.program), leastGap(spec)];
+  if (isEndless(spec.program)) return ['works for ever'];
+  const [cost, gap] = [longestJob(spec.program), leastGap(spec)];
   const found = [];
   if (cost > spec.runtime) found.push(`needs up to ${formatDuration(cost)} a job, more than its runtime`);
   if (gap < spec.period) found.push(`is released ${formatDuration(gap)} apart, less than its period`);
   if (suspends(spec.program)) found.push('sleeps or yields within a job');
-  return found.map(
-    (fault) => `${name} ${fault}. The verdict covers its reservation, not its jobs: simulate it.`,
-  );
+  return found;
+}
+
+function warningsOf(spec: ResolvedTask): string[] {
+  const overruns = longestJob(spec.program) > spec.runtime && spec.runtime < USUAL_TICK;
+  return misfits(spec).map((fault, at) => {
+    const note = overruns && at === 0 ? ` ${belowTickNote(spec, USUAL_TICK)}` : '';
+    return `${show(spec.name)} ${fault}. The verdict covers its reservation, not its jobs: simulate it.${note}`;
+  });
 }
 
 type Decision = Pick<Analysis, 'verdict' | 'decidedBy' | 'evidence'> & { responses?: number[] };
@@ -125,14 +133,19 @@ function analyzeDomain(
   if (pinned && decision.evidence?.kind === 'miss')
     for (const task of decision.evidence.tasks) task.affinity = [...cpus];
   const tardiness = responses ? specs.map(() => 0) : tardinessBounds(system);
-  const bounds = specs.map(({ name, runtime, deadline, period }, i) => ({
-    name,
-    runtime,
-    deadline,
-    period,
-    responseBound: responses?.[i] ?? (tardiness && deadline + tardiness[i]),
-    tardinessBound: tardiness?.[i] ?? null,
-  }));
+  const bounds = specs.map((spec, i) => {
+    const { name, runtime, deadline, period } = spec;
+    const fits = misfits(spec).length === 0;
+    const responseBound = fits ? (responses?.[i] ?? (tardiness && deadline + tardiness[i])) : null;
+    return {
+      name,
+      runtime,
+      deadline,
+      period,
+      responseBound,
+      tardinessBound: fits ? (tardiness?.[i] ?? null) : null,
+    };
+  });
   return { decision, bounds };
 }
 
@@ -188,6 +201,6 @@ export function analyze(tasks: readonly Task[], options: AnalyzeOptions): Analys
       results.map(({ bounds }) => bounds),
     ),
     ...(isPinned(specs) && { domains }),
-    warnings: specs.flatMap(misfits),
+    warnings: specs.flatMap(warningsOf),
   };
 }

@@ -1,4 +1,5 @@
 import type { Params } from './params.js';
+import type { StallStats } from './stall.js';
 import type { Task } from './task.js';
 
 /** Nanoseconds. `p50` and `p99` are within 1.6% of the true quantile. All are 0 if there is no value. */
@@ -114,6 +115,13 @@ export interface TaskRun extends Params {
   latency: Stats;
   /** The time from when each job was due to its finish. */
   response: Stats;
+  /**
+   * For a loop: the longest that it was behind, from when the oldest waiting job came due until it woke. That
+   * job counts even if it was then skipped, which it does not in `latency`.
+   */
+  longestStall?: number;
+  /** For a ticker with `onStall`: its stalls, by cause. */
+  stalls?: StallStats;
   /** Why the reservation was refused, when a loop with `fallback` ran without it. */
   fallback?: Fallback;
   /** Set for a loop with `runtime: 'auto'`. */

@@ -51,7 +51,7 @@ const count: Rule = (check) => check.integer(0, Number.MAX_SAFE_INTEGER);
 const span = { start: time, end: time };
 const stats = objectOf<Stats>({ min: time, p50: time, p99: time, max: time, mean: time });
 
-const taskRun = objectOf<Omit<TaskRun, 'fallback' | 'auto'>>({
+const taskRun = objectOf<Omit<TaskRun, 'fallback' | 'auto' | 'longestStall' | 'stalls'>>({
   name: text,
   policy: text,
   runtime: time,

@@ -141,7 +141,7 @@ export function runBlockingLoop(
     reserved = holder.describe(state.timing, true);
     runBlocking(holder.end({ waitForBandwidth: false, atAllCosts: true }));
   }
-  return { ...state.read(config.name), ...reserved, ...(loop.jobs && { jobs: loop.jobs }) };
+  return { ...state.readLive(config.name, undefined), ...reserved, ...(loop.jobs && { jobs: loop.jobs }) };
 }
 
 /**

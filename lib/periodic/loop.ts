@@ -16,6 +16,7 @@ import {
   ELAPSED,
   ENDED,
   LAST_RELEASE,
+  LONGEST_STALL,
   ORIGIN,
   PERIOD,
   POLICY,
@@ -61,6 +62,9 @@ export class Loop {
   /** The last command that has been taken. */
   version = -1;
   paused = false;
+  deadline = UNSET;
+  /** At the latest wake-up, the time since the oldest waiting job came due. */
+  behind = UNSET;
 
   private readonly tid = optionalAddon()?.tid() ?? 0;
   private readonly releases: Releases;
@@ -72,7 +76,6 @@ export class Loop {
   /** 1 if the next release is to be let pass. */
   private skipNext = 0;
   private period = UNSET;
-  private deadline = UNSET;
   private onTimeUntil = UNSET;
   private lastMiss = -2;
   private lastMissLatency = UNSET;
@@ -127,6 +130,7 @@ export class Loop {
   begin(): boolean {
     const { current, state } = this;
     current.start = this.clock[0] - this.origin;
+    this.noteStall();
     const routine =
       current.start >= this.wakeAt &&
       current.start < this.onTimeUntil &&
@@ -146,6 +150,7 @@ export class Loop {
   /** For a driver that can take a command between jobs, without waiting for the next. */
   takeCommandsNow(): void {
     this.clocks.now(this.clock);
+    this.noteStall();
     this.takeCommands(this.next - 1, this.clock[0] - this.origin);
   }
 
@@ -180,6 +185,13 @@ export class Loop {
     if (!Number.isNaN(this.origin)) this.publish();
     if (this.over && !this.stopped && !this.paused) this.close(this.duration);
     this.state.stats[ENDED] = 1;
+  }
+
+  /** Takes the time in `clock`, before a command or a skip can move the schedule on. */
+  private noteStall(): void {
+    const { stats } = this.state;
+    this.behind = this.wakeAt < this.duration ? this.clock[0] - this.origin - this.wakeAt : 0;
+    if (this.behind > stats[LONGEST_STALL]) stats[LONGEST_STALL] = this.behind;
   }
 
   /** After a command, or a wake-up that was early or very late. */

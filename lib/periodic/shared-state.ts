@@ -16,7 +16,8 @@ export const [RUNTIME, DEADLINE, PERIOD, AUTO_MIN, AUTO_MAX] = [0, 1, 2, 3, 4];
 export const [POLICY, ELAPSED, CPU_TIME, ORIGIN, DURATION, CPU_AT_ORIGIN, LAST_RELEASE, CATCH_UP, ENDED] = [
   5, 6, 7, 8, 9, 10, 11, 12, 13,
 ];
-const STATS = 14;
+export const LONGEST_STALL = 14;
+const STATS = 15;
 
 export interface LoopMemory {
   stats: SharedArrayBuffer;
@@ -89,11 +90,15 @@ export class SharedLoopState {
     const elapsed = now() - stats[ORIGIN];
     const counts = tally.copyCounts();
     const last = stats[LAST_RELEASE];
-    if (stats[ENDED] || Number.isNaN(last)) return this.read(name);
+    let longestStall = stats[LONGEST_STALL];
+    if (stats[ENDED] || Number.isNaN(last)) return { ...this.read(name), longestStall };
     const releases = new Releases(last, timing.period, null, stats[CATCH_UP] !== 0);
-    if (!this.commandFlags[PAUSED] && !this.commandFlags[STOP])
+    if (!this.commandFlags[PAUSED] && !this.commandFlags[STOP]) {
       tally.close(releases, 1, paramsOf(timing).deadline, Math.min(elapsed, stats[DURATION]), counts);
-    const run = this.read(name, tally.stats(counts));
+      if (releases.at(1) < stats[DURATION])
+        longestStall = Math.max(longestStall, Math.round(elapsed - releases.at(1)));
+    }
+    const run = { ...this.read(name, tally.stats(counts)), longestStall };
     const used = tid === undefined ? null : cpuTime(tid);
     return used === null ? run : { ...run, cpuShare: (used - stats[CPU_AT_ORIGIN]) / elapsed };
   }

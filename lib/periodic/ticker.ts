@@ -5,8 +5,10 @@ import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
 import type { Fallback, TaskRun, TracedTaskRun } from '../core/run.js';
+import type { Stall } from '../core/stall.js';
 import { identifySelf } from '../host/target.js';
 import { changeTiming, fallbackFor, Holder, type Usage } from '../reservation/index.js';
+import { TickerStalls } from '../stalls/ticker-stalls.js';
 import type { ThreadPoolOptions } from '../supervisor/helper-threads.js';
 import type { Timer } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
@@ -31,6 +33,11 @@ export interface TickerOptions extends LoopOptions, ThreadPoolOptions {
   runtime?: Duration | 'auto';
   /** Stops the ticker, as `stop` does. If it is aborted already, `startTicker` rejects with its reason. */
   signal?: AbortSignal;
+  /**
+   * Told why the ticker was behind, about 30 ms after a job has started later than its deadline. That limit
+   * is taken as at least 10 ms and at most 50. If it throws, that is a warning, and the ticker goes on.
+   */
+  onStall?(stall: Stall): unknown;
 }
 
 /** A ticker's job. If it returns a promise, the job is finished when that settles. */
@@ -66,6 +73,7 @@ class EventLoopTicker implements Ticker {
   #timerFallback?: Fallback;
   #failure?: { error: unknown };
   #referenced = true;
+  #stalls?: TickerStalls;
 
   private constructor(config: LoopConfig, job: TickerFunction, signal: AbortSignal | undefined) {
     [this.#config, this.#job, this.#signal] = [config, job, signal];
@@ -94,14 +102,14 @@ class EventLoopTicker implements Ticker {
   static async start(
     config: LoopConfig,
     job: TickerFunction,
-    signal: AbortSignal | undefined,
+    { signal, onStall }: TickerOptions,
   ): Promise<Ticker> {
     const ticker = new EventLoopTicker(config, job, signal);
-    await ticker.#start();
+    await ticker.#start(onStall);
     return ticker;
   }
 
-  async #start(): Promise<void> {
+  async #start(onStall: TickerOptions['onStall']): Promise<void> {
     const [{ request, fallback, paused }, holder] = [this.#config, this.#holder];
     try {
       this.#timer = openTimerfd(this.#expiry, this.#tick);
@@ -118,6 +126,7 @@ class EventLoopTicker implements Ticker {
       await holder.run(holder.end({ atAllCosts: true }));
       throw error;
     }
+    this.#stalls = onStall && new TickerStalls(onStall);
     this.#loop.publishPolicy();
     this.#signal?.addEventListener('abort', this.#requestStop);
     if (paused) this.#setTimer(NEVER);
@@ -139,6 +148,7 @@ class EventLoopTicker implements Ticker {
       ...this.#state.readLive(this.#config.name, 0),
       ...(fallback && { fallback }),
       ...this.#holder.describe(this.#state.timing),
+      ...(this.#stalls && { stalls: this.#stalls.stats }),
     };
   }
 
@@ -221,6 +231,7 @@ class EventLoopTicker implements Ticker {
   #takeCommand(): void {
     if (this.#phase !== 'waiting') return;
     this.#loop.takeCommandsNow();
+    this.#stalls?.check(this.#loop.behind, this.#loop.deadline);
     this.#setTimerForNext();
   }
 
@@ -236,7 +247,9 @@ class EventLoopTicker implements Ticker {
     const loop = this.#loop;
     if (this.#phase !== 'waiting') return void this.#setTimer(NEVER);
     loop.clocks.now(loop.clock);
-    if (!loop.begin()) return void this.#setTimerForNext();
+    const isDue = loop.begin();
+    this.#stalls?.check(loop.behind, loop.deadline);
+    if (!isDue) return void this.#setTimerForNext();
     this.#phase = 'in-call';
     try {
       const result = this.#job(this.#current) as PromiseLike<unknown> | undefined;
@@ -252,6 +265,7 @@ class EventLoopTicker implements Ticker {
   readonly #finishJob = (): void => {
     this.#loop.finish();
     if (this.#phase === 'ended') return;
+    if (this.#stalls && this.#phase === 'in-promise') this.#stalls.settledAt = this.#loop.clock[0];
     this.#phase = 'waiting';
     this.#setTimerForNext();
   };
@@ -277,6 +291,7 @@ class EventLoopTicker implements Ticker {
   }
 
   async #conclude(): Promise<TaskRun> {
+    this.#stalls?.stop();
     await this.#holder.run(this.#holder.end({ atAllCosts: true }));
     return { ...this.stats(), ...(this.#loop.jobs && { jobs: this.#loop.jobs }) };
   }
@@ -305,12 +320,13 @@ export function startTicker(
 export function startTicker(options: TickerOptions, job: TickerFunction): Promise<Ticker>;
 export async function startTicker(options: TickerOptions, job: TickerFunction): Promise<Ticker> {
   const check = Check.of(options, 'options');
-  if (!check.object([...LOOP_KEYS, 'signal', 'boostThreadPool'])) check.finish();
+  if (!check.object([...LOOP_KEYS, 'signal', 'boostThreadPool', 'onStall'])) check.finish();
   const config = readLoopConfig(check, 'ticker');
   const signal = check.at('signal').signal();
+  check.at('onStall').callback();
   if (typeof job !== 'function' || isGeneratorFunction(job))
     Check.of(job, 'job', check).fail('must be a function, and not a generator');
   check.finish();
   signal?.throwIfAborted();
-  return EventLoopTicker.start(config, job, signal);
+  return EventLoopTicker.start(config, job, options);
 }

@@ -1,11 +1,12 @@
-// Decides whether this process is the program that the user meant, and reserves it.
+// Decides whether this process is the program that the user meant, and reserves it or watches it.
 import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { runBlocking } from '../control-flow/steps.js';
 import { identifySelf } from '../host/target.js';
 import { Holder } from '../reservation/index.js';
-import { PARENT_VARIABLE, readRequest, unknownVariables } from './variables.js';
+import { logStalls } from './log-stalls.js';
+import { PARENT_VARIABLE, readRequest, readWatchThreshold, unknownVariables } from './variables.js';
 
 /** With NODE_OPTIONS, `npm start` loads the preload into npm first. The program is the next process. */
 const PACKAGE_MANAGER = /^(npm|npx|pnpm|pnpx|yarn|yarnpkg)(-cli)?(\.[cm]?js)?$/;
@@ -22,12 +23,14 @@ export function preload(): void {
   const [parent, parentsReason] = process.env[PARENT_VARIABLE]?.split(' ') ?? [];
   if (parent && !(Number(parent) === process.ppid && isClusterWorker())) return;
 
-  const request = readRequest();
+  const [request, threshold] = [readRequest(), readWatchThreshold()];
   if (!parent) for (const message of unknownVariables()) warn(message);
+  process.env[PARENT_VARIABLE] = String(process.pid);
+  if (threshold) return void logStalls(threshold);
   const holder = new Holder(identifySelf());
   runBlocking(holder.start(request, true));
   const { fallback } = holder;
-  process.env[PARENT_VARIABLE] = `${process.pid} ${fallback?.reason ?? ''}`.trim();
+  if (fallback) process.env[PARENT_VARIABLE] += ` ${fallback.reason}`;
   if (fallback && fallback.reason !== parentsReason)
     warn(`The program runs without a reservation. ${fallback.message}`);
 }

@@ -1,7 +1,9 @@
 // The preload's options, which come from SCHED_DEADLINE_* variables.
+import { Check } from '../core/check.js';
 import { badInput, badInputs, SchedError } from '../core/errors.js';
 import { didYouMean, printable, show } from '../core/text.js';
 import { type ReservationRequest, readEventLoopOptions } from '../reservation/index.js';
+import { DEFAULT_THRESHOLD, LEAST_THRESHOLD } from '../stalls/watch.js';
 
 const PREFIX = 'SCHED_DEADLINE_';
 const TIMES = ['runtime', 'period', 'minRuntime', 'maxRuntime'];
@@ -37,9 +39,18 @@ export function readRequest(): ReservationRequest {
   }
 }
 
+/** If the preload is only to watch for stalls: the shortest that counts. */
+export function readWatchThreshold(): number | undefined {
+  if (!readSwitch('watch')) return undefined;
+  const check = Check.of(textOf('watchThreshold'), variableOf('watchThreshold'));
+  const threshold = check.or(DEFAULT_THRESHOLD, (field) => field.time(LEAST_THRESHOLD));
+  check.finish();
+  return threshold;
+}
+
 /** A sentence for each variable that has our prefix and means nothing. */
 export function unknownVariables(): string[] {
-  const known = [...TIMES, ...SWITCHES].map(variableOf);
+  const known = [...TIMES, ...SWITCHES, 'watch', 'watchThreshold'].map(variableOf);
   return Object.keys(process.env)
     .filter(
       (name) => name.startsWith(PREFIX) && ![...known, PARENT_VARIABLE, `${PREFIX}PREBUILD`].includes(name),

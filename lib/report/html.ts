@@ -4,7 +4,7 @@ import { type Interval, isLate, throttledSpans } from '../core/run.js';
 import { budgetCurve } from './budget.js';
 import type { LaneData, PageData, Spans } from './page-data.js';
 import { byTask, describeRun, type Lane, listRuns, type ReportOptions, type Runs } from './subject.js';
-import { RUN_COLUMNS, runRow } from './table.js';
+import { runColumns, runRow } from './table.js';
 import { isFine, remarks, verdict } from './verdict.js';
 
 const text = (value: string): string => value.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
@@ -38,9 +38,10 @@ function laneData({ label, run, task }: Lane): LaneData {
 function figures(tasks: ReturnType<typeof byTask>): string {
   const cells = (tag: string, values: readonly string[]): string =>
     values.map((value) => `<${tag}>${text(value)}</${tag}>`).join('');
+  const columns = runColumns(tasks.flatMap(({ lanes }) => lanes));
   const row = (lane: Lane, at: number): string =>
-    `<tr${lane.task.missed + lane.task.skipped > 0 ? ' class="missed"' : ''}>${cells('td', runRow(lane, at === 0))}</tr>`;
-  return `<table><thead><tr>${cells('th', RUN_COLUMNS)}</tr></thead>${tasks.map(({ lanes }) => `<tbody>${lanes.map(row).join('')}</tbody>`).join('\n')}</table>`;
+    `<tr${lane.task.missed + lane.task.skipped > 0 ? ' class="missed"' : ''}>${cells('td', runRow(lane, at === 0, columns))}</tr>`;
+  return `<table><thead><tr>${cells('th', columns)}</tr></thead>${tasks.map(({ lanes }) => `<tbody>${lanes.map(row).join('')}</tbody>`).join('\n')}</table>`;
 }
 
 const CHARTS = `<section>

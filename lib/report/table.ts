@@ -46,20 +46,18 @@ export function table(
   return parts.join('\n\n');
 }
 
-export const RUN_COLUMNS = [
-  'task',
-  'reservation',
-  'run',
-  'CPU',
-  'response p50',
-  'p99',
-  'jobs',
-  'missed',
-  'skipped',
-];
+/** Only a loop's result has a longest stall. */
+export function runColumns(lanes: readonly Lane[]): string[] {
+  const columns = ['task', 'reservation', 'run', 'CPU', 'response p50', 'p99', 'jobs', 'missed', 'skipped'];
+  return lanes.some(({ task }) => task.longestStall !== undefined) ? [...columns, 'longest stall'] : columns;
+}
 
 /** A task's name and reservation stand only on its first row. */
-export function runRow({ label, task, affinity }: Lane, first: boolean): string[] {
+export function runRow(
+  { label, task, affinity }: Lane,
+  first: boolean,
+  columns: readonly string[],
+): string[] {
   const response = (time: number): string => (task.completed > 0 ? formatDuration(time) : '-');
   return [
     ...(first
@@ -70,7 +68,8 @@ export function runRow({ label, task, affinity }: Lane, first: boolean): string[
     response(task.response.p50),
     response(task.response.p99),
     ...[task.released, task.missed, task.skipped].map(String),
-  ];
+    task.longestStall === undefined ? '-' : formatDuration(task.longestStall),
+  ].slice(0, columns.length);
 }
 
 /**
@@ -87,6 +86,11 @@ export function runRow({ label, task, affinity }: Lane, first: boolean): string[
  * ```
  */
 export function renderTable(runs: Runs): string {
-  const rows = byTask(listRuns(runs)).flatMap(({ lanes }) => lanes.map((lane, at) => runRow(lane, at === 0)));
-  return table(RUN_COLUMNS, rows, 3);
+  const tasks = byTask(listRuns(runs));
+  const columns = runColumns(tasks.flatMap(({ lanes }) => lanes));
+  return table(
+    columns,
+    tasks.flatMap(({ lanes }) => lanes.map((lane, at) => runRow(lane, at === 0, columns))),
+    3,
+  );
 }

@@ -1,5 +1,6 @@
 // What stands behind each handle that a user holds: one request on one thread. Waiting, falling back
 // and ending are written here once, for setDeadline, the loops, reserveEventLoop and DeadlineWorker.
+import { channel } from 'node:diagnostics_channel';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { SchedError } from '../core/errors.js';
@@ -25,6 +26,15 @@ import { NO_USAGE, type Usage, usageMeter } from './usage.js';
 export function fallbackFor(error: unknown, allowed: boolean): Fallback {
   if (!allowed || !(error instanceof SchedError)) throw error;
   return { code: error.code, reason: error.reason, message: error.message };
+}
+
+const refusalChannel = channel('sched-deadline:refusal');
+const published = new WeakSet<SchedError>();
+
+function publishRefusal(error: unknown): void {
+  if (!refusalChannel.hasSubscribers || !(error instanceof SchedError) || published.has(error)) return;
+  published.add(error);
+  refusalChannel.publish(error);
 }
 
 /** Unique among all threads and all copies of the package. */
@@ -98,6 +108,7 @@ export class Holder {
       if (request.boostThreadPool) findThreadPool();
       return effectiveAt;
     } catch (error) {
+      publishRefusal(error);
       this.begin(fallbackFor(error, mayFallBack));
       return 0;
     }
@@ -175,6 +186,7 @@ export class Holder {
     try {
       yield* thread.set(this.id, this.ignoresDeadline ? { ...request, deadline: undefined } : request);
     } catch (error) {
+      publishRefusal(error);
       const paysForDeadline = request.kind === 'ticker' && request.deadline && request.flags & Flag.RECLAIM;
       if (!paysForDeadline || this.ignoresDeadline || (error as SchedError).reason !== 'bandwidth')
         throw error;

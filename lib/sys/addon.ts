@@ -71,6 +71,10 @@ export interface Addon {
   /** Gives libuv's pool a job in which its thread notes its id. `done` gets the number of threads that are known. */
   askThreadPool(done: (count: number) => void): void;
   addV8Helper(tid: number): void;
+  /** While a thread is watched for stalls, the supervisor keeps counters for it. It needs no privilege. */
+  watchThread(on: boolean): void;
+  /** The counters of the calling thread, which must be watched. */
+  sampleThread(cells: Float64Array): void;
   /** The tightest CPU limit of this process's cgroups, in CPUs. Infinity if there is none. */
   cpuLimit(): number;
 
@@ -87,6 +91,8 @@ export interface Addon {
   leaveAll(): void;
   /** Runs `leaveAll` before SIGHUP, SIGINT or SIGTERM kills the process. */
   guardFatalSignals(): void;
+  /** What `guardFatalSignals` is to write to standard error, as the process dies. */
+  printOnFatalSignal(text: string): void;
   /** Keeps libuv from ever changing the action of SIGXCPU. It takes four descriptors. */
   holdOverrunSignal(): Status;
   /** With `deliver`, the program's own SIGXCPU listeners hear of overruns too. */

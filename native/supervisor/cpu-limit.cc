@@ -97,7 +97,8 @@ void CpuLimits::Refresh() {
     if (known != limits_.end()) {
       found.push_back(std::move(*known));
     } else {
-      found.push_back({folder, KernelFile(folder + (version_2_ ? "/cpu.stat" : "/cpuacct.usage"))});
+      found.push_back({folder, KernelFile(folder + (version_2_ ? "/cpu.stat" : "/cpuacct.usage")),
+                       KernelFile(folder + "/cpu.stat")});
     }
     found.back().quota = quota;
     found.back().period = period;
@@ -121,6 +122,18 @@ void CpuLimits::Charge(double now) {
     limit.usage = usage;
     limit.charged_at = now;
   }
+}
+
+double CpuLimits::NewlyThrottled() {
+  double most = 0;
+  for (Limit& limit : limits_) {
+    const char* text = limit.stat_file.Read();
+    double total = version_2_ ? NumberAfter(text, "throttled_usec") * kUs
+                              : NumberAfter(text, "throttled_time");
+    if (total - limit.throttled > most) most = total - limit.throttled;
+    limit.throttled = total;
+  }
+  return most;
 }
 
 double CpuLimits::share() const {

@@ -25,12 +25,15 @@ class CpuLimits {
   // Whether a cgroup is more than one period's quota ahead of its limit.
   bool exceeded() const;
 
+  // For how long a limit has held ordinary threads back since the last call, summed over CPUs.
+  double NewlyThrottled();
+
  private:
   struct Limit {
     std::string folder;
-    KernelFile usage_file;
+    KernelFile usage_file, stat_file;
     double quota = 0, period = 0;
-    double usage = NAN, charged_at = 0;
+    double usage = NAN, throttled = NAN, charged_at = 0;
     // The CPU time that it has used beyond its limit.
     double excess = 0;
   };

@@ -19,14 +19,16 @@ class Sampler {
   explicit Sampler(int tid = 0)
       : tid_(tid), stat_(Path("stat")), sched_(Path("sched")), schedstat_(Path("schedstat")) {}
 
+  int tid() const { return tid_; }
+
   // NaN if the thread has gone. Reading it also makes the kernel charge the thread's budget.
   double CpuTime() const { return sys::CpuTime(tid_); }
 
   // The time that it has spent runnable but not running. The kernel adds a wait to this only
-  // when the wait ends. 0 on a kernel that does not count it.
-  double WaitTime() {
+  // when the wait ends. `unknown` if /proc or the kernel does not say.
+  double WaitTime(double unknown = 0) {
     double time = NumberAt(schedstat_.Read(), 1);
-    return std::isnan(time) ? 0 : time;
+    return std::isnan(time) ? unknown : time;
   }
 
   // Running, waiting for a CPU, or throttled with work to do.

@@ -4,6 +4,7 @@
 #include <sys/prctl.h>
 
 #include <mutex>
+#include <optional>
 #include <system_error>
 #include <thread>
 
@@ -24,6 +25,9 @@ constexpr double kMakeWayFor = 20 * kMs;
 OwnReservation& own = *new OwnReservation;
 HelperThreads& pool = *new HelperThreads;
 HelperThreads& v8_helpers = *new HelperThreads;
+StallCounters stall_counters;
+// How many threads are being watched for stalls.
+std::atomic<int> watched{0};
 // A list that only grows, so that it can be walked without a lock.
 std::atomic<SupervisedThread*> threads{nullptr};
 
@@ -56,6 +60,8 @@ bool AnyIsActive() {
   return thread;
 }
 
+bool IsNeeded() { return watched > 0 || AnyIsActive(); }
+
 // Until `time`, or until there have been more changes than `seen`.
 void Sleep(uint32_t seen, double time) {
   timespec until = ToTimespec(time < kInfinity ? time : 0);
@@ -63,7 +69,7 @@ void Sleep(uint32_t seen, double time) {
           nullptr, FUTEX_BITSET_MATCH_ANY);
 }
 
-// One stretch of time in which there are threads to supervise.
+// One stretch of time in which there are threads to supervise or to watch.
 class Supervision {
  public:
   ~Supervision() {
@@ -73,13 +79,15 @@ class Supervision {
 
   // Samples every thread, and acts on that. Returns when the next sample is due.
   double Step() {
-    double now = surroundings_.now = Now();
+    double now = Now();
     UpdateLimits(now);
+    CountForStalls(now);
+    surroundings_.now = now;
     surroundings_.bandwidth_wanted = now < refused_at + kMakeWayFor;
     // With no thread to resize, its own share is not worth the refusal of a reservation.
     bool makes_way = surroundings_.bandwidth_wanted && !resizes_;
-    if (makes_way) own.Leave();
-    bool reserved = !makes_way && own.Enter();
+    // Watching alone reserves nothing.
+    bool reserved = !makes_way && AnyIsActive() && own.Enter();
     resizes_ = false;
     bool ends = ending_all.exchange(false);
     cpu_ = 0;
@@ -97,10 +105,19 @@ class Supervision {
                                           : HelperThreads::kNice;
     SuperviseHelpers(pool, &SupervisedThread::boost_pool, most);
     SuperviseHelpers(v8_helpers, &SupervisedThread::boost_v8, most);
-    return NextSampleTime(now);
+    if (makes_way || !AnyIsActive()) own.Leave();
+    return due_ = NextSampleTime(now);
   }
 
  private:
+  void CountForStalls(double now) {
+    if (watched == 0) return pauses_.reset();
+    if (!pauses_) pauses_.emplace();
+    stall_counters.paused = stall_counters.paused + pauses_->Measure(surroundings_.now, due_, now);
+    stall_counters.throttled = stall_counters.throttled + limits_.NewlyThrottled();
+    stall_counters.counted_at = now;
+  }
+
   void UpdateLimits(double now) {
     if (now - refreshed_at_ > kLimitRefreshInterval) {
       limits_.Refresh();
@@ -145,6 +162,8 @@ class Supervision {
 
   Surroundings surroundings_;
   CpuLimits limits_;
+  std::optional<PauseDetector> pauses_;
+  double due_ = kInfinity;
   double refreshed_at_ = -kInfinity, charged_at_ = -kInfinity, busy_at_ = -kInfinity;
   // What the threads used before the last sample, and what a sample takes on average.
   double cpu_ = 0, cost_ = 0;
@@ -156,7 +175,7 @@ void SuperviseWhileNeeded() {
   for (;;) {
     uint32_t seen = changes;
     double due = step_due_at = supervision.Step();
-    if (!AnyIsActive()) return;
+    if (!IsNeeded()) return;
     changes_done = seen;
     Sleep(seen, due);
     own.NoteWakeUp(due);
@@ -169,7 +188,7 @@ void Run() {
   for (;;) {
     uint32_t seen = changes;
     ending_all = false;
-    if (AnyIsActive()) {
+    if (IsNeeded()) {
       SuperviseWhileNeeded();
       continue;
     }
@@ -253,6 +272,14 @@ const Status* StatusOf(int tid) {
 }
 
 double SettledAt() { return started && changes_done != changes ? kInfinity : own.free_at(); }
+
+void AddWatched(int change) {
+  Start();
+  watched += change;
+  Wake();
+}
+
+const StallCounters& CountersForStalls() { return stall_counters; }
 
 HelperThreads& ThreadPool() { return pool; }
 HelperThreads& V8Helpers() { return v8_helpers; }

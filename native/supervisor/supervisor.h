@@ -4,6 +4,7 @@
 #pragma once
 
 #include "helper-threads.h"
+#include "stalls.h"
 #include "supervised-thread.h"
 
 namespace supervisor {
@@ -27,6 +28,10 @@ const Status* StatusOf(int tid);
 // When the supervisor will have acted on every change so far, and the kernel will have back any
 // bandwidth that it gave up. Infinity until that is known.
 double SettledAt();
+
+// While any thread is watched for stalls, the supervisor keeps these counters.
+void AddWatched(int change);
+const StallCounters& CountersForStalls();
 
 HelperThreads& ThreadPool();
 HelperThreads& V8Helpers();

@@ -8,6 +8,7 @@ const PRIVILEGED = [
   'routes',
   'bursts',
   'neighbours',
+  'stalls',
   'auto',
   'loop',
   'syscalls',

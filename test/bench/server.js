@@ -1,7 +1,7 @@
 import { underLoad } from '../support/load.js';
 import { goal, interleaved, micros, NICE, quantile, show, startChild } from './tools.js';
 
-async function serve(mode, load, prefix, ...args) {
+export async function serve(mode, load, prefix, ...args) {
   const server = await startChild([...prefix, process.execPath, 'test/bench/http-server.js', ...args]);
   const client = await startChild([process.execPath, 'test/bench/http-client.js', server.first, mode]);
   const result = await underLoad(load, client.finish);

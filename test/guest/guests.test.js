@@ -19,7 +19,7 @@ const TOOLS = [
 /** The longest first, since two run at a time. */
 const GUESTS = [
   ['6.12', 'recipes', { GUEST_SYSTEMD: '1' }],
-  ['6.12', 'supervisor partitions manual kernel'],
+  ['6.12', 'supervisor stalls partitions manual kernel'],
   ['6.1', 'supervisor partitions kernel'],
   ['6.12-rt', 'supervisor partitions kernel'],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),

@@ -64,6 +64,14 @@ test('an ordinary user cannot leak bandwidth by clearing a sleeper', async (cont
 });
 
 describe('run', () => {
+  test('it says what a runtime below a tick does', () => {
+    const { status, stderr } = cli(['run', '--runtime', '200us', '--period', '500us', 'true']);
+    expect([status, stderr]).toEqual([
+      0,
+      host.exactBudgets ? '' : expect.stringContaining('below a scheduler tick'),
+    ]);
+  });
+
   const RUN = ['run', '--runtime', '4ms', '--deadline', '5ms', '--period', '10ms', '--'];
 
   test('runs node, which plain chrt aborts', () => {

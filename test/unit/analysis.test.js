@@ -199,6 +199,17 @@ test('the largest set is answered in bounded steps', () => {
 });
 
 test('jobs that do not fit their reservation are pointed out', () => {
+  const endless = analyze(
+    [
+      { runtime: '200us', period: '500us', work: 'forever' },
+      { runtime: '1ms', period: '10ms' },
+    ],
+    { cpus: 1 },
+  );
+  expect(endless.tasks.map(({ responseBound }) => responseBound !== null)).toEqual([false, true]);
+  expect(endless.warnings).toEqual([
+    expect.stringMatching(/works for ever.*below a scheduler tick.*nothing for up to 10 ms/),
+  ]);
   const { warnings } = analyze([{ runtime: '1ms', period: '10ms', work: '2ms', interval: '5ms' }], {
     cpus: 1,
   });

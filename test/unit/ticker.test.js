@@ -242,5 +242,5 @@ test("a loop's result can be shown by every report", async () => {
   const result = await (await record(3, { name: 'clock', trace: true, duration: '9s' })).ticker.done;
   for (const render of [renderTable, renderTimeline, renderHtml, renderPerfetto])
     expect(render(result)).toContain('clock');
-  expect(renderTable([result])).toMatch(/ordinary .* 3 +\d +0$/);
+  expect(renderTable([result])).toMatch(/longest stall\n.*ordinary .* 3 +\d +0 +[\d.]+ .?s$/);
 });

@@ -1,14 +1,22 @@
 import type { Command } from 'commander';
+import { belowTickNote } from '../../core/tick.js';
+import { enforcesExactly } from '../../host/defaults.js';
+import { checkReservation, paramsOf } from '../../reservation/index.js';
+import { addon } from '../../sys/addon.js';
 import { type ReservationFlags, reservationFlags } from '../flags.js';
 import { reserveIn } from '../in-partition.js';
 import { launch } from '../launch.js';
+import { warn } from '../output.js';
 
 export function define(command: Command): void {
   reservationFlags(command)
     .description('run a command with its main thread reserved')
     .argument('<command...>', 'the command and its arguments')
     .passThroughOptions()
-    .action((words: string[], { reclaim, partition, ...params }: ReservationFlags) =>
-      launch(words, () => reserveIn(partition, 0, params, { reclaim })),
-    );
+    .action((words: string[], { reclaim, partition, ...params }: ReservationFlags) => {
+      const { request } = checkReservation(0, params, { reclaim })[1];
+      const tick = addon().tick();
+      if (request.runtime < tick && !enforcesExactly()) warn([belowTickNote(paramsOf(request), tick)]);
+      return launch(words, () => reserveIn(partition, 0, params, { reclaim }));
+    });
 }

@@ -1,0 +1,214 @@
+// Finds a thread's stalls, and gathers the evidence on them. One monitor serves all of the thread's listeners.
+//
+// A timer samples the thread's counters about 60 times a second. When it runs late, the loop has stalled, and the
+// growth of the counters says why. Some evidence comes later: the entry for a garbage collection, and what the
+// supervisor's thread saw. So a stall is reported a sample or two after it ends.
+import { channel } from 'node:diagnostics_channel';
+import { type PerformanceEntry, PerformanceObserver, performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+import { MS } from '../core/duration.js';
+import type { Interval } from '../core/run.js';
+import type { Stall } from '../core/stall.js';
+import { optionalAddon, otherRuntime } from '../sys/addon.js';
+import { now } from '../sys/clock.js';
+import { type Evidence, explain } from './explain.js';
+import { describeStall } from './message.js';
+import { type Sample, takeSample } from './sample.js';
+
+export interface StallListener {
+  /** Shorter stalls are not reported. */
+  threshold: number;
+  /** Set for a ticker, which tells the monitor of its late jobs, and hears of nothing else. */
+  ownStallsOnly?: boolean;
+  report(stall: Stall): void;
+}
+
+/** The start of a pause is known only to within half of this. Sampling more often would cost over 1% of a CPU. */
+const LONGEST_INTERVAL = 16 * MS;
+const SAMPLES_KEPT = 64;
+/** A loop that has made this many turns between two samples was at work before it stalled. */
+const MANY_TURNS = 4;
+const LONGEST_WAIT_FOR_SUPERVISOR = 100 * MS;
+/** A stall with more collections than this in it has only the latest counted. */
+const COLLECTIONS_KEPT = 4096;
+
+const stallChannel = channel('sched-deadline:stall');
+
+interface Pending extends Omit<Evidence, 'collecting'> {
+  /** Undefined for one that the monitor found by itself. */
+  listener?: StallListener;
+  /** It began while the loop was waiting for events, perhaps before anything was due. */
+  whileIdle: boolean;
+}
+
+class Monitor {
+  readonly listeners = new Set<StallListener>();
+  private interval = LONGEST_INTERVAL;
+  private timer?: NodeJS.Timeout;
+  private readonly observer = new PerformanceObserver((list) => this.noteCollections(list.getEntries()));
+  private collections: Interval[] = [];
+  /** Oldest first. */
+  private readonly samples: Sample[];
+  private pending: Pending[] = [];
+
+  constructor() {
+    optionalAddon()?.watchThread(true);
+    if (!otherRuntime()) this.observer.observe({ type: 'gc' });
+    this.samples = [takeSample()];
+  }
+
+  private get threshold(): number {
+    let least = Number.POSITIVE_INFINITY;
+    for (const { threshold, ownStallsOnly } of this.listeners)
+      if (!ownStallsOnly) least = Math.min(least, threshold);
+    return least;
+  }
+
+  /** After a change of its listeners. */
+  restart(): void {
+    this.sample();
+    clearTimeout(this.timer);
+    this.interval = Math.min(Math.floor(this.threshold / 2 / MS) * MS, LONGEST_INTERVAL);
+    this.timer = setTimeout(this.onTimer, this.interval / MS).unref();
+  }
+
+  close(): void {
+    clearTimeout(this.timer);
+    this.observer.disconnect();
+    optionalAddon()?.watchThread(false);
+  }
+
+  /** Explains the last `duration` as one stall, for `listener` alone. */
+  add(listener: StallListener, duration: number, awaiting: boolean): void {
+    const after = takeSample();
+    const before = this.samples.findLast(({ at }) => at <= after.at - duration) ?? this.samples[0];
+    this.pending.push({ before, after, duration, awaiting, listener, whileIdle: false });
+  }
+
+  /** Reports every stall up to now, with the evidence that there is. */
+  flush(): void {
+    this.sample();
+    this.noteCollections(this.observer.takeRecords());
+    this.report(this.pending.splice(0));
+  }
+
+  private readonly onTimer = (): void => {
+    const previous = this.samples[this.samples.length - 1];
+    const latest = this.sample();
+    if (this.pending.length > 0) {
+      const isReady = ({ after }: Pending): boolean =>
+        after.at <= previous.at &&
+        (!(after.countedAt < after.at) || latest.at - after.at > LONGEST_WAIT_FOR_SUPERVISOR);
+      const ready = this.pending.filter(isReady);
+      this.pending = this.pending.filter((stall) => !ready.includes(stall));
+      this.report(ready);
+    }
+    this.timer?.refresh();
+  };
+
+  private sample(): Sample {
+    const [before, after] = [this.samples[this.samples.length - 1], takeSample()];
+    this.keep(after);
+    for (const stall of this.pending) {
+      const { paused, throttled, countedAt } = after;
+      if (stall.after.countedAt < stall.after.at)
+        stall.after = { ...stall.after, paused, throttled, countedAt };
+    }
+    // The stall began when the loop last stopped waiting for events, or else when the timer was due. If the loop
+    // was at work all along, it began at any time before that, and halfway is the best guess.
+    const idle = after.idle - before.idle;
+    const early = Number.isNaN(idle) ? this.interval / 2 : Math.max(this.interval - idle, 0);
+    const duration =
+      after.at - before.at - this.interval + (after.turns - before.turns >= MANY_TURNS ? early / 2 : early);
+    const whileIdle = early === 0;
+    if (duration + (whileIdle ? this.interval / 2 : 0) >= this.threshold)
+      this.pending.push({ before, after, duration, awaiting: false, whileIdle });
+    return after;
+  }
+
+  private keep(sample: Sample): void {
+    if (this.samples.push(sample) > SAMPLES_KEPT) this.samples.shift();
+  }
+
+  private noteCollections(entries: readonly PerformanceEntry[]): void {
+    const origin = now() - performance.now() * MS;
+    for (const { startTime, duration } of entries)
+      this.collections.push({ start: origin + startTime * MS, end: origin + (startTime + duration) * MS });
+    if (this.collections.length > 2 * COLLECTIONS_KEPT)
+      this.collections = this.collections.slice(-COLLECTIONS_KEPT);
+  }
+
+  private stallOf(pending: Pending): Stall {
+    const end = pending.after.at;
+    const evidenceFor = (length: number): Evidence => {
+      const overlap = (it: Interval): number =>
+        Math.max(Math.min(it.end, end) - Math.max(it.start, end - length), 0);
+      return {
+        ...pending,
+        duration: Math.round(length),
+        collecting: this.collections.reduce((sum, it) => sum + overlap(it), 0),
+      };
+    };
+    let evidence = evidenceFor(pending.duration);
+    // A wait for a CPU begins when the thread wakes, but a pause begins at any time.
+    if (pending.whileIdle && explain(evidence).ranked[0] === 'paused')
+      evidence = evidenceFor(pending.duration + this.interval / 2);
+    const explanation = explain(evidence);
+    const { duration } = evidence;
+    const at = process.hrtime.bigint() - BigInt(Math.round(now() - end + duration));
+    return {
+      at,
+      duration,
+      cause: explanation.ranked[0],
+      parts: explanation.parts,
+      message: describeStall(evidence, explanation),
+    };
+  }
+
+  private report(stalls: readonly Pending[]): void {
+    if (stalls.length === 0) return;
+    for (const pending of stalls) {
+      const stall = this.stallOf(pending);
+      const hears = (it: StallListener): boolean =>
+        pending.listener ? it === pending.listener : !it.ownStallsOnly && stall.duration >= it.threshold;
+      const listeners = [...this.listeners].filter(hears);
+      for (const listener of listeners) listener.report(stall);
+      // A ticker's stall may be one that the monitor finds too.
+      const published = pending.listener
+        ? stall.duration < this.threshold || pending.awaiting
+        : listeners.length > 0;
+      if (published && stallChannel.hasSubscribers) stallChannel.publish(stall);
+    }
+    // The time that listeners take is left out, or a slow one would be told of its own stalls for ever.
+    this.keep(takeSample());
+  }
+}
+
+let monitor: Monitor | undefined;
+
+export interface Watching {
+  /** For a ticker whose job is `duration` late just now. */
+  add(duration: number, awaiting: boolean): void;
+  /** Reports what is still pending, and then no more. It can be repeated. */
+  stop(): void;
+}
+
+export function listen(listener: StallListener): Watching {
+  monitor ??= new Monitor();
+  const own = monitor;
+  own.listeners.add(listener);
+  own.restart();
+  let stopped = false;
+  return {
+    add: (duration, awaiting) => own.add(listener, duration, awaiting),
+    stop() {
+      if (stopped) return;
+      stopped = true;
+      own.flush();
+      own.listeners.delete(listener);
+      if (own.listeners.size > 0) return own.restart();
+      own.close();
+      monitor = undefined;
+    },
+  };
+}

@@ -1,0 +1,225 @@
+// Taking stalls apart, and what watchEventLoop does whatever the machine's speed. Times here are milliseconds.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { setTimeout as delay } from 'node:timers/promises';
+import fc from 'fast-check';
+import { startTicker, watchEventLoop } from 'sched-deadline';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { explain } from '../../dist/stalls/explain.js';
+import { describeStall } from '../../dist/stalls/message.js';
+import { evaluate, run, script } from '../support/processes.js';
+
+const MS = 1e6;
+const TIMES = ['idle', 'cpu', 'wait', 'ordinary', 'limited', 'paused', 'throttled'];
+
+/** A stall of 200 ms, over which the counters grow by `growth`. */
+function evidenceOf({ collecting = 0, awaiting = false, sleeps = 0, reservedShare = 0, ...growth }) {
+  const sample = (scale) => ({
+    at: scale * 200 * MS,
+    sleeps: scale * sleeps,
+    reservedShare,
+    ...Object.fromEntries(TIMES.map((key) => [key, scale * (growth[key] ?? 0) * MS])),
+  });
+  return { before: sample(0), after: sample(1), duration: 200 * MS, collecting: collecting * MS, awaiting };
+}
+
+test.each([
+  ['a loop', { cpu: 200 }, { code: 200 }, /running code: .*would not help/],
+  [
+    'a collection that waits for its helpers',
+    { cpu: 140, sleeps: 9, collecting: 200 },
+    { gc: 200 },
+    /collecting garbage/,
+  ],
+  [
+    'a collection and a synchronous call',
+    { cpu: 120, sleeps: 1, collecting: 120 },
+    { gc: 120, blocked: 80 },
+    /120 ms of it collecting garbage and 80 ms blocked/,
+  ],
+  [
+    'a collection on a busy machine',
+    { cpu: 20, wait: 180, collecting: 200 },
+    { 'busy-machine': 180, gc: 20 },
+    /reserveEventLoop/,
+  ],
+  ['a synchronous call', { cpu: 5, sleeps: 1 }, { blocked: 195, code: 5 }, /asynchronous form/],
+  ['SIGSTOP in a callback', { cpu: 10, sleeps: 1, paused: 210 }, { paused: 190, code: 10 }, /SIGSTOP/],
+  ['a stall of its own CPU while it ran', { cpu: 10 }, { paused: 190, code: 10 }, /virtual machine/],
+  ['and while it waited for events', { idle: 200, sleeps: 1 }, { paused: 200 }, /virtual machine/],
+  [
+    "a ticker's job that awaits",
+    { idle: 200, sleeps: 12, awaiting: true },
+    { blocked: 200 },
+    /previous job: .*timeout/,
+  ],
+  [
+    'a CPU limit, on a machine that is busy too',
+    { cpu: 20, wait: 180, throttled: 130 },
+    { 'cpu-limit': 130, 'busy-machine': 50, code: 20 },
+    /raise the limit/,
+  ],
+  [
+    'a spent budget',
+    { cpu: 20, wait: 180, reservedShare: 0.1 },
+    { budget: 180, code: 20 },
+    /raise runtime or maxRuntime/,
+  ],
+  [
+    'a reserved thread that got less than its share',
+    { cpu: 1, wait: 199, reservedShare: 0.5 },
+    { budget: 199, code: 1 },
+    /cannot tell/,
+  ],
+  [
+    'a trip on a busy machine',
+    { cpu: 50, wait: 150, reservedShare: 0.1, ordinary: 190 },
+    { 'busy-machine': 140, code: 50, budget: 10 },
+    /outrun its reservation/,
+  ],
+  [
+    'a system with no counters',
+    { cpu: 5, wait: Number.NaN, sleeps: Number.NaN },
+    { blocked: 195, code: 5 },
+    /cannot tell/,
+  ],
+])('%s', (_, growth, expected, words) => {
+  const evidence = evidenceOf(growth);
+  const explanation = explain(evidence);
+  expect(
+    explanation.ranked.flatMap((cause) =>
+      explanation.parts[cause] ? [[cause, explanation.parts[cause] / MS]] : [],
+    ),
+  ).toEqual(Object.entries(expected));
+  expect(describeStall(evidence, explanation)).toMatch(words);
+});
+
+test('whatever the counters say, the parts are whole, not negative, and add up to the length', () => {
+  const time = fc.oneof(fc.constantFrom(0, Number.NaN), fc.double({ min: -5, max: 400, noNaN: true }));
+  const growths = fc.record({
+    ...Object.fromEntries(TIMES.map((key) => [key, time])),
+    collecting: fc.nat(200),
+    sleeps: fc.nat(3),
+    awaiting: fc.boolean(),
+    reservedShare: fc.constantFrom(0, 0.2),
+  });
+  const holds = (growth) => {
+    const { parts, ranked } = explain(evidenceOf(growth));
+    const values = Object.values(parts);
+    return (
+      values.every((part) => Number.isInteger(part) && part >= 0 && part <= parts[ranked[0]] + 7) &&
+      values.reduce((a, b) => a + b) === 200 * MS
+    );
+  };
+  fc.assert(fc.property(growths, holds), { seed: 1, numRuns: 3000 });
+});
+
+const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+
+describe('watchEventLoop', () => {
+  test('a stall that has just ended is in the final statistics, and on the channel', () => {
+    const [heard, published] = [[], []];
+    const onMessage = (stall) => published.push(stall);
+    subscribe('sched-deadline:stall', onMessage);
+    onTestFinished(() => unsubscribe('sched-deadline:stall', onMessage));
+    const [watcher, higher] = [
+      watchEventLoop({ onStall: (stall) => heard.push(stall) }),
+      watchEventLoop({ threshold: '1h' }),
+    ];
+    const began = process.hrtime.bigint();
+    block(150);
+    const stats = watcher.stop();
+    const [stall] = heard.slice(-1);
+    expect([published, higher.stop().count, watcher.stop()]).toEqual([heard, 0, stats]);
+    expect([
+      stall.duration > 140 * MS,
+      stall.at < began + BigInt(20 * MS),
+      stats.longestStall >= stall.duration,
+    ]).toEqual([true, true, true]);
+    expect(Object.values(stats.causes).reduce((sum, { time }) => sum + time, 0)).toBe(stats.time);
+  });
+
+  test('a signal stops it, and it neither keeps the process alive nor keeps a descriptor', () => {
+    const seen =
+      evaluate(`import { readdirSync } from 'node:fs'; import { setTimeout as delay } from 'node:timers/promises';
+      await delay(50);
+      const open = () => readdirSync('/proc/self/fd').length, controller = new AbortController();
+      sd.currentTid(); await delay(50);
+      const before = open(), watcher = sd.watchEventLoop({ threshold: '200ms', signal: controller.signal });
+      await delay(50); controller.abort();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
+      await delay(100);
+      console.log(JSON.stringify([watcher.stats().longestStall < 1e9, open() - before]));
+      sd.watchEventLoop();`);
+    expect(seen).toEqual([true, 0]);
+  });
+
+  test('a listener that throws, rejects or is slow is still called, and is not told of its own time', () => {
+    const { stdout, stderr } = run(
+      script(`import { setTimeout as delay } from 'node:timers/promises';
+        const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+        let calls = 0;
+        const listeners = [() => { throw new Error('boom'); }, async () => { throw new Error('boom'); }, () => block(1500)];
+        const watcher = sd.watchEventLoop({ threshold: '200ms', onStall: () => listeners[calls++]?.() });
+        while (calls < 3) { block(250); await delay(200); }
+        await delay(200);
+        console.log(watcher.stop().longestStall < 1.4e9);`),
+    );
+    expect([stdout, stderr.match(/onStall failed.*boom/g).length]).toEqual(['true\n', 1]);
+  });
+
+  test.each([
+    [{ threshold: 50 }, "write '50ms'"],
+    [{ onStall: 1 }, 'must be a function'],
+    [{ treshold: '1s' }, "Did you mean 'threshold'?"],
+  ])('%o is refused', (options, message) => {
+    expect(() => watchEventLoop(options)).toThrow(message);
+  });
+});
+
+test("a ticker's longest stall counts from the oldest job, though that was skipped", async () => {
+  const stalls = [];
+  const ticker = await startTicker({ period: '10ms', onStall: (stall) => stalls.push(stall) }, () => {});
+  await delay(30);
+  block(200);
+  const during = ticker.stats().longestStall;
+  await delay(30);
+  const result = await ticker.stop();
+  expect([during > 185 * MS, result.longestStall >= during, result.skipped > 17]).toEqual([true, true, true]);
+  expect([Math.max(...stalls.map(({ duration }) => duration)), result.stalls.count]).toEqual([
+    result.longestStall,
+    stalls.length,
+  ]);
+  expect(JSON.parse(JSON.stringify(result))).toEqual(result);
+});
+
+describe('SCHED_DEADLINE_WATCH', () => {
+  const watched = (code) =>
+    run([process.execPath, '--import', 'sched-deadline/register', '-e', code], {
+      env: { ...process.env, SCHED_DEADLINE_WATCH: '1', SCHED_DEADLINE_WATCH_THRESHOLD: '20ms' },
+    });
+  const STALLS = (count, then) => `(async () => { for (let left = ${count}; left > 0; left--) {
+    await new Promise((resolve) => setTimeout(resolve, 10)); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40); } ${then} })()`;
+
+  test('it reserves nothing, logs at a bounded rate, and sums up at exit', () => {
+    const { stdout, stderr } = watched(
+      STALLS(
+        30,
+        "console.log(require('sched-deadline').listDeadlineThreads().filter(({ pid }) => pid === process.pid).length)",
+      ),
+    );
+    const lines = stderr.trim().split('\n');
+    expect([stdout, lines.length >= 10 && lines.length <= 13]).toEqual(['0\n', true]);
+    expect(lines[0]).toMatch(/^sched-deadline\[\d+\]: [a-z-]+: The event loop stalled for/);
+    expect(Number(/(\d+) stalls, .* in all.*By cause: /.exec(lines.at(-1))[1])).toBeGreaterThanOrEqual(30);
+  });
+
+  test('Ctrl-C gives the summary too, and still ends a program that is stuck', () => {
+    const { signal, stderr } = watched(
+      STALLS(
+        8,
+        "process.kill(process.pid, 'SIGINT'); for (const end = Date.now() + 9000; Date.now() < end; );",
+      ),
+    );
+    expect([signal, stderr]).toEqual(['SIGINT', expect.stringMatching(/By cause: .*\n$/)]);
+  });
+});
