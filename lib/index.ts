@@ -77,4 +77,5 @@ export { type EventLoopWatcher, type WatchOptions, watchEventLoop } from './stal
 export type { ThreadPoolOptions, V8ThreadOptions } from './supervisor/helper-threads.js';
 export type { SupervisorState, SupervisorUsage } from './supervisor/status.js';
 export { currentTid, Flag, Policy, type SchedAttr } from './sys/syscalls.js';
+export { type SleepOptions, sleepUntil } from './timers/sleep-until.js';
 export { DeadlineWorker, type DeadlineWorkerOptions } from './workers/deadline-worker.js';

@@ -74,13 +74,12 @@ class Timer : public Napi::ObjectWrap<Timer> {
           cells(Napi::Persistent(info[0].As<Napi::Object>())),
           self(Napi::Persistent(info.This().As<Napi::Object>())),
           callback(Napi::Persistent(info[1].As<Napi::Function>())),
-          context(info.Env(), "Ticker", self.Value()) {}
+          context(info.Env(), "SchedDeadlineTimers", self.Value()) {}
 
     int fd;
     double* time;
     Napi::ObjectReference cells, self;
     Napi::FunctionReference callback;
-    // Carries AsyncLocalStorage from the call that opened the timer to the callback.
     Napi::AsyncContext context;
     uv_poll_t poll = {};
     Timer* owner = nullptr;
@@ -93,15 +92,21 @@ class Timer : public Napi::ObjectWrap<Timer> {
     // An earlier callback in this turn of the event loop may have set the timer again.
     if (Now() < state->time[0]) return;
     napi_env env = state->callback.Env();
-    Napi::HandleScope scope(env);
     state->expired = true;
-    napi_value callback, self, result;
-    napi_get_reference_value(env, state->callback, &callback);
-    napi_get_reference_value(env, state->self, &self);
-    if (napi_make_callback(env, state->context, self, callback, 0, nullptr, &result) ==
-            napi_pending_exception &&
-        napi_get_and_clear_last_exception(env, &result) == napi_ok) {
-      napi_fatal_exception(env, result);
+    // The callback returns whether it is to be called again. Each call ends by running the promise
+    // callbacks that it has made ready.
+    for (bool again = true; again && state->owner;) {
+      Napi::HandleScope scope(env);
+      napi_value callback, self, result;
+      napi_get_reference_value(env, state->callback, &callback);
+      napi_get_reference_value(env, state->self, &self);
+      napi_status status =
+          napi_make_callback(env, state->context, self, callback, 0, nullptr, &result);
+      if (status != napi_ok || napi_get_value_bool(env, result, &again) != napi_ok) again = false;
+      if (status == napi_pending_exception &&
+          napi_get_and_clear_last_exception(env, &result) == napi_ok) {
+        napi_fatal_exception(env, result);
+      }
     }
     // If the callback did not set it again, it would stay readable, and the event loop would spin.
     itimerspec never = {};

@@ -103,6 +103,16 @@ export class Check {
     return Math.round(this.exactTime(min, max, readPeriod));
   }
 
+  /** A point in time, on the clock of `process.hrtime.bigint()`. */
+  instant(): bigint {
+    if (typeof this.value === 'bigint') return this.value;
+    this.fail(
+      'must be a bigint on the clock of process.hrtime.bigint()',
+      ' For one second from now, write process.hrtime.bigint() + 1_000_000_000n.',
+    );
+    return 0n;
+  }
+
   number(min: number, max: number): number {
     if (typeof this.value === 'number' && this.value >= min && this.value <= max) return this.value;
     this.fail(`must be a number from ${min} to ${max}`);

@@ -5,7 +5,7 @@ import { bisect } from './bisect.js';
  * take their jobs from here, so they follow one rule.
  *
  * The rule: jobs run one at a time. When the thread is ready to start one and several releases have
- * passed, it takes the newest and skips the rest; with `catchUp` it takes the oldest.
+ * passed, it goes back at most `catchUp` jobs from the newest, and skips any before that.
  */
 export class Releases {
   /** The schedule passes through job `anchor` at `origin`. */
@@ -16,7 +16,7 @@ export class Releases {
     /** It may have a fraction: each release is rounded on its own, so no error builds up. */
     private interval: number,
     private readonly arrivals: readonly number[] | null,
-    readonly catchUp: boolean,
+    readonly catchUp: number,
     /** How many jobs the schedule has. */
     private readonly count = Number.POSITIVE_INFINITY,
   ) {}
@@ -28,7 +28,13 @@ export class Releases {
     catchUp: boolean;
     jobCount: number;
   }): Releases {
-    return new Releases(task.offset, task.interval, task.arrivals, task.catchUp, task.jobCount);
+    return new Releases(
+      task.offset,
+      task.interval,
+      task.arrivals,
+      task.catchUp ? Number.POSITIVE_INFINITY : 0,
+      task.jobCount,
+    );
   }
 
   /** The release of job `index`, or Infinity if there is none. */
@@ -59,7 +65,7 @@ export class Releases {
 
   /** The job to start at `now`, where `next` is the oldest that has been neither run nor skipped. */
   choose(next: number, now: number): number {
-    return this.catchUp || this.at(next + 1) > now ? next : this.before(now + 1) - 1;
+    return this.at(next + 1 + this.catchUp) > now ? next : this.before(now + 1) - 1 - this.catchUp;
   }
 
   shift(by: number): void {

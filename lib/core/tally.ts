@@ -47,7 +47,7 @@ export class Tally {
     if (cells[UNFINISHED] > 0 && releases.at(next - 1) + deadline <= end) cells[MISSED]++;
     const released = releases.before(end);
     if (released <= next) return;
-    const first = releases.catchUp ? next : released - 1;
+    const first = Math.max(next, released - 1 - releases.catchUp);
     cells[SKIPPED] += first - next;
     cells[UNFINISHED] += released - first;
     cells[MISSED] += Math.max(0, releases.before(end - deadline + 1) - first);

@@ -44,7 +44,7 @@ export class TaskRunner {
     const { loop } = driver;
     const cpuAtStart = cpuTime(0) as number;
     this.cells[CPU_SEEN] = cpuAtStart;
-    driver.run(shared.origin, shared.duration);
+    driver.run({ time: shared.origin, firstJob: 0 }, shared.duration);
     loop.close(shared.duration, isEndless(spec.program) ? Number.POSITIVE_INFINITY : spec.deadline);
     state.stats[CPU_TIME] = this.cells[CPU_SEEN] - cpuAtStart;
     state.stats[ELAPSED] = shared.duration;

@@ -1,7 +1,7 @@
 // Drives a loop by putting its thread to sleep between jobs.
 import { MS } from '../core/duration.js';
 import { VERSION } from './control.js';
-import type { Loop } from './loop.js';
+import type { Loop, Start } from './loop.js';
 
 /**
  * Nothing can cut a native sleep short, so a longer one is left to Atomics.wait, which a command or
@@ -18,8 +18,8 @@ export class BlockingDriver {
     private readonly job: () => void,
   ) {}
 
-  run(origin: number, duration: number): void {
-    this.loop.start(origin, duration);
+  run(start: Start | undefined, duration: number): void {
+    this.loop.start(start, duration);
     while (this.step());
   }
 

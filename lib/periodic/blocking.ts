@@ -8,7 +8,6 @@ import type { TaskRun, TracedTaskRun } from '../core/run.js';
 import { identifySelf } from '../host/target.js';
 import { changeTiming, Holder, retime, waitUntilEffective } from '../reservation/index.js';
 import { addon, optionalAddon } from '../sys/addon.js';
-import { now } from '../sys/clock.js';
 import { errnoName } from '../sys/syscalls.js';
 import { BlockingDriver } from './blocking-driver.js';
 import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
@@ -132,8 +131,8 @@ export function runBlockingLoop(
     runBlocking(waitUntilEffective(runBlocking(holder.start(config.request, config.fallback))));
     loop.publishPolicy();
     hooks.onStart?.(holder);
-    waitWhilePaused(state);
-    driver.run(now(), config.duration);
+    if (!config.startAt) waitWhilePaused(state);
+    driver.run(config.startAt, config.duration);
   } finally {
     // Whatever ends the loop, the thread goes back to what it was.
     stopWatching();

@@ -21,6 +21,7 @@ import {
   PERIOD,
   POLICY,
   type SharedLoopState,
+  STARTED_AT,
 } from './shared-state.js';
 
 /** How often the loop publishes its CPU time and policy, which cost a syscall each. */
@@ -36,6 +37,12 @@ export interface CurrentJob {
   release: number;
   start: number;
   skipped: number;
+}
+
+/** When job 0 is due, and the first job that is owed. */
+export interface Start {
+  time: number;
+  firstJob: number;
 }
 
 export interface LoopSetup {
@@ -103,15 +110,20 @@ export class Loop {
     return this.stopped || this.clock[0] - this.origin >= this.duration;
   }
 
-  start(origin: number, duration: number): void {
+  /** Without `start`, job 0 is due now. */
+  start(start: Start | undefined, duration: number): void {
     const { stats } = this.state;
-    this.origin = stats[ORIGIN] = origin;
+    this.clocks.now(this.clock);
+    stats[STARTED_AT] = this.clock[0];
+    this.origin = stats[ORIGIN] = start?.time ?? this.clock[0];
+    this.next = start?.firstJob ?? 0;
     this.duration = stats[DURATION] = duration;
-    stats[CATCH_UP] = Number(this.releases.catchUp);
+    stats[CATCH_UP] = this.releases.catchUp;
     this.clocks.cpuTime(0, this.clock);
     stats[CPU_AT_ORIGIN] = this.clock[0];
     this.publishPolicy();
-    this.sampleAt = 0;
+    // Only another thread needs to be told as the loop goes. Its own can ask the kernel.
+    this.sampleAt = this.state.memory.stats instanceof ArrayBuffer ? Number.POSITIVE_INFINITY : 0;
     this.clocks.now(this.clock);
     this.takeCommands(0, Number.NEGATIVE_INFINITY);
   }
@@ -264,7 +276,7 @@ export class Loop {
     const gain = this.lastMissLatency - (start - release);
     const held =
       runtime > 0 && index === this.lastMiss + 1 && gain > 0 && gain < MAX_RECOVERY_PER_PERIOD * this.period;
-    const maySkip = this.paced && !this.releases.catchUp;
+    const maySkip = this.paced && this.releases.catchUp === 0;
     if (held && maySkip && start - release > this.deadline - runtime) this.skipNext = 1;
     this.lastMiss = index;
     this.lastMissLatency = start - release;
@@ -277,8 +289,8 @@ export class Loop {
     stats[CPU_TIME] = clock[0] - stats[CPU_AT_ORIGIN];
     this.publishPolicy();
     clocks.now(clock);
-    stats[ELAPSED] = clock[0] - this.origin;
-    this.sampleAt = stats[ELAPSED] + SAMPLE_EVERY;
+    stats[ELAPSED] = clock[0] - stats[STARTED_AT];
+    this.sampleAt = clock[0] - this.origin + SAMPLE_EVERY;
   }
 
   /** Not once the loop is told to stop, since whoever stops it may take the reservation away first. */

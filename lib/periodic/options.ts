@@ -1,7 +1,7 @@
 // The options and the job that the three loops share.
 
 import { type Check, unitHint } from '../core/check.js';
-import { type Duration, formatDuration, MS } from '../core/duration.js';
+import { type Duration, exactDuration, formatDuration, MS, SECOND } from '../core/duration.js';
 import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
 import { Releases } from '../core/releases.js';
 import { MAX_TRACE_RECORDS } from '../core/run.js';
@@ -13,9 +13,10 @@ import {
   readTiming,
 } from '../reservation/index.js';
 import type { V8ThreadOptions } from '../supervisor/helper-threads.js';
+import { fromHrtime, now } from '../sys/clock.js';
 import { Flag } from '../sys/syscalls.js';
 import type { LoopCommands } from './control.js';
-import { Loop } from './loop.js';
+import { Loop, type Start } from './loop.js';
 import type { SharedLoopState } from './shared-state.js';
 
 /** What every loop takes. */
@@ -24,8 +25,13 @@ export interface LoopOptions extends AutoRuntimeOptions, V8ThreadOptions, Omit<D
   duration?: Duration;
   /** Its name in statistics and warnings. Default `'loop'`. */
   name?: string;
-  /** After a stall, run every job that came due, and not only the newest. Default false. */
-  catchUp?: boolean;
+  /** After a stall, run every job that came due, and not only the newest. A number is the most that are made up for. Default false. */
+  catchUp?: boolean | number;
+  /**
+   * When job 0 is due, on the clock of `process.hrtime.bigint()`. Default now. If that is over a period ago, as another
+   * loop's `origin` may be, the loop joins that schedule at its next job.
+   */
+  startAt?: bigint;
   /** If the thread cannot be reserved, on any OS, run as an ordinary one, and say why in the result. Default false. */
   fallback?: boolean;
   /** Make the runtime a floor, so that the thread gets more when it needs more. Default true for a ticker and for `'auto'`, and else false. */
@@ -53,14 +59,19 @@ export interface Job {
 }
 
 /** What a loop really passes to its job. */
-export interface LoopJob extends Job, LoopCommands {}
+export interface LoopJob extends Job, LoopCommands {
+  /** Where the job's times count from, on the clock of `process.hrtime.bigint()`. */
+  readonly origin: bigint;
+}
 
 export interface LoopConfig {
   name: string;
   /** As at the start. The loop's shared state has the timing after each `update`. */
   request: ReservationRequest;
   duration: number;
-  catchUp: boolean;
+  /** The most jobs that are made up for after a stall. */
+  catchUp: number;
+  startAt?: Start;
   fallback: boolean;
   paused: boolean;
   trace: boolean;
@@ -73,6 +84,7 @@ export const LOOP_KEYS = [
   'duration',
   'name',
   'catchUp',
+  'startAt',
   'fallback',
   'reclaim',
   'paused',
@@ -90,6 +102,34 @@ function readRunLength(field: Check, period: number): number {
   return duration;
 }
 
+function readCatchUp(field: Check): number {
+  if (typeof field.value === 'number')
+    return field.value === Number.POSITIVE_INFINITY ? field.value : field.integer(0, 2 ** 31 - 1);
+  if (field.given && typeof field.value !== 'boolean')
+    field.fail('must be true, false, or the most jobs to make up for');
+  return field.value ? Number.POSITIVE_INFINITY : 0;
+}
+
+function readStart(field: Check, period: number): Start {
+  const time = fromHrtime(field.instant());
+  const periodsAgo = (now() - time) / period;
+  return { time, firstJob: periodsAgo > 1 ? Math.ceil(periodsAgo) : 0 };
+}
+
+let warnedOfUnit = false;
+
+/** A bare period that is valid as nanoseconds, but whole minutes as milliseconds, or too short for an unsized loop. */
+function warnOfUnit(check: Check): void {
+  const [period, runtime] = [check.at('period').value, check.at('runtime').value];
+  if (warnedOfUnit || typeof period !== 'number' || typeof runtime === 'number' || check.problems.length > 0)
+    return;
+  warnedOfUnit = period < MS || (period % 60_000 === 0 && period % MS !== 0 && period <= 86_400_000);
+  if (warnedOfUnit)
+    process.emitWarning(
+      `period is ${period}, which is ${formatDuration(period)}, or ${Math.round(SECOND / period)} jobs a second.${unitHint(period)} To keep it, write '${exactDuration(Math.round(period))}'.`,
+    );
+}
+
 export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): LoopConfig {
   const timing = readTiming(check, kind);
   const duration = check
@@ -103,6 +143,7 @@ export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): 
         `a trace holds at most ${MAX_TRACE_RECORDS} jobs`,
         ' Give a shorter duration, or turn trace off.',
       );
+  warnOfUnit(check);
   const reclaim = check.at('reclaim').flag(kind === 'ticker' || timing.auto !== undefined);
   return {
     name: readName(check.at('name'), 'loop'),
@@ -114,7 +155,8 @@ export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): 
       boostV8Threads: check.at('boostV8Threads').flag(true),
     },
     duration,
-    catchUp: check.at('catchUp').flag(false),
+    catchUp: readCatchUp(check.at('catchUp')),
+    startAt: check.at('startAt').or(undefined, (field) => readStart(field, timing.period)),
     fallback: check.at('fallback').flag(false),
     paused: check.at('paused').flag(false),
     trace,
@@ -127,6 +169,8 @@ type Methods = Pick<LoopJob, 'stop' | 'update' | keyof LoopCommands>;
 /** The loop for `config`, and the object that its jobs get. */
 export function createLoop(config: LoopConfig, state: SharedLoopState, methods: Methods): [Loop, LoopJob] {
   const current = { index: 0, release: Number.NaN, start: Number.NaN, skipped: 0, ...methods };
+  // Not among the fields that a copy of the job gets, since a bigint has no JSON.
+  const job = Object.defineProperty(current, 'origin', { get: () => state.origin }) as LoopJob;
   const releases = new Releases(0, config.request.period, null, config.catchUp);
-  return [new Loop({ state, releases, paced: true, current, trace: config.trace }), current];
+  return [new Loop({ state, releases, paced: true, current, trace: config.trace }), job];
 }

@@ -6,7 +6,7 @@ import { Releases } from '../core/releases.js';
 import type { TaskRun } from '../core/run.js';
 import { type JobStats, Tally } from '../core/tally.js';
 import { changeTiming, paramsOf, type ReservationRequest, type Timing } from '../reservation/index.js';
-import { cpuTime, now } from '../sys/clock.js';
+import { cpuTime, now, toHrtime } from '../sys/clock.js';
 import { policyName } from '../sys/syscalls.js';
 import { announceChange, commandFlagsOf, LoopControl, PAUSED, STOP } from './control.js';
 
@@ -16,11 +16,11 @@ export const [RUNTIME, DEADLINE, PERIOD, AUTO_MIN, AUTO_MAX] = [0, 1, 2, 3, 4];
 export const [POLICY, ELAPSED, CPU_TIME, ORIGIN, DURATION, CPU_AT_ORIGIN, LAST_RELEASE, CATCH_UP, ENDED] = [
   5, 6, 7, 8, 9, 10, 11, 12, 13,
 ];
-export const LONGEST_STALL = 14;
-const STATS = 15;
+export const [LONGEST_STALL, STARTED_AT] = [14, 15];
+const STATS = 16;
 
 export interface LoopMemory {
-  stats: SharedArrayBuffer;
+  stats: ArrayBufferLike;
   commands: SharedArrayBuffer;
 }
 
@@ -39,12 +39,25 @@ export class SharedLoopState {
     this.tally = new Tally(this.stats.subarray(STATS));
   }
 
-  static create(timing: Timing, control = new LoopControl()): SharedLoopState {
-    const stats = new SharedArrayBuffer(8 * (STATS + Tally.CELLS));
+  /** A loop that stays on this thread can have plain memory, which is quicker to get. */
+  static create(
+    timing: Timing,
+    control = new LoopControl(),
+    Memory: new (bytes: number) => ArrayBufferLike = SharedArrayBuffer,
+  ): SharedLoopState {
+    const stats = new Memory(8 * (STATS + Tally.CELLS));
     const state = new SharedLoopState({ stats, commands: control.buffer });
-    state.stats[LAST_RELEASE] = Number.NaN;
+    state.stats[LAST_RELEASE] = state.stats[ORIGIN] = Number.NaN;
     state.setTiming(timing);
     return state;
+  }
+
+  get origin(): bigint {
+    return Number.isNaN(this.stats[ORIGIN]) ? 0n : toHrtime(this.stats[ORIGIN]);
+  }
+
+  get paused(): boolean {
+    return this.commandFlags[PAUSED] !== 0;
   }
 
   get timing(): Timing {
@@ -92,14 +105,16 @@ export class SharedLoopState {
     const last = stats[LAST_RELEASE];
     let longestStall = stats[LONGEST_STALL];
     if (stats[ENDED] || Number.isNaN(last)) return { ...this.read(name), longestStall };
-    const releases = new Releases(last, timing.period, null, stats[CATCH_UP] !== 0);
-    if (!this.commandFlags[PAUSED] && !this.commandFlags[STOP]) {
+    const releases = new Releases(last, timing.period, null, stats[CATCH_UP]);
+    if (!this.paused && !this.commandFlags[STOP]) {
       tally.close(releases, 1, paramsOf(timing).deadline, Math.min(elapsed, stats[DURATION]), counts);
       if (releases.at(1) < stats[DURATION])
         longestStall = Math.max(longestStall, Math.round(elapsed - releases.at(1)));
     }
     const run = { ...this.read(name, tally.stats(counts)), longestStall };
     const used = tid === undefined ? null : cpuTime(tid);
-    return used === null ? run : { ...run, cpuShare: (used - stats[CPU_AT_ORIGIN]) / elapsed };
+    return used === null
+      ? run
+      : { ...run, cpuShare: (used - stats[CPU_AT_ORIGIN]) / (now() - stats[STARTED_AT]) };
   }
 }

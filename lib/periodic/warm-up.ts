@@ -35,9 +35,9 @@ export function warmUp(current: LoopJob, period: number): void {
     };
     // Several functions, so that V8 does not tie the compiled loop to one job.
     const job = stopping.bind(null);
-    const releases = new Releases(OFFSET, timing.period, null, false);
+    const releases = new Releases(OFFSET, timing.period, null, 0);
     new BlockingDriver(new Loop({ state, releases, paced: true, current, trace: false }), job).run(
-      now() - OFFSET,
+      { time: now() - OFFSET, firstJob: 0 },
       2 * OFFSET,
     );
   }

@@ -5,13 +5,12 @@ import { pathToFileURL } from 'node:url';
 import type { ResourceLimits, Worker, WorkerOptions } from 'node:worker_threads';
 import type { Steps } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
-import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
-import type { TaskRun, TracedTaskRun } from '../core/run.js';
-import { guardForWorker, Holder, type Usage } from '../reservation/index.js';
+import type { Fallback, TaskRun, TracedTaskRun } from '../core/run.js';
+import { guardForWorker, Holder } from '../reservation/index.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
-import { type LoopHandle, LoopOutcome } from './handle.js';
+import { type BackgroundLoop, GRACE_MS, Handle, type LoopHandle } from './handle.js';
 import { type LoopConfig, readLoopConfig } from './options.js';
 import { ENDED, type SharedLoopState } from './shared-state.js';
 import type { PeriodicReport, PeriodicThreadInit, StartReport } from './worker-thread.js';
@@ -23,6 +22,8 @@ export interface PeriodicWorkerOptions extends PeriodicOptions {
   transferList?: WorkerOptions['transferList'];
   /** As for a `Worker`. By default the young generation is 3 MB, which keeps each collection short. */
   resourceLimits?: ResourceLimits;
+  /** Stops the loop, and terminates a job that has not returned within 200 ms. If it is aborted already, the call rejects with its reason. */
+  signal?: AbortSignal;
 }
 
 /** A loop that blocks a worker thread of its own. */
@@ -38,117 +39,120 @@ export interface PeriodicWorker<Result extends TaskRun = TaskRun> extends LoopHa
 /** A young generation this small is collected more often, but each time fits in a job's budget. */
 const SMALL_YOUNG_GENERATION: ResourceLimits = { maxYoungGenerationSizeMb: 3 };
 
-/** How long a stopped loop keeps its reservation, and an ended one its thread. */
-const GRACE_MS = 200;
-
 type Link = WorkerLink<PeriodicThreadInit, PeriodicReport>;
 
-class LoopThread implements PeriodicWorker {
-  readonly #config: LoopConfig;
-  readonly #state: SharedLoopState;
-  readonly #link: Link;
-  /** It acts for the worker's own holder, so that no job waits for a change. */
-  readonly #holder: Holder;
-  readonly #outcome: LoopOutcome;
-  #result?: TaskRun;
+class LoopThread implements BackgroundLoop {
+  readonly finished: Promise<TaskRun>;
+  private result?: TaskRun;
 
-  constructor(config: LoopConfig, state: SharedLoopState, link: Link, holder: Holder) {
-    [this.#config, this.#state, this.#link, this.#holder] = [config, state, link, holder];
-    this.#outcome = new LoopOutcome(config.name, this.#conclude());
+  /** `holder` acts for the worker's own, so that no job waits for a change. */
+  constructor(
+    private readonly config: LoopConfig,
+    readonly state: SharedLoopState,
+    readonly link: Link,
+    readonly holder: Holder,
+  ) {
+    this.finished = this.conclude();
   }
 
-  get worker(): Worker {
-    return this.#link.worker;
+  get failure(): Link['failure'] {
+    return this.link.failure;
   }
 
-  get tid(): number {
-    return this.#link.target?.tid ?? 0;
-  }
-
-  get done(): Promise<TaskRun> {
-    return this.#outcome.done;
-  }
-
-  get usage(): () => Usage {
-    return this.#holder.usage;
+  get fallback(): Fallback | undefined {
+    return this.holder.fallback;
   }
 
   stats(): TaskRun {
-    const [link, state] = [this.#link, this.#state];
-    if (link.failure) throw link.failure.error;
+    const { link, state } = this;
     return (
-      this.#result ?? {
-        ...state.readLive(this.#config.name, link.target?.tid),
-        ...this.#holder.describe(state.timing, true),
+      this.result ?? {
+        ...state.readLive(this.config.name, link.target?.tid),
+        ...this.holder.describe(state.timing, true),
       }
     );
   }
 
-  update(params: Partial<DeadlineParams>): Promise<void> {
-    return this.#holder.run(this.#change(params));
-  }
-
-  pause(): void {
-    this.#state.control.pause();
-  }
-
-  resume(): void {
-    this.#state.control.resume();
-  }
-
-  shift(by: Duration): void {
-    this.#state.control.shift(by);
-  }
-
-  async stop(): Promise<TaskRun> {
-    const { done } = this;
-    this.#state.control.stop();
-    await Promise.race([this.#link.exited, delay(GRACE_MS, undefined, { ref: false })]);
-    await this.#link.releaseAndJoin();
-    return done;
-  }
-
-  async terminate(): Promise<TaskRun> {
-    const { done } = this;
-    if (!this.#link.failure) this.#result = this.stats();
-    this.#state.control.stop();
-    this.worker.terminate();
-    await this.#link.releaseAndJoin();
-    return done;
-  }
-
-  async [Symbol.asyncDispose](): Promise<void> {
-    await this.stop();
-  }
-
-  /** Returns the time from which the change holds. */
-  *#change(params: Partial<DeadlineParams>): Steps<number> {
-    if (this.#link.failure) throw this.#link.failure.error;
-    const timing = this.#state.changed(params, 'blocking-loop');
-    const effectiveAt = yield* this.#holder.change(
-      { ...this.#config.request, ...timing },
+  *change(params: Partial<DeadlineParams>): Steps<number> {
+    const timing = this.state.changed(params, 'blocking-loop');
+    const effectiveAt = yield* this.holder.change(
+      { ...this.config.request, ...timing },
       params.runtime !== undefined,
     );
-    this.#state.setTiming(timing);
+    this.state.setTiming(timing);
     return effectiveAt;
   }
 
-  async #conclude(): Promise<TaskRun> {
-    const link = this.#link;
+  keepAlive(keep: boolean): void {
+    this.link.worker[keep ? 'ref' : 'unref']();
+  }
+
+  async stop(): Promise<TaskRun> {
+    await this.askToStop();
+    await this.link.releaseAndJoin();
+    return this.finished;
+  }
+
+  abort(): void {
+    // An error reaches the user through `finished`.
+    this.askToStop().then((exited) => (exited ? undefined : this.terminate().catch(() => {})));
+  }
+
+  async terminate(): Promise<TaskRun> {
+    this.result = this.stats();
+    this.state.control.stop();
+    this.link.worker.terminate();
+    await this.link.releaseAndJoin();
+    return this.finished;
+  }
+
+  /** Resolves with whether the thread has ended in time. */
+  private askToStop(): Promise<boolean> {
+    // The process must not end under a caller who awaits the result.
+    this.keepAlive(true);
+    this.state.control.stop();
+    return Promise.race([this.link.exited.then(() => true), delay(GRACE_MS, false, { ref: false })]);
+  }
+
+  private async conclude(): Promise<TaskRun> {
+    const { link } = this;
     try {
       let report = await link.next();
       for (; 'warning' in report; report = await link.next()) process.emitWarning(report.warning);
-      if ('result' in report) this.#result = report.result;
+      if ('result' in report) this.result = report.result;
       // The job's module may have left a timer or a socket open.
-      setTimeout(() => this.worker.terminate(), GRACE_MS).unref();
+      setTimeout(() => link.worker.terminate(), GRACE_MS).unref();
     } catch (error) {
       // Neither terminate() nor a job's process.exit(0) is a failure.
-      if (!this.#result && (await link.exited) !== 0) link.fail(error);
+      if (!this.result && (await link.exited) !== 0) link.fail(error);
     }
     await link.exited;
-    this.#state.stats[ENDED] = 1;
+    this.state.stats[ENDED] = 1;
     await link.releaseAndJoin();
+    if (link.failure) throw link.failure.error;
     return this.stats();
+  }
+}
+
+class WorkerHandle extends Handle implements PeriodicWorker {
+  readonly #thread: LoopThread;
+
+  constructor(name: string, thread: LoopThread, signal: AbortSignal | undefined) {
+    super(name, thread, signal);
+    this.#thread = thread;
+  }
+
+  get worker(): Worker {
+    return this.#thread.link.worker;
+  }
+
+  get tid(): number {
+    return this.#thread.link.target?.tid ?? 0;
+  }
+
+  terminate(): Promise<TaskRun> {
+    // Through `done`, which notes that a job's error has been asked for.
+    return this.#thread.terminate().catch((error) => this.done.then(() => Promise.reject(error)));
   }
 }
 
@@ -186,10 +190,13 @@ export async function startPeriodic(
   options: PeriodicWorkerOptions,
 ): Promise<PeriodicWorker> {
   const check = Check.of(options, 'options');
-  if (!check.object([...PERIODIC_KEYS, 'workerData', 'transferList', 'resourceLimits'])) check.finish();
+  if (!check.object([...PERIODIC_KEYS, 'workerData', 'transferList', 'resourceLimits', 'signal']))
+    check.finish();
   const config = readLoopConfig(check, 'blocking-loop');
   const url = moduleUrl(Check.of(module, 'module', check));
+  const signal = check.at('signal').signal();
   const state = createState(check, config);
+  signal?.throwIfAborted();
   guardForWorker(config.request.flags, config.fallback);
   const { workerData, transferList, resourceLimits } = options;
   const link: Link = WorkerLink.start(
@@ -198,5 +205,9 @@ export async function startPeriodic(
     { workerData, transferList, resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits } },
   );
   const { holderId, fallback } = (await link.next()) as StartReport;
-  return new LoopThread(config, state, link, new Holder(link.target, holderId).begin(fallback));
+  const thread = new LoopThread(config, state, link, new Holder(link.target, holderId).begin(fallback));
+  const handle = new WorkerHandle(config.name, thread, signal);
+  // The loop starts just after its report, and `origin` is known from then on.
+  while (handle.origin === 0n && (config.startAt || !state.paused) && !state.stats[ENDED]) await delay(1);
+  return handle;
 }

@@ -22,6 +22,8 @@ export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, T
   reclaim?: boolean;
   /** If the thread cannot be reserved, go on without, and say why in the result's `fallback`. Default false. */
   fallback?: boolean;
+  /** Ends the reservation, as `release` does. If it is aborted already, the call rejects with its reason. */
+  signal?: AbortSignal;
 }
 
 const SWITCHES = ['reclaim', 'boostThreadPool', 'boostV8Threads'];
@@ -30,11 +32,12 @@ export function readEventLoopOptions(
   options: EventLoopOptions,
 ): [request: ReservationRequest, mayFallBack: boolean] {
   const check = Check.of(options, 'options');
-  if (!check.object(['runtime', 'period', ...AUTO_KEYS, 'fallback', ...SWITCHES])) check.finish();
+  if (!check.object(['runtime', 'period', ...AUTO_KEYS, 'fallback', 'signal', ...SWITCHES])) check.finish();
   const { runtime = 'auto', period = EVENT_LOOP_PERIOD } = options;
   const timing = readTiming(Check.of({ ...options, runtime, period }, 'options', check), 'event-loop');
   const [reclaim, boostThreadPool, boostV8Threads] = SWITCHES.map((key) => check.at(key).flag(true));
   const mayFallBack = check.at('fallback').flag(false);
+  check.at('signal').signal();
   check.finish();
   const flags = Flag.RESET_ON_FORK | (reclaim ? Flag.RECLAIM : 0);
   return [{ kind: 'event-loop', ...timing, flags, boostThreadPool, boostV8Threads }, mayFallBack];
@@ -56,7 +59,11 @@ export function readEventLoopOptions(
  */
 export async function reserveEventLoop(options: EventLoopOptions = {}): Promise<Reservation> {
   const [request, mayFallBack] = readEventLoopOptions(options);
+  const { signal } = options;
+  signal?.throwIfAborted();
   const holder = new Holder(identifySelf());
   await holder.reserve(request, mayFallBack);
-  return reservationOf(holder, request);
+  if (signal?.aborted) await holder.run(holder.end({ atAllCosts: true }));
+  signal?.throwIfAborted();
+  return reservationOf(holder, request, signal);
 }

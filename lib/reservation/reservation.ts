@@ -60,8 +60,12 @@ export interface Budget {
   deadline: number;
 }
 
-export function reservationOf(holder: Holder, timing: Timing): Reservation {
-  const end = (): Promise<void> => holder.run(holder.end());
+export function reservationOf(holder: Holder, timing: Timing, signal?: AbortSignal): Reservation {
+  const end = (): Promise<void> =>
+    holder.run(holder.end()).then(() => signal?.removeEventListener('abort', abort));
+  const abort = (): void =>
+    void holder.run(holder.end({ atAllCosts: true })).catch((error) => process.emitWarning(error));
+  signal?.addEventListener('abort', abort, { once: true });
   return Object.freeze({
     tid: holder.target?.tid ?? 0,
     ...paramsOf(timing),

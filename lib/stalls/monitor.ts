@@ -10,7 +10,7 @@ import { MS } from '../core/duration.js';
 import type { Interval } from '../core/run.js';
 import type { Stall } from '../core/stall.js';
 import { optionalAddon, otherRuntime } from '../sys/addon.js';
-import { now } from '../sys/clock.js';
+import { now, toHrtime } from '../sys/clock.js';
 import { type Evidence, explain } from './explain.js';
 import { describeStall } from './message.js';
 import { type Sample, takeSample } from './sample.js';
@@ -155,7 +155,7 @@ class Monitor {
       evidence = evidenceFor(pending.duration + this.interval / 2);
     const explanation = explain(evidence);
     const { duration } = evidence;
-    const at = process.hrtime.bigint() - BigInt(Math.round(now() - end + duration));
+    const at = toHrtime(end - duration);
     return {
       at,
       duration,

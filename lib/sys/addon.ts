@@ -109,7 +109,7 @@ export interface Addon {
   exec(argv: Buffer): Status;
 
   readonly ProbeThread: new () => ProbeThread;
-  readonly Timer: new () => Timer & { open(cell: Float64Array, onExpiry: () => void): Status };
+  readonly Timer: new () => Timer & { open(cell: Float64Array, onExpiry: () => boolean): Status };
   readonly SwitchRing: new () => SwitchRing;
 }
 

@@ -1,7 +1,7 @@
 // Clocks and sleeps: the addon's where it loads, and otherwise the nearest that Node has.
 
 import { MS, US } from '../core/duration.js';
-import { type Addon, optionalAddon } from './addon.js';
+import { type Addon, optionalAddon, otherRuntime } from './addon.js';
 
 export type Clocks = Pick<Addon, 'now' | 'sleepUntil' | 'cpuTime'>;
 
@@ -52,3 +52,20 @@ export function sleepUntil(time: number): void {
   cell[0] = Math.ceil(time);
   clocks().sleepUntil(cell);
 }
+
+let hrtimeAtZero: bigint | undefined;
+
+/** Node reads the same clock as the addon. Another runtime may count from elsewhere, and is then measured, erring late. */
+function hrtimeOffset(): bigint {
+  const native = optionalAddon();
+  hrtimeAtZero ??= !native
+    ? 0n
+    : otherRuntime()
+      ? process.hrtime.bigint() - BigInt(now())
+      : BigInt(native.originSeconds) * 1_000_000_000n;
+  return hrtimeAtZero;
+}
+
+/** A time of `process.hrtime.bigint()` on the clock of `now`, and back. */
+export const fromHrtime = (time: bigint): number => Number(time - hrtimeOffset());
+export const toHrtime = (time: number): bigint => BigInt(Math.round(time)) + hrtimeOffset();

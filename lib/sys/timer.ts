@@ -1,4 +1,5 @@
 // Timers for an absolute time on the event loop: the addon's timerfd, or Node's own timers.
+// Each calls `onExpiry` again for as long as that returns true.
 
 import { MS } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
@@ -7,7 +8,7 @@ import { now } from './clock.js';
 import { errnoName } from './syscalls.js';
 
 /** Throws if this runtime has no addon, or no libuv event loop to poll a timerfd. */
-export function openTimerfd(time: Float64Array, onExpiry: () => void): Timer {
+export function openTimerfd(time: Float64Array, onExpiry: () => boolean): Timer {
   const runtime = otherRuntime();
   if (runtime) {
     const message = `The ticker's timer needs Node's event loop, and this is ${runtime}. With fallback: true it uses plain timers.`;
@@ -28,14 +29,18 @@ export function openTimerfd(time: Float64Array, onExpiry: () => void): Timer {
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 /** It is up to a few milliseconds late, and can be early. */
-export function openPlainTimer(time: Float64Array, onExpiry: () => void): Timer {
+export function openPlainTimer(time: Float64Array, onExpiry: () => boolean): Timer {
   let timeout: NodeJS.Timeout | undefined;
-  let alive = true;
+  let [alive, closed] = [true, false];
+  const fire = (): void => {
+    while (onExpiry());
+  };
   const timer: Timer = {
     set() {
       clearTimeout(timeout);
+      if (closed) return;
       timeout = setTimeout(
-        onExpiry,
+        fire,
         Math.min(Math.max(Math.ceil((time[0] - now()) / MS), 0), LONGEST_TIMEOUT_MS),
       );
       timer.keepAlive(alive);
@@ -45,7 +50,10 @@ export function openPlainTimer(time: Float64Array, onExpiry: () => void): Timer 
       if (keep) timeout?.ref();
       else timeout?.unref();
     },
-    close: () => clearTimeout(timeout),
+    close() {
+      closed = true;
+      clearTimeout(timeout);
+    },
   };
   return timer;
 }

@@ -9,6 +9,7 @@ const PRIVILEGED = [
   'bursts',
   'neighbours',
   'stalls',
+  'timers',
   'auto',
   'loop',
   'syscalls',

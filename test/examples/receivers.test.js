@@ -1,6 +1,7 @@
 // Each example that does I/O is judged where its data arrives: at a reserved receiver on loopback, under load.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { setTimeout as delay } from 'node:timers/promises';
 import { getDeadline, reserveEventLoop } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
@@ -111,4 +112,47 @@ test('metrics.js', async () => {
   expect(second[0]).toBeGreaterThan(0);
   const text = await (await fetch(url)).text();
   expect(text.match(/^event_loop_stall\w+\{cause="[a-z-]+"\} /gm)).toHaveLength(14);
+});
+
+test('timed-events.js', async () => {
+  const { packets, port } = await udpReceiver();
+  const player = await example('timed-events.js', port);
+  expect(await underLoad(8, player.line)).toBe('Played 40 events.');
+  await expect
+    .poll(() => packets.map(({ data }) => data[1]))
+    .toEqual(Array.from({ length: 40 }, (_, at) => 40 + at));
+  const offsets = packets.map(({ at }, index) => at - 25 * index - (index % 2) * 8.5);
+  expectTiming(offsets.filter((offset) => Math.abs(offset - median(offsets)) < 0.5).length).toBeGreaterThan(
+    32,
+  );
+});
+
+test('many-streams.js', async () => {
+  const { packets, port } = await udpReceiver();
+  const sender = await example('many-streams.js', port);
+  expectTiming(Number(/\d+/.exec(await underLoad(8, sender.line)))).toEqual(within(4500, 5000));
+  expect(new Set(packets.map(({ data }) => data[0])).size).toBe(100);
+  for (const id of [0, 37, 99])
+    expectPaced(
+      packets.filter(({ data }) => data[0] === id),
+      20,
+    );
+});
+
+test('poller.js', async () => {
+  const replies = [(response) => response.writeHead(500).end(), () => {}, (response) => response.destroy()];
+  const server = createServer((_, response) => (replies.shift() ?? ((it) => it.end('well')))(response));
+  onTestFinished(() => server.close().closeAllConnections());
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const poller = await example('poller.js', `http://127.0.0.1:${server.address().port}/`);
+  let printed = '';
+  poller.stdout.on('data', (chunk) => {
+    printed += chunk;
+  });
+  await expect.poll(() => printed, { timeout: 9000 }).toContain('well');
+  poller.kill('SIGINT');
+  expect(await poller.ended).toEqual([0, null]);
+  expectTiming(printed).toMatch(
+    /failed: The status is 500.*\n.*failed: .*timeout\n.*failed: fetch failed\npoll \d+: well/,
+  );
 });

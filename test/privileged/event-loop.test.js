@@ -2,8 +2,9 @@
 
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { getDeadline, parseDuration, runPeriodic, startTicker } from 'sched-deadline';
+import { getDeadline, parseDuration, reserveEventLoop, runPeriodic, startTicker } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { needPrivilege, needTool } from '../support/needs.js';
@@ -119,4 +120,20 @@ test('a change of period that leaves the share as it is makes no syscall', (cont
     .split(/same share|another share|done/)
     .map((part) => part.split('sched_setattr').length - 1);
   expect(calls.slice(1, 3)).toEqual([0, 1]);
+});
+
+test.each([
+  ['reserveEventLoop', (signal) => reserveEventLoop({ signal })],
+  [
+    'a ticker whose job never settles',
+    (signal) => startTicker({ period: '10ms', runtime: '1ms', signal }, () => new Promise(() => {})),
+  ],
+])('an abort frees the reservation of %s, and one that came first is refused', async (_, reserve) => {
+  const [free, controller] = [freeBandwidth(), new AbortController()];
+  await reserve(controller.signal);
+  await delay(30);
+  controller.abort('why');
+  await expect.poll(freeBandwidth, { timeout: 5000 }).toBe(free);
+  await expect(reserve(controller.signal)).rejects.toBe('why');
+  expect(await getDeadline(0)).toBeNull();
 });

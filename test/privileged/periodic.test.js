@@ -263,3 +263,15 @@ describe('startPeriodic', () => {
     expectTiming(performance.now() - began).toBeLessThan(2000);
   });
 });
+
+test('the blocking loops start at startAt, and so keep in step with each other', async () => {
+  const options = { runtime: '2ms', period: '10ms', duration: '100ms', catchUp: 2, trace: true };
+  const startAt = process.hrtime.bigint() + 500_000_000n;
+  const worker = await startPeriodic(IDLE_JOB, { ...options, startAt });
+  const times = [];
+  const own = runPeriodic({ ...options, startAt: worker.origin }, ({ origin, release }) =>
+    times.push([origin, process.hrtime.bigint() >= origin + BigInt(release)]),
+  );
+  expect([worker.origin, times]).toEqual([startAt, times.map(() => [startAt, true])]);
+  expectTiming([own.released, (await worker.done).released, own.cpuShare]).toEqual([10, 10, within(0, 0.1)]);
+});

@@ -45,3 +45,11 @@ test("the README's figures, and its chart's, stand in the benchmarks' tables", (
   expect(figures.length).toBeGreaterThan(7);
   expect(figures.filter((figure) => !cells.includes(figure))).toEqual([]);
 });
+
+test('the recipe for testing a job passes', () => {
+  const code = blocksOf('recipes.md', 'js').find((text) => text.includes('node:test'));
+  expect(run([process.execPath, '--input-type=module', '-e', code])).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/pass 1/),
+  });
+});

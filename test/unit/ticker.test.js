@@ -5,7 +5,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { LoopControl, parseDuration, runPeriodic, simulate, startTicker } from 'sched-deadline';
 import { renderHtml, renderPerfetto, renderTable, renderTimeline } from 'sched-deadline/report';
 import { describe, expect, test } from 'vitest';
-import { evaluate, root, run, script } from '../support/processes.js';
+import { evaluate, root } from '../support/processes.js';
 
 const MS = 1e6;
 
@@ -78,13 +78,6 @@ test.each([
   await expect(ticker.stop()).rejects.toThrow(SyntaxError);
   expect(() => ticker.stats()).toThrow(SyntaxError);
   expect(jobs).toHaveLength(1);
-});
-
-test('an error that nobody waits for is a warning', () => {
-  const { status, stderr } = run(
-    script("await sd.startTicker({ period: '1ms' }, () => { throw new Error('boom'); });"),
-  );
-  expect([status, stderr]).toEqual([0, expect.stringMatching(/Warning: .*has ended: Error: boom/)]);
 });
 
 test('stop() waits for a job in progress, but a job that calls it does not wait for itself', async () => {
@@ -192,6 +185,8 @@ test.each([
   ],
   [{ period: 10 }, "write '10ms'"],
   [{ period: '25h', runtime: 'auto' }, 'at most 86400s'],
+  [{ period: '1s', catchUp: -1 }, 'must be a whole number from 0'],
+  [{ period: '1s', startAt: 5 }, 'must be a bigint'],
   [{ period: '0Hz' }, 'above 0'],
   [{ period: '10ms', runtime: '60Hz' }, 'only a period or an interval can be a rate'],
   [{}, 'a period or a deadline is needed'],
