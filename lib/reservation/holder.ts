@@ -20,6 +20,7 @@ import { lookUp } from './registry.js';
 import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
 import { settleBeforeSetuid } from './setuid.js';
 import { ThreadReservation } from './thread-reservation.js';
+import { joinTwins, leaveTwins, offerToTwins, type Twins } from './twins.js';
 import { NO_USAGE, type Usage, usageMeter } from './usage.js';
 
 /** What to report in place of throwing `error`. It throws it after all, unless `allowed` and the host is to blame. */
@@ -68,6 +69,7 @@ export class Holder {
   private supervised?: SupervisorMeter;
   /** Set once the bandwidth for its short deadline has been refused. */
   private ignoresDeadline = false;
+  private twins?: Twins;
 
   /** Without a `target`, as where threads cannot be identified, it can only fall back. Two holders with one `id` act as one. */
   constructor(
@@ -100,7 +102,10 @@ export class Holder {
       if (request.kind === 'direct') this.id = thread.directHolder ?? newHolderId();
       if (!this.started) this.startMeters();
       const asked = now();
-      const effectiveAt = yield* this.set(request);
+      const twins = joinTwins(request, (id) => id in thread.requests);
+      const effectiveAt = twins ? 0 : yield* this.set(request);
+      this.twins = twins ?? offerToTwins(request, this.id);
+      this.id = this.twins?.id ?? this.id;
       if (!this.started && now() - asked > EVENT_LOOP_PERIOD) this.startMeters();
       [this.started, this.released] = [true, false];
       if (request.kind !== 'direct') warnIfNiced();
@@ -134,6 +139,7 @@ export class Holder {
     const { thread } = this;
     const held = this.request;
     if (held) this.supervised?.update();
+    this.partFromTwins(this.idOfItsOwn());
     try {
       yield* thread.end(this.id);
     } catch (error) {
@@ -175,6 +181,16 @@ export class Holder {
     return this;
   }
 
+  /** While it shares an entry, changing or ending that would be the others' business too. */
+  private idOfItsOwn(): string {
+    return this.twins && this.twins.count > 1 ? newHolderId() : this.id;
+  }
+
+  private partFromTwins(id: string): void {
+    leaveTwins(this.twins);
+    [this.id, this.twins] = [id, undefined];
+  }
+
   private startMeters(): void {
     this.readUsage = usageMeter(this.target);
     this.supervised = this.target && new SupervisorMeter(this.target.tid);
@@ -182,21 +198,22 @@ export class Holder {
 
   private *set(request: ReservationRequest): Steps<number> {
     const { thread } = this;
-    const before = reservedAttr(thread.target.tid);
+    const [before, id] = [reservedAttr(thread.target.tid), this.idOfItsOwn()];
     try {
-      yield* thread.set(this.id, this.ignoresDeadline ? { ...request, deadline: undefined } : request);
+      yield* thread.set(id, this.ignoresDeadline ? { ...request, deadline: undefined } : request);
     } catch (error) {
       publishRefusal(error);
       const paysForDeadline = request.kind === 'ticker' && request.deadline && request.flags & Flag.RECLAIM;
       if (!paysForDeadline || this.ignoresDeadline || (error as SchedError).reason !== 'bandwidth')
         throw error;
-      yield* thread.set(this.id, { ...request, deadline: undefined });
+      yield* thread.set(id, { ...request, deadline: undefined });
       this.ignoresDeadline = true;
       process.emitWarning(
         "A ticker's runtime is guaranteed within its period only, since within its deadline it would take more " +
           `bandwidth than is free. Lengthen the deadline, or lower the runtime. ${(error as Error).message.split('\n')[0]}`,
       );
     }
+    this.partFromTwins(id);
     // A loop does not wait out an old period that is no longer than an event loop's.
     const waits = before && (request.kind === 'direct' || before.period > EVENT_LOOP_PERIOD);
     return waits ? effectiveTime(thread.target.tid, before) : 0;

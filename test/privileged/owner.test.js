@@ -87,6 +87,23 @@ test('a hundred automatic tickers are one share', async () => {
   await Promise.all(tickers.map((ticker) => ticker.stop()));
 });
 
+test('automatic tickers that are alike still end, change and are cleared each by itself', async () => {
+  const start = () => startTicker({ period: '20ms', runtime: 'auto', reclaim: false }, () => {});
+  const [first, second, third] = [await start(), await start(), await start()];
+  const holding = () => [first, second, third].map((ticker) => ticker.usage().reservedShare > 0);
+  await first.stop();
+  await second.update({ runtime: '1ms', period: '5ms' });
+  expect([holding(), (await getDeadline(0)).period]).toEqual([[false, true, true], 5 * MS]);
+  await second.stop();
+  expect([holding(), (await getDeadline(0)).period]).toEqual([[false, false, true], 20 * MS]);
+  await clearDeadline(0);
+  const fourth = await start();
+  expect([holding(), fourth.usage().reservedShare > 0]).toEqual([[false, false, false], true]);
+  await fourth.stop();
+  expect(await held()).toBeNull();
+  await third.stop();
+});
+
 test('an earlier handle, released twice, leaves a later one alone', async () => {
   const ticker = await idle(tenMs(1));
   const first = await setDeadline(0, tenMs(2));
