@@ -22,6 +22,9 @@ const RESERVING = {
   retry: { count: 2, condition: /^\[timing\]/ },
 };
 
+/** The privileged tests that take longest. Without them `npm test` stays under five minutes on a slow machine. */
+const LONG = ['test/privileged/{commands,exits,release,supervisor,watching}.test.js'];
+
 export default defineConfig({
   root: fileURLToPath(new URL('..', import.meta.url)),
   test: {
@@ -33,7 +36,8 @@ export default defineConfig({
     server: { deps: { external: [/\/dist\//] } },
     projects: [
       project('unit', 60_000, 1, { maxWorkers: '100%' }),
-      project('privileged', 120_000, 2, RESERVING),
+      project('privileged', 120_000, 2, { ...RESERVING, exclude: LONG }),
+      project('long', 120_000, 7, { ...RESERVING, include: LONG }),
       project('agreement', 120_000, 3, RESERVING),
       project('examples', 120_000, 4, RESERVING),
       project('package', 240_000, 5, { maxWorkers: 1 }),

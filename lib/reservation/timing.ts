@@ -95,7 +95,7 @@ function withPlainPeriod(
   const period = readPeriod(change.period) as number;
   const { min, max } = knownPeriodLimits();
   return period >= min && period <= max && period >= (deadline ?? runtime) + 1
-    ? { runtime, deadline, period }
+    ? { runtime, deadline, period, auto }
     : undefined;
 }
 
@@ -122,7 +122,8 @@ export function changeTiming(timing: Timing, change: Partial<DeadlineParams>, ki
     kind,
   );
   given.finish();
-  if (!auto) return next;
+  // It is spread over the loop's first request, whose `auto` must not outlast a fixed runtime.
+  if (!auto) return { ...next, auto };
   const [min, max] = [auto.min, auto.max].map((time) =>
     Math.max(Math.round((time * deadlineOf(next)) / deadlineOf(timing)), MIN_RUNTIME),
   );

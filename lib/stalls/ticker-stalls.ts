@@ -14,7 +14,14 @@ export class TickerStalls {
   private reportedUntil = Number.NEGATIVE_INFINITY;
 
   constructor(onStall: WatchOptions['onStall']) {
-    this.watcher = new StallWatcher({ threshold: 0, ownStallsOnly: true }, onStall);
+    this.watcher = new StallWatcher({ threshold: 0, ownStallsOnly: true }, (stall) => {
+      try {
+        return onStall?.(stall);
+      } finally {
+        // A slow listener makes the next job late, and would be told of that for ever.
+        this.reportedUntil = now();
+      }
+    });
   }
 
   get stats(): StallStats {

@@ -39,7 +39,7 @@ test("the README's figures, and its chart's, stand in the benchmarks' tables", (
     .split('|')
     .map((cell) => cell.trim());
   const figures = [
-    ...read('README.md').matchAll(/\*\*(\d+)\*\*/g),
+    ...read('README.md').matchAll(/\*\*([\d.]+)\*\*/g),
     ...read('docs/lateness.svg').matchAll(/>(\d+) µs</g),
   ].map((match) => match[1]);
   expect(figures.length).toBeGreaterThan(7);

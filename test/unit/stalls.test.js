@@ -192,6 +192,16 @@ test("a ticker's longest stall counts from the oldest job, though that was skipp
   expect(JSON.parse(JSON.stringify(result))).toEqual(result);
 });
 
+test("a ticker's slow listener is not told of the lateness that it makes", async () => {
+  const stalls = [];
+  const onStall = ({ duration }) => stalls.push(duration) === 1 && block(1200);
+  const ticker = await startTicker({ period: '10ms', onStall }, () => {});
+  block(100);
+  await delay(1500);
+  const { longestStall } = await ticker.stop();
+  expect([longestStall > 1100 * MS, Math.max(...stalls) < 1100 * MS]).toEqual([true, true]);
+});
+
 describe('SCHED_DEADLINE_WATCH', () => {
   const watched = (code) =>
     run([process.execPath, '--import', 'sched-deadline/register', '-e', code], {
