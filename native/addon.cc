@@ -3,6 +3,14 @@
 #include "addon.h"
 
 #include <atomic>
+#include <new>
+
+#if defined(_GLIBCXX_RELEASE) && _GLIBCXX_RELEASE >= 11
+// GCC 11's std::vector calls this, which the oldest libstdc++ that Node runs on lacks.
+__attribute__((weak)) void std::__throw_bad_array_new_length() {
+  throw std::bad_array_new_length();
+}
+#endif
 
 static void ExportThisCopy(napi_env env, napi_value object) {
   Napi::Object exports(env, object);

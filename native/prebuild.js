@@ -37,10 +37,8 @@ function cannotBuild(arch, why) {
 
 function build(arch) {
   const libc = familySync() ?? 'glibc';
-  const sources = [
-    'binding.gyp',
-    ...readdirSync(join(root, 'native'), { recursive: true }).map((name) => `native/${name}`),
-  ];
+  const files = readdirSync(join(root, 'native'), { recursive: true }).filter((name) => name.includes('.'));
+  const sources = ['binding.gyp', ...files.map((name) => `native/${name}`)];
   const built = modified(
     `prebuilds/linux-${arch}/sched-deadline.${arch === 'arm64' ? 'armv8.' : ''}${libc}.node`,
   );
