@@ -19,9 +19,9 @@ const TOOLS = [
 /** The longest first, since two run at a time. */
 const GUESTS = [
   ['6.12', 'recipes', { GUEST_SYSTEMD: '1' }],
-  ['6.12', 'supervisor stalls partitions manual kernel'],
-  ['6.1', 'supervisor partitions kernel'],
-  ['6.12-rt', 'supervisor partitions kernel'],
+  ['6.12', 'partitions manual supervisor stalls kernel'],
+  ['6.1', 'partitions supervisor kernel'],
+  ['6.12-rt', 'partitions supervisor kernel'],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),
 ];
 

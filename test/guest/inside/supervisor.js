@@ -1,6 +1,6 @@
 // Emulated time means little, so these assert states, totals and long-run shares.
 import assert from 'node:assert/strict';
-import { describe, test } from 'node:test';
+import { beforeEach, describe, test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
 import { reserveEventLoop } from 'sched-deadline';
 import { raised } from '../../support/own-threads.js';
@@ -9,7 +9,11 @@ import { makeTrips } from '../../support/trips.js';
 import { eventually, succeed, totals } from './support.js';
 
 describe('the supervisor', () => {
-  const before = totals();
+  let before;
+  // Not at once, since the tests of an earlier file are running then.
+  beforeEach(() => {
+    before = totals();
+  });
 
   test('it lets a saturated thread out, brings it back, boosts the pool, and leaves nothing behind', async () => {
     const reservation = await reserveEventLoop();
