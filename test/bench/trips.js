@@ -12,7 +12,7 @@ export default async function trips() {
     while (made < TRIPS && hung < 3) {
       const result = await makeTrips(60, endings[processes++ % endings.length]);
       made += result.trips;
-      hung += Number(result.hung);
+      hung += Number(result.hung || result.short);
     }
   }
   // Together they keep the machine busy.

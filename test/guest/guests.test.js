@@ -19,9 +19,10 @@ const TOOLS = [
 /** The longest first, since two run at a time. */
 const GUESTS = [
   ['6.12', 'recipes', { GUEST_SYSTEMD: '1' }],
-  ['6.12', 'partitions manual supervisor stalls kernel'],
+  ['6.12', 'partitions manual kernel'],
   ['6.1', 'partitions supervisor kernel'],
   ['6.12-rt', 'partitions supervisor kernel'],
+  ['6.12', 'supervisor stalls'],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),
 ];
 

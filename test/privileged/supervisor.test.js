@@ -210,6 +210,6 @@ describe('helper threads', () => {
 test.each(Object.keys(ENDINGS))(
   'a process that keeps leaving the policy and coming back ends on %s',
   async (ending) => {
-    expect((await makeTrips(8, ending)).hung).toBe(false);
+    expect(await makeTrips(8, ending)).toMatchObject({ hung: false, short: false });
   },
 );

@@ -1,4 +1,4 @@
-// tripper.js TRIPS ENDING: a process whose reserved threads keep overrunning a small runtime, so that the
+// tripper.js TRIPS ENDING SECONDS: a process whose reserved threads keep overrunning a small runtime, so that the
 // supervisor keeps taking them out of the policy and back. It prints their trips, and then ends as told.
 import { once } from 'node:events';
 import { writeSync } from 'node:fs';
@@ -6,8 +6,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
 import { reserveEventLoop } from 'sched-deadline';
 
-const [wanted, ending] = process.argv.slice(2);
-const giveUpAt = Date.now() + 30_000;
+const [wanted, ending, seconds = 30] = process.argv.slice(2);
+const giveUpAt = Date.now() + 1000 * seconds;
 // The maximum is low too, so that being raised does not end the overruns.
 const reservation = await reserveEventLoop({ minRuntime: '10us', maxRuntime: '20us', period: '2ms' });
 const trips = () => reservation.usage().supervisor.trips;

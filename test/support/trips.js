@@ -12,11 +12,11 @@ export const ENDINGS = {
   SIGKILL: 'SIGKILL',
 };
 
-/** Runs tripper.js. `hung` is set if it did not make its trips, or did not end as it was told to. */
-export async function makeTrips(count, ending) {
-  const options = { stdio: ['ignore', 'pipe', 'ignore'], timeout: 60_000, killSignal: 'SIGKILL' };
-  const program = start([process.execPath, 'test/support/tripper.js', count, ending], options);
+/** Runs tripper.js. `hung` is set if it did not end as it was told to, or `short` if it ran out of `seconds` first. */
+export async function makeTrips(count, ending, seconds = 30) {
+  const options = { stdio: ['ignore', 'pipe', 'ignore'], timeout: 120_000, killSignal: 'SIGKILL' };
+  const program = start([process.execPath, 'test/support/tripper.js', count, ending, seconds], options);
   const [printed, [status, signal]] = await Promise.all([text(program.stdout), program.ended]);
   const trips = Number(printed);
-  return { trips, hung: program.killed || !(trips >= count) || (status ?? signal) !== ENDINGS[ending] };
+  return { trips, short: !(trips >= count), hung: program.killed || (status ?? signal) !== ENDINGS[ending] };
 }

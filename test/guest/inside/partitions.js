@@ -60,7 +60,7 @@ describe('partitions', () => {
   test('a CPU that a service deeper in the tree names is refused', async () => {
     const service = '/sys/fs/cgroup/system.slice/db.service';
     succeed(
-      `mkdir -p ${service}; cd /sys/fs/cgroup; echo +cpuset | tee cgroup.subtree_control >system.slice/cgroup.subtree_control; echo 3 >${service}/cpuset.cpus`,
+      `mkdir -p ${service}; cd /sys/fs/cgroup; echo +cpuset >cgroup.subtree_control; echo +cpuset >system.slice/cgroup.subtree_control; echo 3 >${service}/cpuset.cpus`,
     );
     await assert.rejects(create('rt', [3]), /db.service already has CPU 3/);
     assert.equal(succeed(`cat ${service}/cpuset.cpus.effective`), '3\n');

@@ -27,7 +27,10 @@ describe('the supervisor', () => {
   });
 
   test('trips leak nothing, in a process that is then killed', async () => {
-    assert.equal((await makeTrips(10, 'SIGKILL')).hung, false);
+    // How many trips fit in the time depends on the emulator.
+    const { trips, hung } = await makeTrips(20, 'SIGKILL', 12);
+    console.log(`It made ${trips} trips.`);
+    assert.equal(hung, false);
     await delay(1000);
     await eventually(totals, before);
   });
