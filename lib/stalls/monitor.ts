@@ -23,7 +23,7 @@ export interface StallListener {
   report(stall: Stall): void;
 }
 
-/** The start of a pause is known only to within half of this. Sampling more often would cost over 1% of a CPU. */
+/** The start of a pause is known only to within half of this. Each sample wakes a thread, so sampling more often costs more CPU time. */
 const LONGEST_INTERVAL = 16 * MS;
 const SAMPLES_KEPT = 64;
 /** A loop that has made this many turns between two samples was at work before it stalled. */
