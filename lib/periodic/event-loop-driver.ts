@@ -75,7 +75,7 @@ export class EventLoopDriver implements BackgroundLoop {
       options.signal?.throwIfAborted();
     } catch (error) {
       timer.close();
-      await holder.run(holder.end({ atAllCosts: true }));
+      await holder.endAtAllCosts();
       throw error;
     }
     this.stalls = options.onStall && new TickerStalls(options.onStall);
@@ -223,7 +223,7 @@ export class EventLoopDriver implements BackgroundLoop {
 
   private async conclude(): Promise<TaskRun> {
     this.stalls?.stop();
-    await this.holder.run(this.holder.end({ atAllCosts: true }));
+    await this.holder.endAtAllCosts();
     if (this.failure) throw this.failure.error;
     return { ...this.stats(), ...(this.loop.jobs && { jobs: this.loop.jobs }) };
   }

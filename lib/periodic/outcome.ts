@@ -59,8 +59,7 @@ export class LoopOutcome {
 
   /** It waits a turn, by which every caller that is waiting for the error has had it. */
   reportUnlessAsked(error: unknown): void {
-    unasked.set(this, this.name);
-    if (this.asked) unasked.delete(this);
+    if (!this.asked) unasked.set(this, this.name);
     if (!process.listeners('exit').includes(failProcess)) process.on('exit', failProcess);
     setImmediate(() => {
       if (!this.asked)

@@ -63,7 +63,7 @@ export async function reserveEventLoop(options: EventLoopOptions = {}): Promise<
   signal?.throwIfAborted();
   const holder = new Holder(identifySelf());
   await holder.reserve(request, mayFallBack);
-  if (signal?.aborted) await holder.run(holder.end({ atAllCosts: true }));
+  if (signal?.aborted) await holder.endAtAllCosts();
   signal?.throwIfAborted();
   return reservationOf(holder, request, signal);
 }

@@ -151,6 +151,11 @@ export class Holder {
     yield* waitForBandwidth ? waitForZeroLag(thread.target) : waitForSupervisor(false);
   }
 
+  /** `end` with `atAllCosts`, for a caller that does not block. */
+  endAtAllCosts(): Promise<void> {
+    return this.run(this.end({ atAllCosts: true }));
+  }
+
   readonly usage = (): Usage => {
     // One that has never reserved shows what its thread has from others.
     const held = !this.started || this.request !== undefined;

@@ -63,8 +63,7 @@ export interface Budget {
 export function reservationOf(holder: Holder, timing: Timing, signal?: AbortSignal): Reservation {
   const end = (): Promise<void> =>
     holder.run(holder.end()).then(() => signal?.removeEventListener('abort', abort));
-  const abort = (): void =>
-    void holder.run(holder.end({ atAllCosts: true })).catch((error) => process.emitWarning(error));
+  const abort = (): void => void holder.endAtAllCosts().catch((error) => process.emitWarning(error));
   signal?.addEventListener('abort', abort, { once: true });
   return Object.freeze({
     tid: holder.target?.tid ?? 0,
