@@ -22,7 +22,7 @@ class Timer : public Napi::ObjectWrap<Timer> {
   explicit Timer(const Napi::CallbackInfo& info) : ObjectWrap(info) {}
 
   Napi::Value Open(const Napi::CallbackInfo& info) {
-    CellsArg(info, 0, 1);
+    CellsArg(info, 0, 2);
     if (!info[1].IsFunction()) throw BadArgument(info, 1, "a function");
     if (state_) return Int(info, -EALREADY);
     int fd = sys::Result(timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC));
@@ -70,7 +70,7 @@ class Timer : public Napi::ObjectWrap<Timer> {
   struct State {
     State(const Napi::CallbackInfo& info, int fd)
         : fd(fd),
-          time(CellsArg(info, 0, 1)),
+          time(CellsArg(info, 0, 2)),
           cells(Napi::Persistent(info[0].As<Napi::Object>())),
           self(Napi::Persistent(info.This().As<Napi::Object>())),
           callback(Napi::Persistent(info[1].As<Napi::Function>())),
@@ -96,6 +96,7 @@ class Timer : public Napi::ObjectWrap<Timer> {
     // The callback returns whether it is to be called again. Each call ends by running the promise
     // callbacks that it has made ready.
     for (bool again = true; again && state->owner;) {
+      state->time[1] = Now();
       Napi::HandleScope scope(env);
       napi_value callback, self, result;
       napi_get_reference_value(env, state->callback, &callback);

@@ -1,5 +1,4 @@
 // Drives a ticker's loop from the thread's timer queue.
-import { AsyncResource } from 'node:async_hooks';
 import type { Steps } from '../control-flow/steps.js';
 import type { DeadlineParams } from '../core/params.js';
 import type { Fallback, TaskRun } from '../core/run.js';
@@ -21,12 +20,7 @@ export class EventLoopDriver implements BackgroundLoop {
   failure?: { error: unknown };
   private readonly loop: Loop;
   private readonly current: LoopJob;
-  /** Carries AsyncLocalStorage from `startTicker` to each job, whichever ticker's wake-up it shares. */
-  private readonly context = new AsyncResource('Ticker');
-  private readonly timer = new QueuedTimer(
-    () => this.context.runInAsyncScope(this.tick, this),
-    SHARED_WAKE_UP,
-  );
+  private readonly timer = new QueuedTimer(this.tick.bind(this), SHARED_WAKE_UP, 'Ticker');
   private phase: 'starting' | 'waiting' | 'in-call' | 'in-promise' | 'ended' = 'starting';
   private onEnded!: () => void;
   private timerFallback?: Fallback;

@@ -1,5 +1,5 @@
 // Timers for an absolute time on the event loop: the addon's timerfd, or Node's own timers.
-// Each calls `onExpiry` again for as long as that returns true.
+// Each is set for `time[0]`. It puts the present time in `time[1]` and calls `onExpiry`, for as long as that returns true.
 
 import { MS } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
@@ -33,6 +33,7 @@ export function openPlainTimer(time: Float64Array, onExpiry: () => boolean): Tim
   let timeout: NodeJS.Timeout | undefined;
   let [alive, closed] = [true, false];
   const fire = (): void => {
+    do time[1] = now();
     while (onExpiry());
   };
   const timer: Timer = {

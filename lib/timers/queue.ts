@@ -8,10 +8,11 @@
 // in between, as between Node's own timers. A timer that is set during a round waits for the next,
 // even if it is overdue. So a ticker that has fallen behind holds up neither sockets nor other timers.
 
+import { AsyncResource } from 'node:async_hooks';
 import { US } from '../core/duration.js';
 import { SchedError } from '../core/errors.js';
 import type { Timer } from '../sys/addon.js';
-import { clocks } from '../sys/clock.js';
+import { now } from '../sys/clock.js';
 import { openPlainTimer, openTimerfd } from '../sys/timer.js';
 import { type HeapEntry, TimerHeap } from './heap.js';
 
@@ -29,10 +30,8 @@ class Queue {
   referenced = 0;
   private readonly heap = new TimerHeap<QueuedTimer>();
   private readonly timer: Timer;
-  /** When `timer` is to fire, and the latest reading of the clock. In arrays, since V8 allocates for a large number. */
-  private readonly wakeAt = Float64Array.of(NEVER);
-  private readonly clock = new Float64Array(1);
-  private readonly clocks = clocks();
+  /** When `timer` is to fire, and the time at which it last called back. In an array, since V8 allocates for a large number. */
+  private readonly times = Float64Array.of(NEVER, 0);
   private inRound = false;
   private readonly setInRound: QueuedTimer[] = [];
   private readonly searched: QueuedTimer[] = [];
@@ -41,11 +40,11 @@ class Queue {
   constructor() {
     const fireNext = (): boolean => this.fireNext();
     try {
-      this.timer = openTimerfd(this.wakeAt, fireNext);
+      this.timer = openTimerfd(this.times, fireNext);
     } catch (error) {
       if (!(error instanceof SchedError)) throw error;
       this.imprecise = error;
-      this.timer = openPlainTimer(this.wakeAt, fireNext);
+      this.timer = openPlainTimer(this.times, fireNext);
     }
   }
 
@@ -75,12 +74,12 @@ class Queue {
   /** Fires the first timer if it is due. Returns whether the round goes on. */
   private fireNext(): boolean {
     const { heap, setInRound } = this;
+    const first = heap.entries[0];
     this.inRound = true;
-    if (this.firstIsDue()) {
-      const first = heap.entries[0];
+    if (first !== undefined && first.time <= this.times[1]) {
       heap.remove(first);
       first.onExpiry();
-      if (this.firstIsDue()) return true;
+      if (heap.entries.length > 0 && heap.entries[0].time <= now()) return true;
     }
     this.inRound = false;
     for (let timer = setInRound.pop(); timer; timer = setInRound.pop())
@@ -89,31 +88,31 @@ class Queue {
     return false;
   }
 
-  private firstIsDue(): boolean {
-    const { clock, heap } = this;
-    if (heap.entries.length === 0) return false;
-    if (heap.entries[0].time > clock[0]) this.clocks.now(clock);
-    return heap.entries[0].time <= clock[0];
+  private setWakeUp(hasFired: boolean): void {
+    const { entries } = this.heap;
+    const time = entries.length > 1 ? this.sharedWakeUp() : (entries[0]?.time ?? NEVER);
+    if (time === this.times[0] && !hasFired) return;
+    this.times[0] = time;
+    this.timer.set();
   }
 
-  /** Sets `timer` for the latest time that makes no timer wait for longer than it may. */
-  private setWakeUp(hasFired: boolean): void {
-    const { searched, wakeAt } = this;
+  /** The latest time that makes no timer wait for longer than it may. */
+  private sharedWakeUp(): number {
+    const { searched } = this;
     const { entries } = this.heap;
-    let [limit, count] = [NEVER, 0];
-    if (entries.length > 0) searched[count++] = entries[0];
+    let limit = NEVER;
+    let count = 1;
+    searched[0] = entries[0];
     for (let at = 0; at < count; at++) {
       const { time, slack, index } = searched[at];
       limit = Math.min(limit, time + slack);
       for (let child = 2 * index + 1; child <= 2 * index + 2 && child < entries.length; child++)
         if (entries[child].time <= limit && count < MOST_SEARCHED) searched[count++] = entries[child];
     }
-    let time = count > 0 ? entries[0].time : NEVER;
+    let time = entries[0].time;
     for (let at = 1; at < count; at++)
       if (searched[at].time <= limit) time = Math.max(time, searched[at].time);
-    if (time === wakeAt[0] && !hasFired) return;
-    wakeAt[0] = time;
-    this.timer.set();
+    return time;
   }
 }
 
@@ -128,14 +127,24 @@ export class QueuedTimer implements HeapEntry {
   private referenced = false;
   private closed = false;
 
-  /** `onExpiry` must not throw. The timer may fire up to `slack` late, to share a wake-up with another. */
+  /**
+   * `onExpiry` must not throw. The timer may fire up to `slack` late, to share a wake-up with another.
+   * With `contextName` it is called in the present AsyncLocalStorage context, and otherwise in any.
+   */
   constructor(
     readonly onExpiry: () => void,
     readonly slack: number,
+    contextName?: string,
   ) {
+    const earlier = queue;
     // A timerfd that could not be had for want of a descriptor may be had now.
     if (!queue || (queue.imprecise && queue.imprecise.reason !== 'unsupported')) queue = new Queue();
     this.queue = queue;
+    // A timerfd calls back in the context that opened it. Entering another adds a third to a wake-up.
+    if (contextName && (queue === earlier || queue.imprecise)) {
+      const context = new AsyncResource(contextName);
+      this.onExpiry = () => context.runInAsyncScope(onExpiry);
+    }
     queue.open++;
     this.keepAlive(true);
   }
