@@ -14,6 +14,7 @@
             "native/probe-thread.cc",
             "native/process.cc",
             "native/registry.cc",
+            "native/stall-samples.cc",
             "native/supervisor/cpu-limit.cc",
             "native/supervisor/exports.cc",
             "native/supervisor/helper-threads.cc",

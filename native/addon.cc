@@ -22,6 +22,7 @@ static void ExportThisCopy(napi_env env, napi_value object) {
   ExportProbeThread(exports);
   ExportProcess(exports);
   ExportRegistry(exports);
+  ExportStallSamples(exports);
   ExportSupervisor(exports);
   ExportSwitches(exports);
   ExportTimer(exports);

@@ -69,6 +69,11 @@ void Export(Napi::Object exports, const char* name) {
 // The ten fields of struct sched_attr, from a Float64Array.
 sys::Attr AttrArg(const Napi::CallbackInfo& info, size_t index);
 
+// The latest samples of a thread that is watched for stalls. Adding one gives the time since the
+// last.
+double* StallSamplesArg(const Napi::CallbackInfo& info, size_t index);
+double AddStallSample(double* cells, struct uv_loop_s* loop);
+
 void ExportAttr(Napi::Object exports);
 void ExportClock(Napi::Object exports);
 void ExportFatalSignals(Napi::Object exports);
@@ -77,6 +82,7 @@ void ExportOverruns(Napi::Object exports);
 void ExportProbeThread(Napi::Object exports);
 void ExportProcess(Napi::Object exports);
 void ExportRegistry(Napi::Object exports);
+void ExportStallSamples(Napi::Object exports);
 void ExportSupervisor(Napi::Object exports);
 void ExportSwitches(Napi::Object exports);
 void ExportTimer(Napi::Object exports);

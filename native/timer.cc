@@ -4,6 +4,7 @@
 #include <uv.h>
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 
 #include "addon.h"
@@ -17,12 +18,16 @@
 
 namespace {
 
+// Its cells. Only a timer that samples its thread for stalls has the last two.
+enum { kDue, kCalledAt, kInterval, kQuietBelow, kCells };
+
 class Timer : public Napi::ObjectWrap<Timer> {
  public:
   explicit Timer(const Napi::CallbackInfo& info) : ObjectWrap(info) {}
 
   Napi::Value Open(const Napi::CallbackInfo& info) {
-    CellsArg(info, 0, 2);
+    double* samples = info.Length() > 2 ? StallSamplesArg(info, 2) : nullptr;
+    CellsArg(info, 0, samples ? kCells : kInterval);
     if (!info[1].IsFunction()) throw BadArgument(info, 1, "a function");
     if (state_) return Int(info, -EALREADY);
     int fd = sys::Result(timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC));
@@ -37,6 +42,8 @@ class Timer : public Napi::ObjectWrap<Timer> {
     state_ = state.release();
     state_->poll.data = state_;
     state_->owner = this;
+    state_->samples = samples;
+    if (samples) state_->sample_cells = Napi::Persistent(info[2].As<Napi::Object>());
     uv_poll_start(&state_->poll, UV_READABLE, OnReadable);
     // A terminated worker runs no more JavaScript, and Node aborts if it leaves a handle open.
     napi_add_async_cleanup_hook(info.Env(), OnTeardown, state_, &state_->hook);
@@ -45,15 +52,8 @@ class Timer : public Napi::ObjectWrap<Timer> {
 
   // Setting the timer also clears an expiry that has not been read, so the descriptor is never
   // read.
-  void Set(const Napi::CallbackInfo& info) {
-    if (!state_) return;
-    double time = state_->time[0];
-    // A time before the clock's origin is as overdue as any other.
-    itimerspec setting = {};
-    if (time < 0x1p62)
-      setting.it_value = ToTimespec(WholeNumber(info.Env(), std::max(time, 0.0), 0, 0x1p62));
-    timerfd_settime(state_->fd, TFD_TIMER_ABSTIME, &setting, nullptr);
-    state_->expired = false;
+  void Set(const Napi::CallbackInfo&) {
+    if (state_) Arm(state_);
   }
 
   void KeepAlive(const Napi::CallbackInfo& info) {
@@ -70,7 +70,7 @@ class Timer : public Napi::ObjectWrap<Timer> {
   struct State {
     State(const Napi::CallbackInfo& info, int fd)
         : fd(fd),
-          time(CellsArg(info, 0, 2)),
+          time(CellsArg(info, 0, kInterval)),
           cells(Napi::Persistent(info[0].As<Napi::Object>())),
           self(Napi::Persistent(info.This().As<Napi::Object>())),
           callback(Napi::Persistent(info[1].As<Napi::Function>())),
@@ -78,7 +78,8 @@ class Timer : public Napi::ObjectWrap<Timer> {
 
     int fd;
     double* time;
-    Napi::ObjectReference cells, self;
+    double* samples = nullptr;
+    Napi::ObjectReference cells, sample_cells, self;
     Napi::FunctionReference callback;
     Napi::AsyncContext context;
     uv_poll_t poll = {};
@@ -87,16 +88,32 @@ class Timer : public Napi::ObjectWrap<Timer> {
     bool expired = false;
   };
 
+  static void Arm(State* state) {
+    double time = state->time[kDue];
+    // A time before the clock's origin is as overdue as any other.
+    itimerspec setting = {};
+    if (time < 0x1p62) setting.it_value = ToTimespec(std::ceil(std::max(time, 0.0)));
+    timerfd_settime(state->fd, TFD_TIMER_ABSTIME, &setting, nullptr);
+    state->expired = false;
+  }
+
   static void OnReadable(uv_poll_t* poll, int, int) {
     State* state = static_cast<State*>(poll->data);
     // An earlier callback in this turn of the event loop may have set the timer again.
-    if (Now() < state->time[0]) return;
+    if (Now() < state->time[kDue]) return;
     napi_env env = state->callback.Env();
     state->expired = true;
+    // Calling JavaScript for every sample would cost an idle process several times as much.
+    if (state->samples) {
+      double since = AddStallSample(state->samples, poll->loop);
+      state->time[kDue] = Now() + state->time[kInterval];
+      Arm(state);
+      if (since < state->time[kQuietBelow]) return;
+    }
     // The callback returns whether it is to be called again. Each call ends by running the promise
     // callbacks that it has made ready.
     for (bool again = true; again && state->owner;) {
-      state->time[1] = Now();
+      state->time[kCalledAt] = Now();
       Napi::HandleScope scope(env);
       napi_value callback, self, result;
       napi_get_reference_value(env, state->callback, &callback);

@@ -5,13 +5,14 @@
 //             └─ otherwise ─────────────────────────────────────────► code
 //   runnable ─┬─ reserved, and held to its runtime ─────────────────► budget
 //             ├─ while a cgroup's limit held the process back ──────► cpu-limit
+//             ├─ within a collection, behind V8's own helpers ──────► gc
 //             └─ otherwise ─────────────────────────────────────────► busy-machine
 //   neither ──┬─ while the supervisor's thread stood still too ─────► paused
 //             ├─ within a collection, waiting for V8's helpers ─────► gc
 //             ├─ asleep in a callback, or awaiting a ticker's job ──► blocked
 //             └─ otherwise, so that only its own CPU stood still ───► paused
 import { byCause, STALL_CAUSES, type StallCause } from '../core/stall.js';
-import type { Sample } from './sample.js';
+import type { Sample } from './samples.js';
 
 export interface Evidence {
   /** The last sample before the stall, and the first after it. */
@@ -21,6 +22,8 @@ export interface Evidence {
   duration: number;
   /** How much of it lay within garbage collections. */
   collecting: number;
+  /** How many CPUs the process may use. */
+  cpus: number;
   /** For a ticker: its last job had returned a promise that was still pending. */
   awaiting: boolean;
 }
@@ -33,7 +36,7 @@ export interface Explanation {
   doubt?: 'no-counters' | 'other-reservations';
 }
 
-export function explain({ before, after, duration, collecting, awaiting }: Evidence): Explanation {
+export function explain({ before, after, duration, collecting, cpus, awaiting }: Evidence): Explanation {
   const growth = (key: keyof Sample): number => Math.max(after[key] - before[key], 0) || 0;
   const parts = byCause(() => 0);
   // The samples also cover some time before the stall, so these two can add up to more than its length.
@@ -47,16 +50,21 @@ export function explain({ before, after, duration, collecting, awaiting }: Evide
     return time - part;
   };
 
-  // A collection lasts longer by any wait for a CPU, which is not its doing.
-  const collected = collecting * (1 - runnable / duration);
+  // A collection lasts longer by any wait for other programs, which is not its doing.
+  let collected = collecting * (1 - runnable / duration);
   const reservedShare = Math.max(before.reservedShare, after.reservedShare) || 0;
   const inPolicy = reservedShare > 0 ? growth('at') - growth('ordinary') : 0;
   runnable = give('budget', give('cpu-limit', runnable, growth('limited')), inPolicy - growth('limited'));
-  give('busy-machine', give('cpu-limit', runnable, growth('throttled')));
+  runnable = give('cpu-limit', runnable, growth('throttled'));
+  // A collection does wait for its own helpers, to the degree that this process is what fills the CPUs.
+  const ownPart = Math.min(growth('processCpu') / (cpus * growth('at')), 1) || 0;
+  const behindHelpers = ((runnable * collecting) / duration) * ownPart;
+  give('busy-machine', give('gc', runnable, behindHelpers));
 
   neither = give('paused', neither, growth('paused'));
   // Time off the CPU that is short beside a collection is its wait for the helpers. A longer one is something else.
   if (neither < collected / 2) neither = give('gc', neither);
+  collected += behindHelpers;
   running = give('gc', running, collected - parts.gc);
   neither = give('gc', neither, collected - parts.gc);
   give('code', running);

@@ -4,16 +4,16 @@
 // growth of the counters says why. Some evidence comes later: the entry for a garbage collection, and what the
 // supervisor's thread saw. So a stall is reported a sample or two after it ends.
 import { channel } from 'node:diagnostics_channel';
+import { availableParallelism } from 'node:os';
 import { type PerformanceEntry, PerformanceObserver, performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
 import { MS } from '../core/duration.js';
 import type { Interval } from '../core/run.js';
 import type { Stall } from '../core/stall.js';
-import { optionalAddon, otherRuntime } from '../sys/addon.js';
+import { otherRuntime } from '../sys/addon.js';
 import { now, toHrtime } from '../sys/clock.js';
 import { type Evidence, explain } from './explain.js';
 import { describeStall } from './message.js';
-import { type Sample, takeSample } from './sample.js';
+import { Samples } from './samples.js';
 
 export interface StallListener {
   /** Shorter stalls are not reported. */
@@ -25,7 +25,6 @@ export interface StallListener {
 
 /** The start of a pause is known only to within half of this. Each sample wakes a thread, so sampling more often costs more CPU time. */
 const LONGEST_INTERVAL = 16 * MS;
-const SAMPLES_KEPT = 64;
 /** A loop that has made this many turns between two samples was at work before it stalled. */
 const MANY_TURNS = 4;
 const LONGEST_WAIT_FOR_SUPERVISOR = 100 * MS;
@@ -34,7 +33,7 @@ const COLLECTIONS_KEPT = 4096;
 
 const stallChannel = channel('sched-deadline:stall');
 
-interface Pending extends Omit<Evidence, 'collecting'> {
+interface Pending extends Omit<Evidence, 'collecting' | 'cpus'> {
   /** Undefined for one that the monitor found by itself. */
   listener?: StallListener;
   /** It began while the loop was waiting for events, perhaps before anything was due. */
@@ -44,17 +43,15 @@ interface Pending extends Omit<Evidence, 'collecting'> {
 class Monitor {
   readonly listeners = new Set<StallListener>();
   private interval = LONGEST_INTERVAL;
-  private timer?: NodeJS.Timeout;
   private readonly observer = new PerformanceObserver((list) => this.noteCollections(list.getEntries()));
   private collections: Interval[] = [];
-  /** Oldest first. */
-  private readonly samples: Sample[];
+  private readonly samples = new Samples(() => this.onSample());
+  private readonly cpus = availableParallelism();
   private pending: Pending[] = [];
 
   constructor() {
-    optionalAddon()?.watchThread(true);
     if (!otherRuntime()) this.observer.observe({ type: 'gc' });
-    this.samples = [takeSample()];
+    this.samples.take();
   }
 
   private get threshold(): number {
@@ -67,22 +64,23 @@ class Monitor {
   /** After a change of its listeners. */
   restart(): void {
     this.sample();
-    clearTimeout(this.timer);
     this.interval = Math.min(Math.floor(this.threshold / 2 / MS) * MS, LONGEST_INTERVAL);
-    this.timer = setTimeout(this.onTimer, this.interval / MS).unref();
+    this.setPace();
+    this.samples.take();
   }
 
   close(): void {
-    clearTimeout(this.timer);
+    this.samples.close();
     this.observer.disconnect();
-    optionalAddon()?.watchThread(false);
   }
 
   /** Explains the last `duration` as one stall, for `listener` alone. */
   add(listener: StallListener, duration: number, awaiting: boolean): void {
-    const after = takeSample();
-    const before = this.samples.findLast(({ at }) => at <= after.at - duration) ?? this.samples[0];
+    this.sample();
+    const after = this.samples.get();
+    const before = this.samples.asOf(after.at - duration);
     this.pending.push({ before, after, duration, awaiting, listener, whileIdle: false });
+    this.setPace();
   }
 
   /** Reports every stall up to now, with the evidence that there is. */
@@ -92,23 +90,30 @@ class Monitor {
     this.report(this.pending.splice(0));
   }
 
-  private readonly onTimer = (): void => {
-    const previous = this.samples[this.samples.length - 1];
-    const latest = this.sample();
-    if (this.pending.length > 0) {
-      const isReady = ({ after }: Pending): boolean =>
-        after.at <= previous.at &&
-        (!(after.countedAt < after.at) || latest.at - after.at > LONGEST_WAIT_FOR_SUPERVISOR);
-      const ready = this.pending.filter(isReady);
-      this.pending = this.pending.filter((stall) => !ready.includes(stall));
-      this.report(ready);
-    }
-    this.timer?.refresh();
-  };
+  private onSample(): void {
+    this.noteSample();
+    const [previous, latest] = [this.samples.get(1), this.samples.get()];
+    const isReady = ({ after }: Pending): boolean =>
+      after.at <= previous.at &&
+      (!(after.countedAt < after.at) || latest.at - after.at > LONGEST_WAIT_FOR_SUPERVISOR);
+    const ready = this.pending.filter(isReady);
+    this.pending = this.pending.filter((stall) => !ready.includes(stall));
+    this.report(ready);
+    this.setPace();
+  }
 
-  private sample(): Sample {
-    const [before, after] = [this.samples[this.samples.length - 1], takeSample()];
-    this.keep(after);
+  /** No stall is longer than the time between two samples. One that is pending needs the next ones too. */
+  private setPace(): void {
+    this.samples.setPace(this.interval, this.pending.length > 0 ? 0 : this.threshold);
+  }
+
+  private sample(): void {
+    this.samples.take();
+    this.noteSample();
+  }
+
+  private noteSample(): void {
+    const [before, after] = [this.samples.get(1), this.samples.get()];
     for (const stall of this.pending) {
       const { paused, throttled, countedAt } = after;
       if (stall.after.countedAt < stall.after.at)
@@ -123,11 +128,6 @@ class Monitor {
     const whileIdle = early === 0;
     if (duration + (whileIdle ? this.interval / 2 : 0) >= this.threshold)
       this.pending.push({ before, after, duration, awaiting: false, whileIdle });
-    return after;
-  }
-
-  private keep(sample: Sample): void {
-    if (this.samples.push(sample) > SAMPLES_KEPT) this.samples.shift();
   }
 
   private noteCollections(entries: readonly PerformanceEntry[]): void {
@@ -145,6 +145,7 @@ class Monitor {
         Math.max(Math.min(it.end, end) - Math.max(it.start, end - length), 0);
       return {
         ...pending,
+        cpus: this.cpus,
         duration: Math.round(length),
         collecting: this.collections.reduce((sum, it) => sum + overlap(it), 0),
       };
@@ -180,7 +181,7 @@ class Monitor {
       if (published && stallChannel.hasSubscribers) stallChannel.publish(stall);
     }
     // The time that listeners take is left out, or a slow one would be told of its own stalls for ever.
-    this.keep(takeSample());
+    this.samples.take();
   }
 }
 

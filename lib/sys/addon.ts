@@ -73,8 +73,8 @@ export interface Addon {
   addV8Helper(tid: number): void;
   /** While a thread is watched for stalls, the supervisor keeps counters for it. It needs no privilege. */
   watchThread(on: boolean): void;
-  /** The counters of the calling thread, which must be watched. */
-  sampleThread(cells: Float64Array): void;
+  /** Adds a sample of the calling thread, which must be watched. */
+  sampleThread(samples: Float64Array, hasLibuv: boolean): void;
   /** The tightest CPU limit of this process's cgroups, in CPUs. Infinity if there is none. */
   cpuLimit(): number;
 
@@ -109,7 +109,10 @@ export interface Addon {
   exec(argv: Buffer): Status;
 
   readonly ProbeThread: new () => ProbeThread;
-  readonly Timer: new () => Timer & { open(cell: Float64Array, onExpiry: () => boolean): Status };
+  /** With `samples` it adds one every `cells[2]`, and calls back only if that came `cells[3]` or more after the last. */
+  readonly Timer: new () => Timer & {
+    open(cells: Float64Array, onExpiry: () => boolean, ...samples: Float64Array[]): Status;
+  };
   readonly SwitchRing: new () => SwitchRing;
 }
 

@@ -8,14 +8,14 @@ import { now } from './clock.js';
 import { errnoName } from './syscalls.js';
 
 /** Throws if this runtime has no addon, or no libuv event loop to poll a timerfd. */
-export function openTimerfd(time: Float64Array, onExpiry: () => boolean): Timer {
+export function openTimerfd(time: Float64Array, onExpiry: () => boolean, ...samples: Float64Array[]): Timer {
   const runtime = otherRuntime();
   if (runtime) {
     const message = `The ticker's timer needs Node's event loop, and this is ${runtime}. With fallback: true it uses plain timers.`;
     throw new SchedError('ENOSYS', 'unsupported', message);
   }
   const timer = new (addon().Timer)();
-  const status = timer.open(time, onExpiry);
+  const status = timer.open(time, onExpiry, ...samples);
   if (status === 0) return timer;
   const code = errnoName(status);
   throw new SchedError(

@@ -1,6 +1,4 @@
 // What JavaScript may ask of the supervisor. lib/sys/addon.ts describes each export.
-#include <sys/resource.h>
-
 #include "../addon.h"
 #include "cpu-limit.h"
 #include "supervisor.h"
@@ -90,52 +88,7 @@ Napi::Value AddV8Helper(const Napi::CallbackInfo& info) {
   return Napi::Value();
 }
 
-// Set while the calling thread is watched for stalls. It counts, since each installed copy of the
-// package has a monitor of its own.
-thread_local int watchers = 0;
-thread_local Sampler* watched_sampler = nullptr;
-
-void SetWatchers(int count) {
-  if ((count > 0) != (watchers > 0)) {
-    AddWatched(count > 0 ? 1 : -1);
-    delete watched_sampler;
-    watched_sampler = count > 0 ? new Sampler(sys::Tid()) : nullptr;
-  }
-  watchers = std::max(count, 0);
-}
-
-Napi::Value WatchThread(const Napi::CallbackInfo& info) {
-  SetWatchers(watchers + (BoolArg(info, 0) ? 1 : -1));
-  return Napi::Value();
-}
-
-// The cells are in the order of `takeSample` in lib/stalls/sample.ts.
-Napi::Value SampleThread(const Napi::CallbackInfo& info) {
-  double* cell = CellsArg(info, 0, 9);
-  if (!watched_sampler) return Napi::Value();
-  *cell++ = watched_sampler->CpuTime();
-  *cell++ = watched_sampler->WaitTime(NAN);
-  rusage usage;
-  *cell++ = getrusage(RUSAGE_THREAD, &usage) == 0 ? usage.ru_nvcsw : NAN;
-  const Status* status = StatusOf(watched_sampler->tid());
-  sys::Attr attr;
-  bool reserved = sys::GetAttr(0, &attr) == 0 && attr.policy == sys::kDeadline;
-  *cell++ = reserved                          ? static_cast<double>(attr.runtime) / attr.period
-            : status && status->out_of_policy ? status->share.load()
-                                              : 0;
-  for (State state : {kOrdinary, kLimited}) *cell++ = status ? status->time_in[state].load() : 0;
-  const StallCounters& counters = CountersForStalls();
-  // The time is read first, so that it never claims more than the totals hold.
-  cell[2] = counters.counted_at;
-  cell[0] = counters.paused;
-  cell[1] = counters.throttled;
-  return Napi::Value();
-}
-
-void OnThreadEnd(void*) {
-  SetWatchers(0);
-  Forget(sys::Tid());
-}
+void OnThreadEnd(void*) { Forget(sys::Tid()); }
 
 Napi::Value CpuLimit(const Napi::CallbackInfo& info) {
   CpuLimits limits;
@@ -156,8 +109,6 @@ void ExportSupervisor(Napi::Object exports) {
   Export<ReadStatus>(exports, "supervisorStatus");
   Export<AskThreadPool>(exports, "askThreadPool");
   Export<AddV8Helper>(exports, "addV8Helper");
-  Export<WatchThread>(exports, "watchThread");
-  Export<SampleThread>(exports, "sampleThread");
   Export<CpuLimit>(exports, "cpuLimit");
   // A terminated worker runs no more JavaScript, but does run this. Node refuses the same hook
   // twice, so each has an argument of its own.

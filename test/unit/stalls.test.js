@@ -9,7 +9,7 @@ import { describeStall } from '../../dist/stalls/message.js';
 import { evaluate, run, script } from '../support/processes.js';
 
 const MS = 1e6;
-const TIMES = ['idle', 'cpu', 'wait', 'ordinary', 'limited', 'paused', 'throttled'];
+const TIMES = ['idle', 'cpu', 'processCpu', 'wait', 'ordinary', 'limited', 'paused', 'throttled'];
 
 /** A stall of 200 ms, over which the counters grow by `growth`. */
 function evidenceOf({ collecting = 0, awaiting = false, sleeps = 0, reservedShare = 0, ...growth }) {
@@ -19,7 +19,14 @@ function evidenceOf({ collecting = 0, awaiting = false, sleeps = 0, reservedShar
     reservedShare,
     ...Object.fromEntries(TIMES.map((key) => [key, scale * (growth[key] ?? 0) * MS])),
   });
-  return { before: sample(0), after: sample(1), duration: 200 * MS, collecting: collecting * MS, awaiting };
+  return {
+    before: sample(0),
+    after: sample(1),
+    duration: 200 * MS,
+    collecting: collecting * MS,
+    cpus: 2,
+    awaiting,
+  };
 }
 
 test.each([
@@ -37,9 +44,15 @@ test.each([
     /120 ms of it collecting garbage and 80 ms blocked/,
   ],
   [
+    'a collection whose helpers fill the CPUs',
+    { cpu: 80, wait: 120, processCpu: 400, collecting: 200 },
+    { gc: 200 },
+    /collecting garbage/,
+  ],
+  [
     'a collection on a busy machine',
-    { cpu: 20, wait: 180, collecting: 200 },
-    { 'busy-machine': 180, gc: 20 },
+    { cpu: 20, wait: 180, processCpu: 100, collecting: 200 },
+    { 'busy-machine': 135, gc: 65 },
     /reserveEventLoop/,
   ],
   ['a synchronous call', { cpu: 5, sleeps: 1 }, { blocked: 195, code: 5 }, /asynchronous form/],

@@ -1,0 +1,89 @@
+// Samples the calling thread for lib/stalls. lib/stalls/samples.ts gives the layout of the cells.
+#include <sys/resource.h>
+#include <uv.h>
+
+#include "addon.h"
+#include "supervisor/supervisor.h"
+
+// Other runtimes lack these, and never give a loop.
+#pragma weak uv_metrics_idle_time
+#pragma weak uv_metrics_info
+
+using namespace supervisor;
+
+namespace {
+
+constexpr size_t kSamples = 64, kFields = 13;
+
+// Set while the thread is watched. It counts, since each installed copy of the package has a
+// monitor of its own.
+thread_local int watchers = 0;
+thread_local Sampler* sampler = nullptr;
+
+void SetWatchers(int count) {
+  if ((count > 0) != (watchers > 0)) {
+    AddWatched(count > 0 ? 1 : -1);
+    delete sampler;
+    sampler = count > 0 ? new Sampler(sys::Tid()) : nullptr;
+  }
+  watchers = std::max(count, 0);
+}
+
+Napi::Value WatchThread(const Napi::CallbackInfo& info) {
+  SetWatchers(watchers + (BoolArg(info, 0) ? 1 : -1));
+  return Napi::Value();
+}
+
+Napi::Value SampleThread(const Napi::CallbackInfo& info) {
+  uv_loop_t* loop = nullptr;
+  if (BoolArg(info, 1)) napi_get_uv_event_loop(info.Env(), &loop);
+  AddStallSample(StallSamplesArg(info, 0), loop);
+  return Napi::Value();
+}
+
+double ReservedShare(const Status* status) {
+  sys::Attr attr;
+  if (sys::GetAttr(0, &attr) == 0 && attr.policy == sys::kDeadline)
+    return static_cast<double>(attr.runtime) / attr.period;
+  return status && status->out_of_policy ? status->share.load() : 0;
+}
+
+}  // namespace
+
+double* StallSamplesArg(const Napi::CallbackInfo& info, size_t index) {
+  return CellsArg(info, index, kSamples * kFields + 1);
+}
+
+double AddStallSample(double* cells, uv_loop_t* loop) {
+  if (!sampler) return 0;
+  size_t count = cells[kSamples * kFields]++;
+  double now = Now(), since = now - cells[(count - 1) % kSamples * kFields];
+  double* cell = cells + count % kSamples * kFields;
+  *cell++ = now;
+  *cell++ = sampler->CpuTime();
+  *cell++ = loop ? uv_metrics_idle_time(loop) : NAN;
+  uv_metrics_t metrics;
+  *cell++ =
+      loop && uv_metrics_info && uv_metrics_info(loop, &metrics) == 0 ? metrics.loop_count : NAN;
+  *cell++ = sys::ReadClock(CLOCK_PROCESS_CPUTIME_ID);
+  *cell++ = sampler->WaitTime(NAN);
+  rusage usage;
+  *cell++ = getrusage(RUSAGE_THREAD, &usage) == 0 ? usage.ru_nvcsw : NAN;
+  const Status* status = StatusOf(sampler->tid());
+  *cell++ = ReservedShare(status);
+  for (State state : {kOrdinary, kLimited}) *cell++ = status ? status->time_in[state].load() : 0;
+  const StallCounters& counters = CountersForStalls();
+  // The time is read first, so that it never claims more than the totals hold.
+  *cell++ = counters.counted_at;
+  *cell++ = counters.paused;
+  *cell++ = counters.throttled;
+  return since;
+}
+
+void ExportStallSamples(Napi::Object exports) {
+  Export<WatchThread>(exports, "watchThread");
+  Export<SampleThread>(exports, "sampleThread");
+  // For a terminated worker. Node refuses the same hook twice, so each has an argument of its own.
+  napi_add_env_cleanup_hook(
+      exports.Env(), [](void*) { SetWatchers(0); }, static_cast<napi_env>(exports.Env()));
+}
