@@ -90,13 +90,16 @@ class Supervision {
     bool reserved = !makes_way && AnyIsActive() && own.Enter();
     resizes_ = false;
     bool ends = ending_all.exchange(false);
+    bool any_in_policy = false;
     cpu_ = 0;
     for (SupervisedThread* thread = threads; thread; thread = thread->next) {
       resizes_ |= thread->status.state >= 0;
       std::unique_lock lock(*thread, std::defer_lock);
-      if (!thread->active || !lock.try_lock()) continue;
-      if (ends) thread->End();
-      if (thread->active) cpu_ += thread->Supervise(surroundings_);
+      if (thread->active && lock.try_lock()) {
+        if (ends) thread->End();
+        if (thread->active) cpu_ += thread->Supervise(surroundings_);
+      }
+      any_in_policy |= thread->active && !thread->status.out_of_policy;
     }
     // Real-time helpers would outrank an ordinary supervisor, which could then not make them step
     // back.
@@ -106,7 +109,7 @@ class Supervision {
     SuperviseHelpers(pool, &SupervisedThread::boost_pool, most);
     SuperviseHelpers(v8_helpers, &SupervisedThread::boost_v8, most);
     if (makes_way || !AnyIsActive()) own.Leave();
-    return due_ = NextSampleTime(now);
+    return due_ = NextSampleTime(now, surroundings_.over_limit && !any_in_policy);
   }
 
  private:
@@ -148,15 +151,17 @@ class Supervision {
   // Samples keep to multiples of their interval, so that each covers the same part of a period.
   // Some are left out while the threads are nearly idle, since waking up is most of the cost. So
   // are some with many threads or a slow machine, or the supervisor would be throttled.
-  double NextSampleTime(double now) {
+  // The longest gaps are safe only while the kernel itself holds every thread to the CPU limit.
+  double NextSampleTime(double now, bool held_by_kernel) {
     constexpr double kSmoothing = 1.0 / 16, kMostCost = 3 * kMs, kPartOfLimit = 0.04;
-    constexpr double kMostInterval = 100 * kMs, kIdleAfter = 200 * kMs;
+    constexpr double kIdleAfter = 200 * kMs;
     if (cpu_ > kSampleInterval / 2) busy_at_ = now;
     cost_ += (std::min(Now() - now, kMostCost) - cost_) * kSmoothing;
     double least = kSampleInterval * (!resizes_ ? 4 : now - busy_at_ > kIdleAfter ? 2 : 1);
     // A CPU limit does not count the supervisor's own time, so that must be small beside it.
     double share = std::min(OwnReservation::kShare, kPartOfLimit * surroundings_.limit);
-    double interval = std::clamp(cost_ / share, least, kMostInterval);
+    double interval =
+        std::clamp(cost_ / share, least, (held_by_kernel && watched == 0 ? 400 : 100) * kMs);
     return std::floor((now + interval) / kSampleInterval + 0.5) * kSampleInterval;
   }
 

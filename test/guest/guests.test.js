@@ -44,6 +44,6 @@ test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context
     stderr,
   } = await promisify(execFile)('test/guest/boot', [kernel, command], options).catch((error) => error);
   console.log(stdout + stderr);
-  expect(code).toBe(0);
+  expect(code, stdout.split('failing tests:')[1] ?? stderr).toBe(0);
   expect(stdout).toMatch(/pass [1-9]/);
 });
