@@ -20,7 +20,7 @@ export interface TickerOptions extends LoopOptions, ThreadPoolOptions {
   /** Stops the ticker, and waits at most 200 ms for a job in progress. If it is aborted already, `startTicker` rejects with its reason. */
   signal?: AbortSignal;
   /**
-   * Told why the ticker was behind, about 30 ms after a job has started later than its deadline. That limit
+   * Told why the ticker was behind, about 50 ms after a job has started later than its deadline. That limit
    * is taken as at least 10 ms and at most 50. If it throws, that is a warning, and the ticker goes on.
    */
   onStall?(stall: Stall): unknown;

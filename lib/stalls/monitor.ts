@@ -1,6 +1,6 @@
 // Finds a thread's stalls, and gathers the evidence on them. One monitor serves all of the thread's listeners.
 //
-// A timer samples the thread's counters about 60 times a second. When it runs late, the loop has stalled, and the
+// A timer samples the thread's counters 50 times a second. When it runs late, the loop has stalled, and the
 // growth of the counters says why. Some evidence comes later: the entry for a garbage collection, and what the
 // supervisor's thread saw. So a stall is reported a sample or two after it ends.
 import { channel } from 'node:diagnostics_channel';
@@ -24,7 +24,7 @@ export interface StallListener {
 }
 
 /** The start of a pause is known only to within half of this. Each sample wakes a thread, so sampling more often costs more CPU time. */
-const LONGEST_INTERVAL = 16 * MS;
+const LONGEST_INTERVAL = 20 * MS;
 /** A loop that has made this many turns between two samples was at work before it stalled. */
 const MANY_TURNS = 4;
 const LONGEST_WAIT_FOR_SUPERVISOR = 100 * MS;

@@ -10,7 +10,7 @@ import { listen, type StallListener, type Watching } from './monitor.js';
 export interface WatchOptions {
   /** The shortest stall that counts, such as `'20ms'`. A number is nanoseconds. Default 50 ms, and at least 4 ms. */
   threshold?: Duration;
-  /** Called about 30 ms after each stall has ended. If it throws or rejects, that is a warning, and the watching goes on. */
+  /** Called about 50 ms after each stall has ended. If it throws or rejects, that is a warning, and the watching goes on. */
   onStall?(stall: Stall): unknown;
   /** Stops the watching, as `stop` does. */
   signal?: AbortSignal;

@@ -157,7 +157,10 @@ class Supervision {
     constexpr double kIdleAfter = 200 * kMs;
     if (cpu_ > kSampleInterval / 2) busy_at_ = now;
     cost_ += (std::min(Now() - now, kMostCost) - cost_) * kSmoothing;
-    double least = kSampleInterval * (!resizes_ ? 4 : now - busy_at_ > kIdleAfter ? 2 : 1);
+    double least = kSampleInterval * (!AnyIsActive()                ? 8
+                                      : !resizes_                   ? 4
+                                      : now - busy_at_ > kIdleAfter ? 2
+                                                                    : 1);
     // A CPU limit does not count the supervisor's own time, so that must be small beside it.
     double share = std::min(OwnReservation::kShare, kPartOfLimit * surroundings_.limit);
     double interval =
