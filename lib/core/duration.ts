@@ -39,12 +39,13 @@ function fromString(text: string): number | string {
   if (!match) {
     return /^\s*-\.?\d/.test(text) ? 'must not be negative' : "must be a number and a unit, such as '2.5ms'";
   }
-  const [, whole, fraction = '', exponent = '0', unit] = match;
+  const { 1: whole, 2: fraction = '', 3: exponent = '0', 4: unit } = match;
+  const scale = unitScale(unit);
+  if (scale && fraction === '' && exponent === '0') return Number(whole) * scale;
   // In integers, because 1.005 * 1e6 is not 1005000 in floating point.
   const digits = BigInt(whole + fraction);
   if (unit === '')
     return digits === 0n ? 0 : `needs a unit, such as '${text.trim()}ms' or '${text.trim()}us'`;
-  const scale = unitScale(unit);
   if (/^k?hz$/i.test(unit)) return "only a period or an interval can be a rate. Give a time, such as '2.5ms'";
   if (scale === undefined) return `has the unknown unit ${show(unit)}. Use ns, us, ms, s, min or h`;
   const shift = Number(exponent) - fraction.length;

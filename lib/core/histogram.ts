@@ -3,9 +3,9 @@ import type { Stats } from './run.js';
 const SUB_BITS = 6;
 const OCTAVES = 53 - SUB_BITS + 1;
 const BUCKETS = OCTAVES << SUB_BITS;
-/** The layout: the extremes, a mark for each octave in use, and then a count and a sum for each bucket. */
+/** The head has the extremes, and a mark for each octave in use. An octave has a count and a sum for each bucket. */
 const [MIN, MAX, USED] = [0, 1, 2];
-const FIRST = USED + OCTAVES;
+const HEAD_CELLS = USED + OCTAVES;
 const OCTAVE_CELLS = 2 << SUB_BITS;
 
 /** Each power of two has 64 buckets, so a bucket is at most 1.6% wide. */
@@ -24,49 +24,53 @@ function bucketOf(value: number): number {
  * A bucket keeps a count and a sum, so a quantile is exact when its bucket holds one distinct value.
  */
 export class Histogram {
-  static readonly CELLS = FIRST + 2 * BUCKETS;
+  static readonly CELLS = HEAD_CELLS + OCTAVES * OCTAVE_CELLS;
+  /** The minimum is stored plus one, so that zero can mean "none yet". */
+  private readonly head: Float64Array;
+  private readonly octaves: Float64Array[] = [];
 
-  /** `cells` starts as zeros. The minimum is stored plus one, so that zero can mean "none yet". */
-  constructor(private readonly cells: Float64Array) {}
-
-  add(value: number): void {
-    const cells = this.cells;
-    if (value > cells[MAX]) cells[MAX] = value;
-    if (value + 1 < cells[MIN] || cells[MIN] === 0) cells[MIN] = value + 1;
-    const bucket = bucketOf(value);
-    cells[USED + (bucket >> SUB_BITS)] = 1;
-    cells[FIRST + 2 * bucket + 1] += value;
-    cells[FIRST + 2 * bucket]++;
+  /** `cells` starts as zeros. Without them it takes memory only for the octaves that it comes to use. */
+  constructor(cells?: Float64Array) {
+    this.head = cells ?? new Float64Array(HEAD_CELLS);
+    for (let at = HEAD_CELLS; cells && at < Histogram.CELLS; at += OCTAVE_CELLS)
+      this.octaves.push(cells.subarray(at, at + OCTAVE_CELLS));
   }
 
-  /** Where each bucket that holds anything lies, in rising order. */
-  private filled(): number[] {
-    const { cells } = this;
-    const found: number[] = [];
-    for (let octave = 0; octave < OCTAVES; octave++) {
-      if (cells[USED + octave] === 0) continue;
-      const from = FIRST + octave * OCTAVE_CELLS;
-      for (let at = from; at < from + OCTAVE_CELLS; at += 2) if (cells[at] > 0) found.push(at);
-    }
-    return found;
+  add(value: number): void {
+    const { head, octaves } = this;
+    if (value > head[MAX]) head[MAX] = value;
+    if (value + 1 < head[MIN] || head[MIN] === 0) head[MIN] = value + 1;
+    const bucket = bucketOf(value);
+    const octave = bucket >> SUB_BITS;
+    const at = (2 * bucket) & (OCTAVE_CELLS - 1);
+    octaves[octave] ??= new Float64Array(OCTAVE_CELLS);
+    head[USED + octave] = 1;
+    octaves[octave][at + 1] += value;
+    octaves[octave][at]++;
+  }
+
+  private used(): Float64Array[] {
+    return this.octaves.filter((_, octave) => this.head[USED + octave] !== 0);
   }
 
   /** All zeros when empty. While another thread adds, it may be one value behind. */
   stats(): Stats {
-    const { cells } = this;
-    const filled = this.filled();
-    const [min, max] = [Math.max(cells[MIN] - 1, 0), cells[MAX]];
-    let [count, sum] = [0, 0];
-    for (const at of filled) {
-      count += cells[at];
-      sum += cells[at + 1];
+    const [counts, sums]: number[][] = [[], []];
+    for (const cells of this.used()) {
+      for (let at = 0; at < OCTAVE_CELLS; at += 2) {
+        if (cells[at] === 0) continue;
+        counts.push(cells[at]);
+        sums.push(cells[at + 1]);
+      }
     }
+    const [count, sum] = [counts, sums].map((values) => values.reduce((a, b) => a + b, 0));
+    const [min, max] = [Math.max(this.head[MIN] - 1, 0), this.head[MAX]];
     const within = (value: number): number => Math.min(Math.max(Math.round(value || 0), min), max);
     const quantile = (share: number): number => {
       let rank = Math.ceil(count * share);
-      for (const at of filled) {
-        rank -= cells[at];
-        if (rank <= 0) return within(cells[at + 1] / cells[at]);
+      for (let at = 0; at < counts.length; at++) {
+        rank -= counts[at];
+        if (rank <= 0) return within(sums[at] / counts[at]);
       }
       return max;
     };
@@ -75,11 +79,7 @@ export class Histogram {
 
   /** Back to zeros, touching only what was used. */
   clear(): void {
-    const { cells } = this;
-    for (let octave = 0; octave < OCTAVES; octave++) {
-      if (cells[USED + octave] !== 0)
-        cells.fill(0, FIRST + octave * OCTAVE_CELLS, FIRST + (octave + 1) * OCTAVE_CELLS);
-    }
-    cells.fill(0, 0, FIRST);
+    for (const cells of this.used()) cells.fill(0);
+    this.head.fill(0, 0, HEAD_CELLS);
   }
 }

@@ -14,10 +14,13 @@ export class Tally {
   static readonly CELLS = COUNTERS + 2 * Histogram.CELLS;
   private readonly latency: Histogram;
   private readonly response: Histogram;
+  private readonly cells: Float64Array;
 
-  constructor(private readonly cells: Float64Array) {
-    this.latency = new Histogram(cells.subarray(COUNTERS, COUNTERS + Histogram.CELLS));
-    this.response = new Histogram(cells.subarray(COUNTERS + Histogram.CELLS, Tally.CELLS));
+  /** With `cells`, it keeps everything there, so that another thread can read it. */
+  constructor(cells?: Float64Array) {
+    this.cells = cells ?? new Float64Array(COUNTERS);
+    this.latency = new Histogram(cells?.subarray(COUNTERS, COUNTERS + Histogram.CELLS));
+    this.response = new Histogram(cells?.subarray(COUNTERS + Histogram.CELLS, Tally.CELLS));
   }
 
   skip(count: number): void {

@@ -33,7 +33,7 @@ export class EventLoopDriver implements BackgroundLoop {
     private readonly job: TickerFunction,
     private readonly options: Pick<TickerOptions, 'onError' | 'onStall' | 'signal'>,
   ) {
-    this.state = SharedLoopState.create(config.request, undefined, ArrayBuffer);
+    this.state = SharedLoopState.create(config.request, undefined, false);
     const { control } = this.state;
     if (config.paused) control.pause();
     const command =

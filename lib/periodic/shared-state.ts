@@ -36,16 +36,12 @@ export class SharedLoopState {
     this.control = new LoopControl(memory.commands);
     this.commandFlags = commandFlagsOf(this.control);
     this.stats = new Float64Array(memory.stats);
-    this.tally = new Tally(this.stats.subarray(STATS));
+    this.tally = new Tally(this.stats.length > STATS ? this.stats.subarray(STATS) : undefined);
   }
 
-  /** A loop that stays on this thread can have plain memory, which is quicker to get. */
-  static create(
-    timing: Timing,
-    control = new LoopControl(),
-    Memory: new (bytes: number) => ArrayBufferLike = SharedArrayBuffer,
-  ): SharedLoopState {
-    const stats = new Memory(8 * (STATS + Tally.CELLS));
+  /** A loop that stays on this thread has little memory, and its tally grows as it needs. */
+  static create(timing: Timing, control = new LoopControl(), shared = true): SharedLoopState {
+    const stats = shared ? new SharedArrayBuffer(8 * (STATS + Tally.CELLS)) : new ArrayBuffer(8 * STATS);
     const state = new SharedLoopState({ stats, commands: control.buffer });
     state.stats[LAST_RELEASE] = state.stats[ORIGIN] = Number.NaN;
     state.setTiming(timing);
