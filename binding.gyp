@@ -10,6 +10,7 @@
             "native/clock.cc",
             "native/fatal-signals.cc",
             "native/leave.cc",
+            "native/measure.cc",
             "native/overruns.cc",
             "native/probe-thread.cc",
             "native/process.cc",

@@ -18,6 +18,7 @@ static void ExportThisCopy(napi_env env, napi_value object) {
   ExportClock(exports);
   ExportFatalSignals(exports);
   ExportLeave(exports);
+  ExportMeasure(exports);
   ExportOverruns(exports);
   ExportProbeThread(exports);
   ExportProcess(exports);

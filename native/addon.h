@@ -78,6 +78,7 @@ void ExportAttr(Napi::Object exports);
 void ExportClock(Napi::Object exports);
 void ExportFatalSignals(Napi::Object exports);
 void ExportLeave(Napi::Object exports);
+void ExportMeasure(Napi::Object exports);
 void ExportOverruns(Napi::Object exports);
 void ExportProbeThread(Napi::Object exports);
 void ExportProcess(Napi::Object exports);

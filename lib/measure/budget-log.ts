@@ -1,12 +1,15 @@
-import { closeSync, openSync, readSync } from 'node:fs';
 import { US } from '../core/duration.js';
 import type { Params } from '../core/params.js';
 import { type CbsEvent, MAX_TRACE_RECORDS } from '../core/run.js';
-import { parseSched } from '../sys/proc.js';
+import { addon } from '../sys/addon.js';
+import { schedState } from '../sys/proc.js';
+import { currentTid } from '../sys/syscalls.js';
 import type { SharedRunState } from './shared-state.js';
 
 /** A budget this small when the thread lost the CPU means that it ran out. */
 const AS_GOOD_AS_SPENT = 50 * US;
+
+export const showsBudgets = (): boolean => !Number.isNaN(schedState(currentTid()).cpuTime);
 
 /**
  * Readings of the calling thread's own budget and deadline. The kernel does not report throttling,
@@ -14,28 +17,18 @@ const AS_GOOD_AS_SPENT = 50 * US;
  */
 export class BudgetLog {
   readonly events: CbsEvent[] = [];
-  private readonly buffer = Buffer.alloc(8192);
+  private readonly cells = new Float64Array(2);
 
   constructor(
     private readonly shared: SharedRunState,
     private readonly params: Params,
-    private readonly file: number,
   ) {}
 
-  /** Null on a kernel that does not show budgets. */
-  static open(shared: SharedRunState, params: Params): BudgetLog | null {
-    try {
-      return new BudgetLog(shared, params, openSync('/proc/thread-self/sched', 'r'));
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === 'ENOENT') return null;
-      throw error;
-    }
-  }
-
+  /** NaN while the thread is not reserved. */
   private read(): Pick<CbsEvent, 'budget' | 'deadline'> {
-    const size = readSync(this.file, this.buffer, 0, this.buffer.length, 0);
-    const { budget, absoluteDeadline } = parseSched(this.buffer.toString('latin1', 0, size));
-    return { budget, deadline: Math.round(absoluteDeadline - this.shared.clockOffset - this.shared.origin) };
+    const { cells, shared } = this;
+    addon().readOwnServer(cells);
+    return { budget: cells[0], deadline: Math.round(cells[1] - shared.clockOffset - shared.origin) };
   }
 
   private add(time: number, type: CbsEvent['type'], state: Pick<CbsEvent, 'budget' | 'deadline'>): void {
@@ -68,9 +61,5 @@ export class BudgetLog {
       }
     }
     this.add(to, 'sample', after);
-  }
-
-  close(): void {
-    closeSync(this.file);
   }
 }

@@ -15,8 +15,9 @@ import { SharedLoopState } from '../periodic/shared-state.js';
 import { leaveDeadline } from '../reservation/index.js';
 import { now } from '../sys/clock.js';
 import { periodLimits } from '../sys/limits.js';
-import { NO_SCHED_FILE, schedState } from '../sys/proc.js';
+import { NO_SCHED_FILE } from '../sys/proc.js';
 import { WorkerLink } from '../workers/link.js';
+import { showsBudgets } from './budget-log.js';
 import { type Placement, placeTasks } from './placement.js';
 import { applyPolicies, type MeasurePolicy, readPolicies, setFifo, TOP_PRIORITY } from './policies.js';
 import { SharedRunState } from './shared-state.js';
@@ -95,15 +96,7 @@ class Measurement {
   async prepare(): Promise<void> {
     const { specs, policies, trace, load } = this.config;
     const roles: Role[] = [
-      ...specs.map(
-        (spec, i): Role => ({
-          kind: 'task',
-          spec,
-          state: this.loopStates[i].memory,
-          trace,
-          tasks: specs.length,
-        }),
-      ),
+      ...specs.map((spec, i): Role => ({ kind: 'task', spec, state: this.loopStates[i].memory, trace })),
       { kind: 'sentinel' },
       ...Array<Role>(load).fill({ kind: 'load' }),
     ];
@@ -119,8 +112,7 @@ class Measurement {
     setFifo(tids[specs.length], TOP_PRIORITY);
     if (!trace) return;
     this.openLogs(tids.slice(0, specs.length));
-    if (Number.isNaN(schedState(tids[0]).cpuTime))
-      this.warnings.push(`The trace has no budgets. ${NO_SCHED_FILE}`);
+    if (!showsBudgets()) this.warnings.push(`The trace has no budgets. ${NO_SCHED_FILE}`);
   }
 
   private openLogs(tids: readonly number[]): void {

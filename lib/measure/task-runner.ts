@@ -8,33 +8,31 @@ import { Loop } from '../periodic/loop.js';
 import { CPU_TIME, ELAPSED, SharedLoopState } from '../periodic/shared-state.js';
 import { addon } from '../sys/addon.js';
 import { cpuTime, now } from '../sys/clock.js';
-import { BudgetLog } from './budget-log.js';
-import { BEAT, SharedRunState } from './shared-state.js';
+import { BudgetLog, showsBudgets } from './budget-log.js';
+import { BEFORE, CPU_SEEN, GAP, SharedRunState, SPIN_CELLS, TARGET, TIME } from './shared-state.js';
 
-/** A jump of the clock this long within a busy loop means that the thread was off the CPU. */
-const GAP = 100 * US;
-
-/** Indices into `TaskRunner.cells`. `CPU_SEEN` is the last reading of the CPU clock that fell within the run. */
-const [READING, LAST_READING, NEXT_BEAT, TARGET, CPU_SEEN] = [0, 1, 2, 3, 4];
+/** More CPU time than this between two jobs is a stall of the machine, and the next job is not cut short for it. */
+const MOST_OVERHEAD = 500 * US;
 
 /** Runs one task on the calling thread, as the model would: each job's actions, in the periodic loop. */
 export class TaskRunner {
   private readonly current = { index: 0, release: Number.NaN, start: Number.NaN, skipped: 0 };
   private readonly driver: BlockingDriver;
   private readonly log: BudgetLog | null;
-  private readonly native = addon();
-  private readonly cells = new Float64Array(5);
+  private readonly cells = new Float64Array(SPIN_CELLS);
+  private readonly spin: () => boolean;
 
   constructor(
     private readonly spec: ResolvedTask,
     private readonly state: SharedLoopState,
     private readonly shared: SharedRunState,
-    private readonly id: number,
+    id: number,
     trace: boolean,
     /** Called at the start of each job. */
     private readonly onJob: () => void = () => {},
   ) {
-    this.log = trace ? BudgetLog.open(shared, spec) : null;
+    this.log = trace && showsBudgets() ? new BudgetLog(shared, spec) : null;
+    this.spin = shared.spinner(id, this.cells);
     const loop = new Loop({ state, releases: Releases.of(spec), paced: false, current: this.current, trace });
     this.driver = new BlockingDriver(loop, () => this.job());
   }
@@ -43,12 +41,11 @@ export class TaskRunner {
     const { driver, shared, spec, state } = this;
     const { loop } = driver;
     const cpuAtStart = cpuTime(0) as number;
-    this.cells[CPU_SEEN] = cpuAtStart;
+    this.cells[CPU_SEEN] = this.cells[TARGET] = cpuAtStart;
     driver.run({ time: shared.origin, firstJob: 0 }, shared.duration);
     loop.close(shared.duration, isEndless(spec.program) ? Number.POSITIVE_INFINITY : spec.deadline);
     state.stats[CPU_TIME] = this.cells[CPU_SEEN] - cpuAtStart;
     state.stats[ELAPSED] = shared.duration;
-    this.log?.close();
     return { ...state.read(spec.name), ...(loop.jobs && { jobs: loop.jobs, events: this.log?.events }) };
   }
 
@@ -59,17 +56,17 @@ export class TaskRunner {
   private job(): void {
     const { actions, costs } = this.spec.program;
     this.onJob();
-    // One running total, so that what the thread spends between actions counts as work too.
-    this.cells[TARGET] = cpuTime(0) as number;
+    // One running total, so that what the thread spends between actions and between jobs counts as work too.
+    // Otherwise each job would be 0.1 ms too long, which adds up over the jobs that wait for each other.
+    this.cells[TARGET] = Math.max(this.cells[TARGET], (cpuTime(0) as number) - MOST_OVERHEAD);
     this.log?.note(this.elapsed(), 'sample');
     for (const { kind, time } of actions) {
       if (kind === 'run') {
         this.cells[TARGET] += costs ? jobCost(costs, this.current.index) : time;
-        this.cells[LAST_READING] = this.elapsed();
-        while (this.spin());
+        this.work();
       } else if (kind === 'yield') {
         const from = this.elapsed();
-        this.native.yield();
+        addon().yield();
         this.log?.resumed(from, this.elapsed());
       } else if (time > 0) {
         const from = this.elapsed();
@@ -83,37 +80,23 @@ export class TaskRunner {
     this.log?.note(this.elapsed(), 'sample');
   }
 
-  /**
-   * One pass of the busy loop. Returns false once the thread has used `cells[TARGET]` of CPU time, or
-   * the run is over. It must not allocate: a garbage collection would wait for unreserved threads.
-   * Each look at the CPU clock has the kernel charge the budget, so it is enforced exactly and not at ticks.
-   */
-  private spin(): boolean {
-    const { cells, shared, native } = this;
-    native.cpuTime(0, cells);
-    const used = cells[READING];
-    native.now(cells);
-    const time = cells[READING] - shared.origin;
-    if (time - cells[LAST_READING] > GAP) this.log?.resumed(cells[LAST_READING], time);
-    cells[LAST_READING] = time;
-    if (time >= shared.duration) return false;
-    cells[CPU_SEEN] = used;
-    if (time >= cells[NEXT_BEAT]) {
-      cells[NEXT_BEAT] = time + BEAT;
-      shared.beat(this.id);
+  private work(): void {
+    const { cells } = this;
+    cells[TIME] = this.elapsed();
+    for (let goesOn = true; goesOn; ) {
+      goesOn = this.spin();
+      if (cells[TIME] - cells[BEFORE] > GAP) this.log?.resumed(cells[BEFORE], cells[TIME]);
     }
-    return used < cells[TARGET];
   }
 }
 
 /** As if well into a run, where times no longer fit V8's small integers. */
 const WARM_UP_OFFSET = 2 ** 32;
 
-/**
- * Runs `jobs` short jobs, so that compiling the loop is not charged to the real task's first ones. It
- * counts jobs and not time, since among many starting threads each gets little of the time.
- */
-export function warmUp(spec: ResolvedTask, trace: boolean, jobs: number): void {
+const WARM_UP_JOBS = 12;
+
+/** Runs a few short jobs, so that the first real ones are not held up while V8 compiles what they call. */
+export function warmUp(spec: ResolvedTask, trace: boolean): void {
   const actions = [{ kind: 'run', time: 300 * US } as const, { kind: 'sleep', time: 10 * US } as const];
   const [state, shared] = [SharedLoopState.create(spec), SharedRunState.create(1)];
   shared.open(now() - WARM_UP_OFFSET, WARM_UP_OFFSET + HOUR, 0);
@@ -124,7 +107,7 @@ export function warmUp(spec: ResolvedTask, trace: boolean, jobs: number): void {
     offset: WARM_UP_OFFSET,
     catchUp: true,
   };
-  let left = jobs;
+  let left = WARM_UP_JOBS;
   const countDown = (): void => {
     if (--left === 0) state.control.stop();
   };

@@ -6,11 +6,11 @@ import type { ResolvedTask } from '../core/task.js';
 import { type LoopMemory, SharedLoopState } from '../periodic/shared-state.js';
 import { now, sleepUntil } from '../sys/clock.js';
 import type { WorkerContext } from '../workers/worker-init.js';
-import { BEAT, SharedRunState } from './shared-state.js';
+import { BEAT, SharedRunState, SPIN_CELLS, TARGET } from './shared-state.js';
 import { TaskRunner, warmUp } from './task-runner.js';
 
 export type Role =
-  | { kind: 'task'; spec: ResolvedTask; state: LoopMemory; trace: boolean; tasks: number }
+  | { kind: 'task'; spec: ResolvedTask; state: LoopMemory; trace: boolean }
   | { kind: 'load' }
   | { kind: 'sentinel' };
 
@@ -24,16 +24,14 @@ const running = (shared: SharedRunState, time: number): boolean =>
   time < shared.origin + shared.duration && !shared.wasCut;
 
 function compete(shared: SharedRunState, id: number): null {
+  const cells = new Float64Array(SPIN_CELLS);
+  cells[TARGET] = Number.POSITIVE_INFINITY;
+  const spin = shared.spinner(id, cells);
   shared.waitToStart(now());
-  for (let time = now(), beatAt = 0; running(shared, time); time = now()) {
-    if (time < beatAt) continue;
-    beatAt = time + BEAT;
-    shared.beat(id);
-  }
+  while (!shared.wasCut && spin());
   return null;
 }
 
-const WARM_UP_JOBS = 60;
 const NAP = 2 * MS;
 const SHORTEST_STALL = 5 * MS;
 const MAX_STALLS = 100_000;
@@ -48,7 +46,7 @@ function watchForStalls(shared: SharedRunState): Interval[] {
     const beatsBefore = shared.beats();
     const to = now();
     const late = to - from - NAP;
-    const progress = ((shared.beats() - beats) | 0) * BEAT;
+    const progress = (shared.beats() - beats) * BEAT;
     if (late > SHORTEST_STALL && progress < late / 2 && stalls.length < MAX_STALLS) {
       stalls.push({ start: from + NAP - shared.origin, end: to - shared.origin });
     }
@@ -63,10 +61,7 @@ export function main({ init, report }: WorkerContext<MeasureThreadInit, unknown>
   const shared = new SharedRunState(memory);
   let work = (): unknown => (role.kind === 'load' ? compete(shared, id) : watchForStalls(shared));
   if (role.kind === 'task') {
-    // V8 compiles in the background, and installs the code when it next runs. So a second round follows, once all have had their first.
-    warmUp(role.spec, role.trace, WARM_UP_JOBS);
-    shared.waitForAll(role.tasks);
-    warmUp(role.spec, role.trace, WARM_UP_JOBS / 4);
+    warmUp(role.spec, role.trace);
     const runner = new TaskRunner(role.spec, new SharedLoopState(role.state), shared, id, role.trace);
     work = (): unknown => runner.run();
   }

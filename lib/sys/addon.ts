@@ -54,6 +54,11 @@ export interface Addon {
   cpuTime(tid: number, cell: Float64Array): Status;
   tick(): number;
 
+  /** See `SharedRunState.spinner`. */
+  spin(run: Float64Array, beats: Float64Array, cells: Float64Array): boolean;
+  /** Leaves the calling thread's budget and scheduling deadline in `cells`, or NaN. It keeps a descriptor until the thread ends. */
+  readOwnServer(cells: Float64Array): void;
+
   /** Starts the supervisor's thread, once. */
   startSupervisor(): void;
   /**

@@ -121,7 +121,7 @@ export interface SchedState {
   absoluteDeadline: number;
 }
 
-export function parseSched(text: string): SchedState {
+function parseSched(text: string): SchedState {
   // The first line is the thread's name, which the thread may have chosen to look like a field.
   const body = text.slice(text.lastIndexOf('#threads:'));
   const field = (name: string): number => {

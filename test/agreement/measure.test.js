@@ -70,7 +70,7 @@ test('it runs every other kind of task as the model does', async () => {
   const excess = measured.tasks[1].jobs.map(
     ({ index, cpuTime }) => cpuTime - model.tasks[1].jobs[index].cpuTime,
   );
-  expectTiming(excess.filter((time) => time >= 0 && time < MS).length).toBeGreaterThan(15);
+  expectTiming(excess.filter((time) => Math.abs(time) < 0.4 * MS).length).toBeGreaterThan(15);
   expectTiming(measured.tasks[4].skipped).toBeGreaterThan(5);
   expectTiming(comparison.tasks[4].causes.overrun).toBeGreaterThan(5);
 });

@@ -14,6 +14,7 @@ const PRIVILEGED = [
   'loop',
   'syscalls',
   'agreement',
+  'exactness',
   'gc',
   'soak',
   'trips',
