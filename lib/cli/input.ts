@@ -9,7 +9,7 @@ import type { Run } from '../core/run.js';
 import type { Task } from '../core/task.js';
 import type { ReadOptions } from '../formats/options.js';
 import { readTaskFile } from '../formats/read.js';
-import { looksLikeRun, MAX_RUN_BYTES, parseRun } from '../formats/saved-run.js';
+import { looksLikeRun, MAX_RUN_BYTES, parseRun } from '../formats/saved-run/read.js';
 import { MAX_FILE_BYTES } from '../formats/source.js';
 import { fileError } from './files.js';
 import { numeric } from './flags.js';

@@ -1,4 +1,4 @@
-import type { DecimalMark } from './csv/number.js';
+import type { DecimalMark } from './number.js';
 
 export interface ReadOptions {
   /** The file's name, for messages. */

@@ -3,12 +3,12 @@
 import type { Path } from '../../core/errors.js';
 import { show } from '../../core/text.js';
 import { MAX_STEPS } from '../../core/work.js';
+import { checkNeededColumns, readColumns, type TitledColumn } from '../columns.js';
+import { type DecimalMark, markShownBy, quantityOf } from '../number.js';
 import type { ReadOptions } from '../options.js';
 import type { Document, Source } from '../source.js';
 import { withUnit } from '../task-values.js';
 import { type Column, TIME_FIELDS } from '../vocabulary.js';
-import { checkNeededColumns, readColumns, type TitledColumn } from './columns.js';
-import { type DecimalMark, markShownBy, quantityOf } from './number.js';
 import { type Header, readTable } from './table.js';
 
 /** A spreadsheet would run a cell that starts with one of these, so the writer puts a quote before it. */

@@ -3,9 +3,9 @@
 import { unitScale } from '../../core/duration.js';
 import { MAX_TASKS } from '../../core/task.js';
 import { show } from '../../core/text.js';
+import { quantityOf } from '../number.js';
 import type { Source } from '../source.js';
 import { columnOf, squash, TIME_FIELDS } from '../vocabulary.js';
-import { quantityOf } from './number.js';
 import { parse } from './parser.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];

@@ -1,7 +1,7 @@
 // The keys of rt-app's JSON, and readers for its kinds of value.
 
 import { didYouMean, show } from '../../core/text.js';
-import { type Member, members } from '../json.js';
+import { type Member, members } from '../json/parse.js';
 import type { Source } from '../source.js';
 
 export const RESERVATION_KEYS = ['dl-runtime', 'dl-deadline', 'dl-period'];

@@ -5,7 +5,7 @@ import { SECOND, US } from '../../core/duration.js';
 import type { Path } from '../../core/errors.js';
 import { MAX_TASKS, type Task } from '../../core/task.js';
 import { show } from '../../core/text.js';
-import { type Member, members } from '../json.js';
+import { type Member, members } from '../json/parse.js';
 import { type Document, MAX_VALUES, type Source } from '../source.js';
 import { EVENTS, FieldReader, findMember, GLOBAL_KEYS, isEvent, PHASE_KEYS, THREAD_KEYS } from './fields.js';
 import { jobsOf } from './jobs.js';

@@ -6,7 +6,7 @@ import { US } from '../../core/duration.js';
 import { describeParams, type Params } from '../../core/params.js';
 import { MAX_CPUS } from '../../core/task.js';
 import { show } from '../../core/text.js';
-import type { Member } from '../json.js';
+import type { Member } from '../json/parse.js';
 import { type FieldReader, findMember, RESERVATION_KEYS } from './fields.js';
 
 export interface ThreadReservation extends Params {

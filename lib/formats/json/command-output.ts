@@ -1,7 +1,7 @@
 // The --json output of suggest, check and ps holds tasks, so each can be read as a task file.
-import { type Fields, isFields } from '../core/check.js';
-import { PARAM_KEYS } from '../core/params.js';
-import { MAX_TASKS } from '../core/task.js';
+import { type Fields, isFields } from '../../core/check.js';
+import { PARAM_KEYS } from '../../core/params.js';
+import { MAX_TASKS } from '../../core/task.js';
 
 const pick = (from: unknown, keys: readonly string[]): Fields =>
   Object.fromEntries(keys.map((key) => [key, isFields(from) ? from[key] : undefined]));

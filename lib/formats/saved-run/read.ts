@@ -1,11 +1,11 @@
 // A saved run is the JSON of a `Run`.
 
-import { Check, isFields } from '../core/check.js';
-import { badInput, badInputs } from '../core/errors.js';
-import { RUN_VERSION, type Run } from '../core/run.js';
-import { printable, show } from '../core/text.js';
-import { decode } from './decode.js';
-import { checkSavedRun } from './saved-run-fields.js';
+import { Check, isFields } from '../../core/check.js';
+import { badInput, badInputs } from '../../core/errors.js';
+import { RUN_VERSION, type Run } from '../../core/run.js';
+import { printable, show } from '../../core/text.js';
+import { decode } from '../decode.js';
+import { checkSavedRun } from './fields.js';
 
 /** Above what the longest trace takes. */
 export const MAX_RUN_BYTES = 480 * 2 ** 20;

@@ -1,5 +1,5 @@
 // The fields of a saved run, and what each must hold.
-import type { Check } from '../core/check.js';
+import type { Check } from '../../core/check.js';
 import {
   CBS_EVENT_TYPES,
   CBS_RULES,
@@ -12,9 +12,9 @@ import {
   type Slice,
   type Stats,
   type TaskRun,
-} from '../core/run.js';
-import { MAX_CPUS, MAX_TASKS, readTasks } from '../core/task.js';
-import { show } from '../core/text.js';
+} from '../../core/run.js';
+import { MAX_CPUS, MAX_TASKS, readTasks } from '../../core/task.js';
+import { show } from '../../core/text.js';
 
 type Rule = (check: Check) => unknown;
 /** The compiler makes sure that every field of `T` has a rule. */

@@ -1,8 +1,8 @@
 // JSON with comments and trailing commas, as a tree that keeps positions and repeated keys.
 import jsonc, { type Node, type ParseError } from 'jsonc-parser';
-import type { Path } from '../core/errors.js';
-import { show } from '../core/text.js';
-import { type Document, MAX_DEPTH, type Source } from './source.js';
+import type { Path } from '../../core/errors.js';
+import { show } from '../../core/text.js';
+import { type Document, MAX_DEPTH, type Source } from '../source.js';
 
 /** The parser recurses, so depth is checked on the tokens first. */
 function checkDepth(source: Source): void {

@@ -10,9 +10,9 @@ import {
   Lexer,
   Parser,
 } from 'yaml';
-import type { Path } from '../core/errors.js';
-import { show } from '../core/text.js';
-import { type Document, MAX_DEPTH, MAX_VALUES, type Source } from './source.js';
+import type { Path } from '../../core/errors.js';
+import { show } from '../../core/text.js';
+import { type Document, MAX_DEPTH, MAX_VALUES, type Source } from '../source.js';
 
 /** Stops at the depth limit, before the recursive composer meets it. */
 function* tokens(source: Source): Generator<CST.Token> {

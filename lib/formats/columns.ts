@@ -1,10 +1,10 @@
 // Decides what each column of a table is. One that could change the verdict is either read or refused.
 
-import { didYouMean, show } from '../../core/text.js';
-import type { Source } from '../source.js';
-import { type Column, columnOf, type Field, type Strength, squash, wordsOf } from '../vocabulary.js';
+import { didYouMean, show } from '../core/text.js';
+import type { Row } from './csv/table.js';
 import { quantityOf } from './number.js';
-import type { Row } from './table.js';
+import type { Source } from './source.js';
+import { type Column, columnOf, type Field, type Strength, squash, wordsOf } from './vocabulary.js';
 
 /** These describe a task, and change nothing about its worst case under EDF. */
 const HARMLESS = /^(bcet|acet|bestcase|average|avg|mean|minexec|minimumexec|utili[sz]ation|density)/;
