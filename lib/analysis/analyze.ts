@@ -95,6 +95,9 @@ function misfits(spec: ResolvedTask): string[] {
   return found;
 }
 
+const OFFSETS_NOTE =
+  'The offsets are not relied on: the kernel knows nothing of them, and one late wake-up can bring the tasks together. To see the schedule with them, simulate it.';
+
 function warningsOf(spec: ResolvedTask): string[] {
   const overruns = longestJob(spec.program) > spec.runtime && spec.runtime < USUAL_TICK;
   return misfits(spec).map((fault, at) => {
@@ -201,6 +204,9 @@ export function analyze(tasks: readonly Task[], options: AnalyzeOptions): Analys
       results.map(({ bounds }) => bounds),
     ),
     ...(isPinned(specs) && { domains }),
-    warnings: specs.flatMap(warningsOf),
+    warnings: [
+      ...specs.flatMap(warningsOf),
+      ...(worst && specs.some(({ offset }) => offset !== specs[0].offset) ? [OFFSETS_NOTE] : []),
+    ],
   };
 }

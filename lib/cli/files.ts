@@ -5,8 +5,10 @@ import {
   closeSync,
   constants,
   existsSync,
+  fstatSync,
   openSync,
   realpathSync,
+  type Stats,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -33,12 +35,13 @@ export function outputFile(path: string): string {
   );
 }
 
+const fileId = (stat: Stats): string | null => (stat.isFile() ? `${stat.dev}:${stat.ino}` : null);
+
 /** The same for every path to one file, whether it exists yet or not. Null for a device or a pipe, which can be shared. */
 function identity(path: string): string | null {
   if (path === STDOUT) return path;
   if (!existsSync(path)) return join(realpathSync(dirname(path)), basename(path));
-  const stat = statSync(path);
-  return stat.isFile() ? `${stat.dev}:${stat.ino}` : null;
+  return fileId(statSync(path));
 }
 
 /** Before the work, so that a long measurement is not lost to a mistyped path, nor an input to a slip. */
@@ -46,8 +49,9 @@ export function checkWritable(
   paths: readonly (string | undefined)[],
   inputs: readonly (string | undefined)[] = [],
 ): void {
-  const read = inputs.flatMap((path) =>
-    path !== undefined && path !== STDOUT && existsSync(path) ? identity(path) : [],
+  // Without a name the input is standard input, which may be a file too.
+  const read = inputs.map((path = '-') =>
+    path === '-' ? fileId(fstatSync(0)) : existsSync(path) ? identity(path) : null,
   );
   const written = new Set<string>();
   for (const path of paths) {

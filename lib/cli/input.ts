@@ -11,11 +11,13 @@ import type { ReadOptions } from '../formats/options.js';
 import { readTaskFile } from '../formats/read.js';
 import { looksLikeRun, MAX_RUN_BYTES, parseRun } from '../formats/saved-run/read.js';
 import { MAX_FILE_BYTES } from '../formats/source.js';
+import { addColumn, type ColumnReading, listColumns } from './columns.js';
 import { fileError } from './files.js';
 import { numeric } from './flags.js';
 import { JSON_FLAG, type JsonFlag, warn } from './output.js';
 
-export interface InputFlags extends JsonFlag, Omit<ReadOptions, 'name'> {
+export interface InputFlags extends JsonFlag, Omit<ReadOptions, 'name' | 'columns'> {
+  column?: ReadOptions['columns'];
   cpus?: number;
   duration?: Duration;
 }
@@ -27,6 +29,8 @@ export interface Input {
   duration?: Duration;
   /** Set if the file was a saved run. */
   run?: Run;
+  /** What the file's headers or keys were read as. */
+  columns?: ColumnReading[];
 }
 
 export const DEFAULT_DURATION = 3 * SECOND;
@@ -40,6 +44,11 @@ export function inputFlags(command: Command): Command {
     .option('--cpus <count>', "the number of CPUs (default: the file's, or else this machine's)", numeric)
     .option('--duration <time>', "how long a run is, such as 10s (default: the file's, or else 3s)")
     .option('--unit <unit>', "the unit of the file's bare numbers: ns, us, ms or s")
+    .option(
+      '--column <header=field>',
+      'say what a column is, such as D_rel=deadline, or PE=ignore; it may be repeated',
+      addColumn,
+    )
     .option('--encoding <name>', "the file's code page, if it is neither Unicode nor Windows-1252")
     .option('--decimal <mark>', 'the decimal mark of a CSV file, . or ,')
     .option(...JSON_FLAG);
@@ -87,11 +96,12 @@ export async function readInput(
   }
   const file = readTaskFile(
     bytes,
-    { name, encoding: flags.encoding, decimal: flags.decimal, unit: flags.unit },
+    { name, encoding: flags.encoding, decimal: flags.decimal, unit: flags.unit, columns: flags.column },
     unsized,
   );
   warn(file.warnings);
-  return over(file);
+  // As they were written, so that a message quotes the user's own number and unit.
+  return over({ ...file, tasks: file.written, columns: listColumns(file.columns, flags) });
 }
 
 export function cpusOf(input: Input): number {

@@ -14,10 +14,11 @@ import { placeTasks } from '../measure/placement.js';
 import { type SimulateOptions, simulate } from '../model/simulate.js';
 import { renderHtml } from '../report/html.js';
 import { perfettoChunks } from '../report/perfetto.js';
-import { describeRun } from '../report/subject.js';
+import { describeRun, type ReportOptions } from '../report/subject.js';
 import { renderTable } from '../report/table.js';
 import { renderTimeline } from '../report/timeline.js';
 import { remarks, verdict } from '../report/verdict.js';
+import { leftOut, readAs } from './columns.js';
 import { checkWritable, outputFile, STDOUT, save, saveAll } from './files.js';
 import { numeric } from './flags.js';
 import { cpusOf, DEFAULT_DURATION, type Input, type InputFlags, readInput } from './input.js';
@@ -121,22 +122,21 @@ export async function kernelRun(
   }
 }
 
-interface Result {
+interface Result extends ReportOptions {
   /** What `--json` prints, and what is printed without it. */
   value: unknown;
   text(): string;
   runs: readonly Run[];
-  comparison?: Comparison;
   /** Writes a further output. */
   more?(): void;
 }
 
 /** Prints the result first, so that a finished measurement is shown whatever becomes of its files. */
-export function reportAndSave(flags: ScheduleFlags, { value, text, runs, comparison, more }: Result): void {
+export function reportAndSave(flags: ScheduleFlags, { value, text, runs, more, ...options }: Result): void {
   report(flags, value, text, outputsOf(flags).includes(STDOUT));
   saveAll([
     () => save(flags.save, () => jsonChunks(runs.at(-1))),
-    () => save(flags.html, () => [renderHtml(runs, { comparison })]),
+    () => save(flags.html, () => [renderHtml(runs, options)]),
     () => save(flags.trace, () => perfettoChunks(runs)),
     () => more?.(),
   ]);
@@ -148,7 +148,12 @@ export function makeAndReport<Flags>(make: (input: Input, flags: Flags, trace: b
     checkOutputs(flags, file);
     const input = await readInput(file, flags);
     const run = await make(input, flags, wantsSchedule(flags) || (Boolean(flags.save) && traceFits(input)));
-    reportAndSave(flags, { value: run, runs: [run], text: () => describeRuns([run], flags) });
+    for (const warning of leftOut(input.columns)) run.warnings = [...(run.warnings ?? []), warning];
+    reportAndSave(flags, {
+      value: run,
+      runs: [run],
+      text: () => describeRuns([run], flags) + readAs(input.columns),
+    });
   };
 }
 

@@ -7,6 +7,13 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 /** q, Ctrl-C and Ctrl-D. In raw mode the last two are keys like any other. */
 const QUIT_KEYS = ['q', '\x03', '\x04'];
 
+/** A terminal that does not wrap writes all that is left of a line into its last column. */
+function cut(line: string, columns: number): string {
+  const kept = [...line].slice(0, columns || undefined).join('');
+  // Other characters may be two columns wide.
+  return /^[ -~µ]*$/.test(kept) ? kept : `${kept}\x1b[${columns}G${CLEAR_LINE}`;
+}
+
 /** Runs `show`, which is given a call that draws, and a signal that says when the user quits. */
 export async function withScreen(
   show: (draw: (text: string) => void, quit: AbortSignal) => Promise<void>,
@@ -16,7 +23,9 @@ export async function withScreen(
   const abort = (): void => quit.abort();
   const draw = (text: string): void => {
     const lines = text.split('\n').slice(0, stdout.rows || undefined);
-    stdout.write(HOME + lines.map((line) => CLEAR_LINE + printable(line)).join('\n') + CLEAR_BELOW);
+    stdout.write(
+      HOME + lines.map((line) => CLEAR_LINE + cut(printable(line), stdout.columns)).join('\n') + CLEAR_BELOW,
+    );
   };
   for (const signal of SIGNALS) process.on(signal, abort);
   if (stdin.isTTY)

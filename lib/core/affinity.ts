@@ -32,14 +32,26 @@ export function checkOverlaps(tasks: readonly Pinned[], fieldOf: (position: numb
   }
 }
 
+/** The affinity that all pinned tasks have, if that is CPUs 0 and up. On a machine of that size it pins nothing. */
+function wholeMachine(tasks: readonly Pinned[]): readonly number[] | undefined {
+  const [first, ...rest] = tasks.flatMap(({ affinity }) => (affinity ? [affinity] : []));
+  return first?.every((cpu) => cpu < first.length) &&
+    rest.every((list) => list.length === first.length && list[0] === first[0])
+    ? first
+    : undefined;
+}
+
 /** The fewest CPUs on which every task has its domain. */
 export function leastCpus(tasks: readonly Pinned[]): number {
   const taken = sortedCpus(tasks.flatMap((task) => task.affinity ?? []));
-  return Math.max((taken.at(-1) ?? -1) + 1, taken.length + Number(tasks.some((task) => !task.affinity)));
+  const needsAnother = tasks.some((task) => !task.affinity) && !wholeMachine(tasks);
+  return Math.max((taken.at(-1) ?? -1) + 1, taken.length + Number(needsAnother));
 }
 
 /** Tasks without an affinity share the CPUs that no task names, as ordinary processes do beside partitions. */
 export function groupByDomain(tasks: readonly Pinned[], cpus: number): TaskGroup[] {
+  if (wholeMachine(tasks)?.length === cpus)
+    return [{ cpus: [...Array(cpus).keys()], members: [...tasks.keys()] }];
   const needed = leastCpus(tasks);
   if (needed > cpus) {
     const rest = tasks.some((task) => !task.affinity)

@@ -3,7 +3,7 @@ import { Check, isFields } from './check.js';
 import { sortedCpus } from './cpu-list.js';
 import { type Duration, exactDuration, HOUR } from './duration.js';
 import { type DeadlineParams, PARAM_KEYS, type Params, readParams } from './params.js';
-import { show } from './text.js';
+import { showList } from './text.js';
 import { isEndless, MAX_LIST, type Program, readWork, singleRun, type Work, workOf } from './work.js';
 
 /** A reservation, and the jobs that run under it. */
@@ -173,11 +173,10 @@ const NAMES_SHOWN = 3;
 
 /** A sentence on the tasks whose jobs have the default cost, if there are any. */
 export function assumedWork(tasks: readonly Task[]): string[] {
-  const names = tasks.flatMap((task) => (task.work === undefined ? show(task.name) : []));
+  const names = tasks.flatMap((task) => (task.work === undefined ? [task.name] : []));
   if (names.length === 0) return [];
-  const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : '';
   return [
-    `Each job of ${names.slice(0, NAMES_SHOWN).join(', ')}${more} takes ${DEFAULT_WORK * 100}% of its runtime, the default work. ` +
+    `Each job of ${showList(names, NAMES_SHOWN)} takes ${DEFAULT_WORK * 100}% of its runtime, the default work. ` +
       'Set work to change that. The check command, and analyze, judge the whole runtime.',
   ];
 }

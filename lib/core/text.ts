@@ -16,6 +16,12 @@ export function show(value: unknown): string {
   return typeof value === 'object' && value !== null ? 'an object' : printable(String(value));
 }
 
+/** The first few of `values`, and how many more there are. */
+export function showList(values: readonly unknown[], most = 20): string {
+  const more = values.length > most ? ` and ${values.length - most} more` : '';
+  return values.slice(0, most).map(show).join(', ') + more;
+}
+
 export function percent(share: number): string {
   return `${(share * 100).toFixed(1)}%`;
 }

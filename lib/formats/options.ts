@@ -9,4 +9,6 @@ export interface ReadOptions {
   decimal?: DecimalMark;
   /** The unit of bare numbers, such as `'ms'`. Without it they are nanoseconds in JSON and YAML, and an error in CSV. */
   unit?: string;
+  /** What headers or keys are, as in `{ D_rel: 'deadline', Q: 'runtime (us)', PE: 'ignore' }`. The rest are read as usual. */
+  columns?: Readonly<Record<string, string>>;
 }

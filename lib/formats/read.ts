@@ -1,24 +1,25 @@
-import { Check, isFields, pathName } from '../core/check.js';
-import { formatDuration, US, unitScale } from '../core/duration.js';
+import { Check, type Fields } from '../core/check.js';
+import { unitScale } from '../core/duration.js';
 import { badInput, type Path, type Problem } from '../core/errors.js';
-import { checkMinRuntime } from '../core/params.js';
-import { asTask, MAX_CPUS, MAX_DURATION, MAX_TASKS, readTasks, type Task, taskOf } from '../core/task.js';
-import { plural, printable } from '../core/text.js';
+import { checkMinRuntime, type Params } from '../core/params.js';
+import { asTask, MAX_CPUS, MAX_DURATION, readTasks, TASK_KEYS, type Task, taskOf } from '../core/task.js';
+import { plural, printable, show, showList } from '../core/text.js';
 import { parseCsv } from './csv/read.js';
 import { findHeader } from './csv/table.js';
 import { decode } from './decode.js';
-import { tasksOfOutput } from './json/command-output.js';
 import { jsonDocument, parseJson } from './json/parse.js';
+import { FILE_KEYS, readKeys } from './keys.js';
 import type { ReadOptions } from './options.js';
 import { isRtApp, rtAppDocument } from './rt-app/read.js';
 import { type Document, MAX_FILE_BYTES, Source } from './source.js';
-import { durationWithUnit, implausibleNumber, offerUnits, readVocabulary, respell } from './task-values.js';
+import { offerUnits, warnOfBareTime } from './task-values.js';
+import { columnOf } from './vocabulary.js';
 import { parseYaml } from './yaml/parse.js';
 
 export const FORMATS = ['json', 'yaml', 'csv', 'rt-app'] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** Raise it only together with a migration in `checkVersion`. */
+/** Raise it only together with a migration in `readTaskFile`. */
 export const TASK_FILE_VERSION = 1;
 
 /** Finding a line takes time, and nobody reads further. */
@@ -46,7 +47,7 @@ function firstContent(text: string): string {
   return text.slice(at, at + 200);
 }
 
-function parseDocument(source: Source, options: ReadOptions, unsized: boolean): [Format, Document] {
+function parseDocument(source: Source, unsized: boolean): [Format, Document] {
   const start = firstContent(source.text);
   // YAML's flow style starts like JSON, but leaves its keys bare.
   const flowYaml = /^[[{\s]+\w+\s*:\s/.test(start);
@@ -60,11 +61,13 @@ function parseDocument(source: Source, options: ReadOptions, unsized: boolean): 
     const root = parseJson(source);
     return isRtApp(source, root)
       ? ['rt-app', rtAppDocument(source, root)]
-      : ['json', jsonDocument(source, root)];
+      : ['json', readKeys(source, jsonDocument(source, root))];
   }
   if (header && !/^[ \t]*(tasks[ \t]*:[ \t]*(#.*)?$|tasks[ \t]*:[ \t]*\[|- +\{? *\w+: )/m.test(source.text))
-    return ['csv', parseCsv(source, header, options, unsized)];
-  if (yaml || /^[\w$]+ *:\s/.test(start)) return ['yaml', parseYaml(source)];
+    return ['csv', parseCsv(source, header, unsized)];
+  if (yaml || /^[\w$]+ *:\s/.test(start)) return ['yaml', readKeys(source, parseYaml(source))];
+  const spaced = findHeader(source, [' ']);
+  if (spaced) return ['csv', parseCsv(source, spaced, unsized)];
   const fault = source.text.trim() === '' ? 'The file is empty' : 'This is not a task file that we recognise';
   throw source.fatal(
     1,
@@ -72,15 +75,13 @@ function parseDocument(source: Source, options: ReadOptions, unsized: boolean): 
   );
 }
 
-function checkVersion(check: Check): void {
-  if (!check.given || check.value === TASK_FILE_VERSION) return;
-  const newer = typeof check.value === 'number' && check.value > TASK_FILE_VERSION;
-  check.fail(`this release reads version ${TASK_FILE_VERSION}`, newer ? ' Upgrade sched-deadline.' : '');
-}
-
 function openSource(input: string | Uint8Array, options: ReadOptions): Source {
   const check = Check.of(options, 'options');
-  check.object(['name', 'encoding', 'decimal', 'unit']);
+  check.object(['name', 'encoding', 'decimal', 'unit', 'columns']);
+  const fields = `must be ignore, or one of ${TASK_KEYS.join(', ')}, perhaps with a unit as in 'period (Hz)'`;
+  for (const [header, field] of Object.entries(check.at('columns').value ?? {}))
+    if (field !== 'ignore' && columnOf(String(field))?.strength !== 'own')
+      check.at('columns').at(header).fail(fields);
   check.at('decimal').choice(['.', ',']);
   const unit = check.at('unit');
   if (unit.given && !(typeof unit.value === 'string' && unitScale(unit.value)))
@@ -95,7 +96,7 @@ function openSource(input: string | Uint8Array, options: ReadOptions): Source {
     );
   }
   const { text, doubt } = decode(input, name, options.encoding);
-  const source = new Source(name, text);
+  const source = new Source(name, text, options);
   if (doubt) source.warn(text.slice(0, doubt.offset).split(/\r\n?|\n/).length, doubt.message);
   return source;
 }
@@ -123,59 +124,46 @@ function reportProblems(source: Source, problems: readonly Problem[], lineOf: (p
   }
 }
 
-/** With `unsized`, a task may lack its reservation, and the tasks come back as they were written. */
-export function readTaskFile(input: string | Uint8Array, options: ReadOptions, unsized: boolean): TaskFile {
+/** A task file, with its tasks as they were written, and what its headers or keys were read as. */
+export interface Reading extends TaskFile, Pick<Source, 'columns'> {
+  written: Task[];
+}
+
+/** With `unsized`, a task may lack its reservation. */
+export function readTaskFile(input: string | Uint8Array, options: ReadOptions, unsized: boolean): Reading {
   const source = openSource(input, options);
-  const [format, document] = parseDocument(source, options, unsized);
-  const value = tasksOfOutput(document.value);
-  const bare = Array.isArray(value);
-  const lineOf = (path: Path): number => document.lineOf(bare ? path.slice(1) : path);
-  const unit = format === 'rt-app' ? undefined : options.unit;
-  if (options.unit && !unit && unitScale(options.unit) !== US)
-    source.warn(1, "rt-app's times are always microseconds, so the unit is ignored.");
-
-  let file = respell(bare ? { tasks: value } : value);
-  if (unit && isFields(file))
-    file = {
-      ...file,
-      duration: durationWithUnit(file.duration, unit, (message) =>
-        source.warn(lineOf(['duration']), message),
-      ),
-    };
-  const listed = Check.of(file, 'The file').at('tasks').value;
-  const written =
-    Array.isArray(listed) && listed.length <= MAX_TASKS
-      ? listed.map((task) => readVocabulary(task, unit))
-      : null;
-
-  const check = Check.of(
-    written ? { ...(file as object), tasks: unsized ? written.map(asTask) : written } : file,
-    'The file',
-  );
-  checkVersion(check.at('version'));
+  const [format, { value, lineOf }] = parseDocument(source, unsized);
+  for (const header of Object.keys(options.columns ?? {}).filter((it) => !source.columns.has(it))) {
+    const others = showList([...source.columns.keys()]) || "rt-app's keys";
+    source.fail(1, `--column names ${show(header)}, but the file has only ${others}.`);
+  }
+  const written = Check.of(value, 'The file').at('tasks').value as Task[];
+  const sized =
+    unsized && Array.isArray(written) ? { ...(value as Fields), tasks: written.map(asTask) } : value;
+  const check = Check.of(sized, 'The file');
+  const version = check.at('version');
+  const advice = Number(version.value) > TASK_FILE_VERSION ? ' Upgrade sched-deadline.' : '';
+  if (version.given && version.value !== TASK_FILE_VERSION)
+    version.fail(`this release reads version ${TASK_FILE_VERSION}`, advice);
   // Anything else that is wrong with a newer file is only that it is newer.
-  const readable =
-    check.problems.length === 0 && check.object(['$schema', 'version', 'cpus', 'duration', 'tasks']);
+  const readable = check.problems.length === 0 && check.object(FILE_KEYS);
   const cpus = check.at('cpus').or(undefined, (field) => field.integer(1, MAX_CPUS));
   const duration = check.at('duration').or(undefined, (field) => field.time(1, MAX_DURATION));
-  const specs = !readable
-    ? []
-    : readTasks(check.at('tasks'), (task, spec) => {
-        // A bare number is nanoseconds, and one this small was meant as something else.
-        if (!unsized && format !== 'rt-app' && typeof task.at('runtime').value === 'number')
-          checkMinRuntime(task, spec);
-      });
+  // A bare number is nanoseconds, and one this small was meant as something else.
+  const checkBare = (task: Check, spec: Params): unknown =>
+    !unsized && typeof task.at('runtime').value === 'number' && checkMinRuntime(task, spec);
+  const specs = readable ? readTasks(check.at('tasks'), checkBare) : [];
   reportProblems(source, check.problems, lineOf);
-  const small = format !== 'rt-app' && implausibleNumber(written ?? [], check.at('duration').value);
-  if (small && !source.problems.some(({ message }) => message.includes('--unit')))
-    source.warn(
-      lineOf(small[0]),
-      `${pathName(small[0])} is only ${formatDuration(small[1])}. ${offerUnits(small[1])}`,
-    );
+  if (format !== 'rt-app' && source.problems.length === 0) warnOfBareTime(source, { value, lineOf });
   source.finish();
 
-  const tasks = unsized ? (written as Task[]) : specs.map((spec) => taskOf(spec));
-  return { tasks, ...(cpus && { cpus }), ...(duration && { duration }), format, warnings: source.warnings };
+  const { warnings, columns } = source;
+  const read = {
+    tasks: specs.map((spec) => taskOf(spec)),
+    ...(cpus && { cpus }),
+    ...(duration && { duration }),
+  };
+  return { ...read, format, warnings, written, columns };
 }
 
 /**
@@ -191,5 +179,6 @@ export function readTaskFile(input: string | Uint8Array, options: ReadOptions, u
  * ```
  */
 export function parseTaskFile(input: string | Uint8Array, options: ReadOptions = {}): TaskFile {
-  return readTaskFile(input, options, false);
+  const { written, columns, ...file } = readTaskFile(input, options, false);
+  return file;
 }

@@ -1,6 +1,7 @@
 import { bisect } from '../core/bisect.js';
 import { badInputs, type Path, type Problem, type SchedError } from '../core/errors.js';
-import { printable } from '../core/text.js';
+import { printable, showList } from '../core/text.js';
+import type { ReadOptions } from './options.js';
 
 export const MAX_FILE_BYTES = 4 * 2 ** 20;
 export const MAX_DEPTH = 32;
@@ -8,6 +9,8 @@ export const MAX_DEPTH = 32;
 export const MAX_VALUES = 1_000_000;
 
 const MAX_WARNINGS_SHOWN = 20;
+/** Any more columns that are left out share one warning. */
+const MAX_LEFT_OUT_APART = 10;
 
 /** A parsed file, in the shape of our own format. */
 export interface Document {
@@ -20,12 +23,15 @@ export interface Document {
 export class Source {
   readonly text: string;
   readonly problems: Problem[] = [];
-  readonly warnings: string[] = [];
+  /** What each header or key was read as. Without a field it was left out. */
+  readonly columns = new Map<string, { field?: string; unit?: string; numeric?: boolean; line?: number }>();
+  private readonly remarks: string[] = [];
   private lineStarts?: number[];
 
   constructor(
     private readonly name: string,
     text: string,
+    readonly options: ReadOptions,
   ) {
     // Editors of old end lines with a lone CR, and files with Ctrl-Z.
     this.text = text.replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
@@ -45,7 +51,22 @@ export class Source {
   }
 
   warn(line: number, message: string): void {
-    this.warnings.push(this.locate(line, message));
+    this.remarks.push(this.locate(line, message));
+  }
+
+  leaveOut(title: string, line: number, numeric: boolean): void {
+    if (!this.columns.get(title)?.numeric) this.columns.set(title, { numeric, line });
+  }
+
+  get warnings(): string[] {
+    const left = [...this.columns].filter(([title, it]) => !it.field && !this.options.columns?.[title]);
+    const groups = left.length > MAX_LEFT_OUT_APART ? [left] : left.map((column) => [column]);
+    const message = (group: typeof left): string =>
+      this.locate(
+        group[0][1].line ?? 1,
+        `Not a task field, and left out: ${showList(group.map(([title]) => title))}.`,
+      );
+    return [...this.remarks, ...groups.map(message)];
   }
 
   fail(line: number, message: string, path: Path = []): void {

@@ -1,10 +1,10 @@
 // Brings the values of a JSON, YAML or CSV file into the form that the API takes.
 
-import { isFields } from '../core/check.js';
+import { type Fields, isFields, pathName } from '../core/check.js';
 import { readCpuList } from '../core/cpu-list.js';
-import { MS, US, unitScale } from '../core/duration.js';
+import { formatDuration, MS } from '../core/duration.js';
 import type { Path } from '../core/errors.js';
-import { columnOf, TIME_FIELDS } from './vocabulary.js';
+import type { Document, Source } from './source.js';
 
 const FLAGS = new Map([
   ...['true', 'yes', 'y', 'on', '1'].map((word) => [word, true] as const),
@@ -31,7 +31,7 @@ export function respell(value: unknown): unknown {
   );
 }
 
-const isBare = (value: unknown): boolean =>
+export const isBare = (value: unknown): boolean =>
   typeof value === 'number' || (typeof value === 'string' && /^\s*[\d.]+\s*$/.test(value));
 
 /** `value` with `unit` after each bare number in it, however deep. A seed is no time. */
@@ -44,47 +44,28 @@ export function withUnit(value: unknown, unit: string): unknown {
   );
 }
 
-/** A task under our own keys, as `runtime` for `WCET`, and with the key's unit, or else `unit`, on its bare times. */
-export function readVocabulary(task: unknown, unit: string | undefined): unknown {
-  if (!isFields(task)) return task;
-  const fields = new Map<string, unknown>();
-  for (const [key, value] of Object.entries(task)) {
-    const column = columnOf(key);
-    // A key that would repeat a field stays as it is, and is refused as unknown.
-    const free =
-      column && (column.field === key || !(Object.hasOwn(task, column.field) || fields.has(column.field)));
-    const bareUnit = free && TIME_FIELDS.includes(column.field) ? (column.unit ?? unit) : undefined;
-    const named = free && column.field === 'name' && typeof value === 'number' ? String(value) : value;
-    fields.set(free ? column.field : key, bareUnit ? withUnit(value, bareUnit) : named);
-  }
-  return respell(Object.fromEntries(fields));
-}
-
-const LONGEST_IN_SECONDS = 86_400;
-
-/** rt-audit writes its tasks' times in bare microseconds, and the duration in bare seconds. */
-export function durationWithUnit(duration: unknown, unit: string, warn: (message: string) => void): unknown {
-  if (!isBare(duration)) return duration;
-  const inSeconds = unitScale(unit) === US && Number(duration) <= LONGEST_IN_SECONDS;
-  const read = withUnit(duration, inSeconds ? 's' : unit);
-  warn(
-    `The duration is read as ${read}${inSeconds ? ', as rt-audit means it' : ''}. To change that, write its unit.`,
-  );
-  return read;
-}
-
 /** What to tell someone whose bare `number` was read as nanoseconds. */
 export function offerUnits(number: unknown): string {
   return `A bare number is nanoseconds. For another unit, give --unit us, --unit ms or --unit s, or write '${number}us', '${number}ms' or '${number}s'.`;
 }
 
-/** Nanoseconds are rare in a file that a person wrote, and a period or a run below a millisecond is rarer. */
-export function implausibleNumber(tasks: readonly unknown[], duration: unknown): [Path, number] | undefined {
-  const candidates = tasks.flatMap((task, at): [Path, unknown][] => {
-    const key = isFields(task) && task.period === undefined ? 'deadline' : 'period';
-    return isFields(task) ? [[['tasks', at, key], task[key]]] : [];
-  });
-  return [...candidates, [['duration'], duration]].find(
-    ([, value]) => typeof value === 'number' && value > 0 && value < MS,
-  ) as [Path, number] | undefined;
+function* timesIn(value: unknown, path: Path): Generator<[Path, unknown]> {
+  if (typeof value !== 'object' || value === null) return yield [path, value];
+  for (const [key, inner] of Array.isArray(value) ? value.entries() : Object.entries(value))
+    if (!/^(seed|name|affinity|jobCount|version|cpus)$/.test(String(key)))
+      yield* timesIn(inner, [...path, key]);
+}
+
+/** For a bare time that was probably not meant as nanoseconds: one beside times with units, or a period or a run below a millisecond. */
+export function warnOfBareTime(source: Source, { value, lineOf }: Document): void {
+  const times = [...timesIn(value, [])];
+  const spacing = (at: unknown): string =>
+    (value as { tasks: Fields[] }).tasks[at as number]?.period ? 'period' : 'deadline';
+  const bare = times.filter((it): it is [Path, number] => typeof it[1] === 'number' && it[1] > 0);
+  const short = bare.find(
+    ([path, time]) => time < MS && (path[0] === 'duration' || path[2] === spacing(path[1])),
+  );
+  const [path, time] = short ?? bare[0] ?? [];
+  if (short || (path && times.some(([, it]) => typeof it === 'string' && /\d\s*\p{L}+$/u.test(it))))
+    source.warn(lineOf(path), `${pathName(path)} is read as ${formatDuration(time)}. ${offerUnits(time)}`);
 }

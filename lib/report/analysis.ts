@@ -37,6 +37,14 @@ function deadlines({
   return 'unknown. No test proves the deadlines, and the search found no miss.';
 }
 
+export const isProven = ({ admission, verdict }: Analysis): boolean =>
+  admission.admitted && verdict === 'schedulable';
+
+export function headlineOf(analysis: Analysis): string {
+  const refusal = analysis.admission.admitted ? '' : 'The kernel would refuse these tasks. ';
+  return `${refusal}Deadlines: ${analysis.domains ? `${analysis.verdict}.` : deadlines(analysis)}`;
+}
+
 export function renderAnalysis(analysis: Analysis): string {
   const { admitted, requested, available, problems } = analysis.admission;
   const bound = (time: number | null): string => (time === null ? '-' : formatDuration(time));

@@ -1,9 +1,18 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { type Interval, isLate, throttledSpans } from '../core/run.js';
+import { type Interval, throttledSpans } from '../core/run.js';
+import { headlineOf, isProven } from './analysis.js';
 import { budgetCurve } from './budget.js';
 import type { LaneData, PageData, Spans } from './page-data.js';
-import { byTask, describeRun, type Lane, listRuns, type ReportOptions, type Runs } from './subject.js';
+import {
+  byTask,
+  describeRun,
+  type Lane,
+  listRuns,
+  missedDeadlines,
+  type ReportOptions,
+  type Runs,
+} from './subject.js';
 import { runColumns, runRow } from './table.js';
 import { isFine, remarks, verdict } from './verdict.js';
 
@@ -30,7 +39,7 @@ function laneData({ label, run, task }: Lane): LaneData {
       starts: jobs.map((job) => job.start),
       finishes: jobs.map((job) => job.finish),
     },
-    misses: jobs.filter((job) => isLate(job, task)).map((job) => job.release + task.deadline),
+    misses: missedDeadlines(run, task),
     budget: budgetCurve(task, run.duration),
   };
 }
@@ -73,7 +82,7 @@ const CHARTS = `<section>
  * console.log(renderHtml(simulate(tasks, { cpus: 1, duration: '1s', trace: true })));
  * ```
  */
-export function renderHtml(runs: Runs, { comparison }: ReportOptions = {}): string {
+export function renderHtml(runs: Runs, { comparison, analysis }: ReportOptions = {}): string {
   const list = listRuns(runs);
   const tasks = byTask(list);
   const traced = list.some((run) => run.tasks[0].jobs);
@@ -87,7 +96,12 @@ export function renderHtml(runs: Runs, { comparison }: ReportOptions = {}): stri
   };
   const script = asset('page.js');
   const hash = createHash('sha256').update(script).digest('base64');
-  const fine = isFine(list, comparison);
+  const fine = isFine(list, comparison) && (!analysis || isProven(analysis));
+  const [headline, ...rest] = [
+    ...(analysis ? [headlineOf(analysis)] : []),
+    verdict(list, comparison),
+    ...list.map(describeRun),
+  ];
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -96,12 +110,12 @@ export function renderHtml(runs: Runs, { comparison }: ReportOptions = {}): stri
 <title>sched-deadline report</title>
 <style>${asset('page.css')}</style>
 <header class="${fine ? 'fine' : 'amiss'}">
-<h1>${text(verdict(list, comparison))}</h1>
-<p>${list.map((run) => text(describeRun(run))).join(' ')}</p>
+<h1>${text(headline)}</h1>
+<p>${text(rest.join(' '))}</p>
 </header>
 ${traced ? CHARTS : '<p>These runs have no trace, so there is no schedule to draw.</p>'}
 <section><h2>Figures</h2><div class="scroll">${figures(tasks)}</div>
-<ul>${remarks(list, comparison)
+<ul>${[...(analysis?.warnings ?? []), ...remarks(list, comparison)]
     .map((remark) => `<li>${text(remark)}</li>`)
     .join('\n')}</ul></section>
 ${traced ? `<script id="data" type="application/json">${JSON.stringify(data).replaceAll('<', '\\u003c')}</script>\n<script>${script}</script>` : ''}

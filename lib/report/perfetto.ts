@@ -1,7 +1,7 @@
 import { MS, US } from '../core/duration.js';
-import { isLate, type Run, throttledSpans } from '../core/run.js';
+import { type Run, throttledSpans } from '../core/run.js';
 import { budgetCurve } from './budget.js';
-import { describeRun, listRuns, type Runs } from './subject.js';
+import { describeRun, listRuns, missedDeadlines, type Runs } from './subject.js';
 
 /** A run is a process. A task has a track each for running, throttling and jobs, since slices on one track must nest, and a counter for its budget. */
 function* traceEvents(run: Run, pid: number): Generator<object> {
@@ -48,8 +48,8 @@ function* traceEvents(run: Run, pid: number): Generator<object> {
         cpu_us: job.cpuTime / US,
       });
       yield instant(running, 'release', job.release);
-      if (isLate(job, task)) yield instant(running, 'deadline missed', job.release + task.deadline);
     }
+    for (const deadline of missedDeadlines(run, task)) yield instant(running, 'deadline missed', deadline);
     for (const { start, end } of throttledSpans(task, run.duration))
       yield slice(throttled, 'throttled', start, end);
     const { times, budgets } = budgetCurve(task, run.duration);

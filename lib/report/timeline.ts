@@ -1,7 +1,7 @@
 import { Check } from '../core/check.js';
 import { type Duration, formatDuration } from '../core/duration.js';
-import { type Interval, isLate, throttledSpans } from '../core/run.js';
-import { byTask, type Lane, listRuns, type Runs } from './subject.js';
+import { type Interval, throttledSpans } from '../core/run.js';
+import { byTask, type Lane, listRuns, missedDeadlines, type Runs } from './subject.js';
 import { table } from './table.js';
 
 export interface TimelineOptions {
@@ -38,9 +38,9 @@ function row({ run, task }: Lane, from: number, cell: number, width: number): st
     if (throttled[at] >= 0.5) return '░';
     return pending[at] >= 0.5 ? '·' : ' ';
   });
-  for (const job of jobs) {
-    const at = Math.floor((job.release + task.deadline - from) / cell);
-    if (isLate(job, task) && at >= 0 && at < width) cells[at] = '!';
+  for (const deadline of missedDeadlines(run, task)) {
+    const at = Math.floor((deadline - from) / cell);
+    if (at >= 0 && at < width) cells[at] = '!';
   }
   return `|${cells.join('')}|`;
 }

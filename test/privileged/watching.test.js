@@ -1,4 +1,5 @@
 // The commands that look at running threads: top, and suggest --pid.
+import { setTimeout as delay } from 'node:timers/promises';
 import { getDeadline, setDeadline } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { needPrivilege, needTool, tempFolder } from '../support/needs.js';
@@ -55,6 +56,10 @@ describe('top', () => {
     onTestFinished(() => run([...tmux, 'kill-server']));
     const screen = () => run([...tmux, 'capture-pane', '-p']).stdout.trim();
     await expect.poll(screen, { timeout: 9000 }).toMatch(/^1 deadline thread.*AT LIMIT/s);
+    const [wide] = screen().split('\n');
+    run([...tmux, 'resize-window', '-x', 30]);
+    await delay(1500);
+    expect(screen().split('\n')[0]).toBe(wide.slice(0, 30).trim());
     run([...tmux, 'send-keys', key]);
     await expect.poll(screen, { timeout: 9000 }).toBe('earlier\nrestored');
   });

@@ -132,3 +132,56 @@ test('long work shows progress on a terminal, and only there', (context) => {
     run(['script', '-qec', [...CLI, ...args].map((word) => `'${word}'`).join(' '), '/dev/null']).stdout,
   ).toMatch(/Simulating .* \d+%/);
 });
+
+const checkTable = (input, ...flags) => cli(['check', '--cpus', 1, '--unit', 'ms', ...flags], { input });
+
+test('the verdict says what was read as what, names the numbers that were left out, and --column reads them', () => {
+  const table = 'Task,C,T,D_rel,PE,owner\na,3,10,4,1,x\nb,3,10,4,2,y';
+  expect(checkTable(table).stdout).toMatch(
+    /schedulable.*\nNote: The numbers under 'D_rel', 'PE' were left out.*\nRead 'Task' as name, 'C' as runtime \(ms\), 'T' as period \(ms\)/,
+  );
+  const { warnings, columns } = JSON.parse(checkTable(table, '--json').stdout);
+  expect(warnings).toEqual([expect.stringContaining("'D_rel', 'PE'")]);
+  expect(columns).toContainEqual({ header: 'D_rel', field: null });
+  const model = cli(['simulate', '--unit', 'ms', '--json'], { input: 'Q,WCET,T,work\n4,3,10,1' });
+  expect(JSON.parse(model.stdout).warnings).toEqual([expect.stringContaining("under 'Q' were left out")]);
+  const settled = checkTable(table, '--column', 'D_rel=deadline', '--column', 'PE=ignore', '--json');
+  expect(JSON.parse(settled.stdout)).toMatchObject({ verdict: 'unschedulable', warnings: [] });
+  expect(checkTable(table, '--column', 'D_rel')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('HEADER=FIELD'),
+  });
+});
+
+test('a verdict says that it does not rely on offsets', () => {
+  expect(checkTable('C,D,T,O\n3,4,10,0\n3,4,10,5').stdout).toMatch(
+    /unschedulable.*offsets are not relied on/s,
+  );
+});
+
+test("a refusal quotes the user's own number and unit", () => {
+  const { stdout } = checkTable('Task,C,T\na,0.001,5');
+  expect(stdout).toContain("runtime is '0.001ms', but the kernel's minimum");
+  expect(stdout).not.toContain('Numbers are nanoseconds');
+});
+
+test("check's page leads with its verdict, even if the schedule that it draws has no miss", () => {
+  const { stdout } = cli(['check', 'examples/dhall.yaml', '--duration', '50ms', '--html', '-']);
+  expect(stdout).toMatch(/<header class="amiss">\n<h1>Deadlines: unschedulable/);
+});
+
+test('an output never overwrites the file that is standard input', () => {
+  const file = tempFolder().file('t.yaml');
+  copyFileSync(root + EXAMPLE, file);
+  const { status, stderr } = run(['sh', '-c', '"$@" simulate --html "$0" <"$0"', file, ...CLI]);
+  expect([status, stderr]).toEqual([2, expect.stringContaining('is the input file')]);
+  expect(readFileSync(file)).toEqual(readFileSync(root + EXAMPLE));
+});
+
+test('the miss of a job that is unfinished at the end is drawn', () => {
+  const input = '- { runtime: 1ms, period: 10ms, work: 100ms, offset: 2ms }';
+  const simulated = (...flags) =>
+    cli(['simulate', '--cpus', 1, '--duration', '35ms', ...flags], { input }).stdout;
+  expect(simulated('--html', '-')).toContain('"misses":[12000000]');
+  expect(simulated('--timeline')).toMatch(/\|.*!.*\|/);
+});

@@ -58,7 +58,7 @@ test.each([
     'which overlap',
   ],
   [[[3]], 'need 4 CPUs, but cpus is 3'],
-  [[[0, 1, 2], undefined], 'a CPU that no task names'],
+  [[[0], [1, 2], undefined], 'a CPU that no task names'],
   [[[]], 'a list of 1 or more'],
   [[[-1]], 'from 0 to 1023'],
 ])('the affinities %j are refused', (lists, message) => {

@@ -46,7 +46,7 @@ test('repeated events are kept in order, with a warning', () => {
     `"t": { ${RESERVED}, "run": 1000, "sleep": 1000, "run": 2000, ${timer()} }`,
   );
   expect(tasks[0].work).toEqual([{ run: MS }, { sleep: MS }, { run: 2 * MS }]);
-  expect(warnings).toEqual([expect.stringMatching(/^f:3: The event 'run' repeats/)]);
+  expect(warnings).toEqual([expect.stringMatching(/^f:3: 'run' repeats/)]);
 });
 
 test.each([
@@ -72,7 +72,7 @@ test.each([
   ['"t": { "run": 1 }', /no dl-runtime/],
   ['"t": { "policy": "SCHED_DEADLIN" }', /Did you mean 'SCHED_DEADLINE'/],
   ['"t": { "dl-runtime": 5000, "dl-period": 1000, "run": 1 }', /f:3: .*at most the deadline/],
-  ['"t": { "policy": "SCHED_OTHER" }', /no task has "policy"/],
+  ['"t": { "policy": "SCHED_OTHER" }', /No task .* has "policy"/],
 ])('%s is refused', (thread, message) => expect(() => read(thread)).toThrow(message));
 
 test('the export is explicit, and says what it loses', () => {
@@ -180,4 +180,48 @@ test("rt-app's other keys are known", () => {
     `"t": { ${RESERVED}, "util_min": 5, "taskgroup": "/a", "sem_wait": "s", ${JOBS} }`,
   );
   expect(warnings).toEqual([expect.stringContaining("'sem_wait' of 't' is outside the model")]);
+});
+
+const phases = (...list) =>
+  `"t": { ${RESERVED}, "loop": 1, "phases": { ${list.map((it, at) => `"p${at}": { ${it} }`)} } }`;
+
+test('with no timer, each yield ends a job', () => {
+  const { tasks } = read(phases('"run": 500', '"loop": 100, "run": 1000, "yield": ""'));
+  const [task] = simulate(tasks, { cpus: 1, duration: '2s' }).tasks;
+  expect([task.completed, task.missed, task.response.max]).toEqual([100, 0, 1.5 * MS]);
+});
+
+test('two long phases are read', () => {
+  const [task] = read(phases(...[1000, 2000].map((run) => `"loop": 60000, "run": ${run}, ${timer()}`))).tasks;
+  expect([task.jobCount, task.work.samples[59_999], task.work.samples[60_000]]).toEqual([
+    120_000,
+    MS,
+    2 * MS,
+  ]);
+});
+
+test('phases that no one reservation covers are refused for that reason', () => {
+  const reserved = (q, d, p) =>
+    `"dl-runtime": ${q}, "dl-deadline": ${d}, "dl-period": ${p}, "run": 1, ${timer(p)}`;
+  expect(() => read(phases(reserved(1000, 2000, 10_000), reserved(30_000, 100_000, 100_000)))).toThrow(
+    /1000\/2000\/10000 us and 30000\/100000\/100000 us, and no one reservation covers them/,
+  );
+});
+
+test('a thread that is pinned to every CPU shares them with one that is not pinned', () => {
+  const { tasks } = read(
+    `"a": { ${RESERVED}, "cpus": [0, 1], "run": 1, ${timer()} }`,
+    `"b": { ${RESERVED}, "run": 1, ${timer()} }`,
+  );
+  const domainsOn = (cpus) => analyze(tasks, { cpus }).domains.map((it) => [it.cpus, it.tasks]);
+  expect(domainsOn(2)).toEqual([
+    [
+      [0, 1],
+      [0, 1],
+    ],
+  ]);
+  expect(domainsOn(3)).toEqual([
+    [[0, 1], [0]],
+    [[2], [1]],
+  ]);
 });

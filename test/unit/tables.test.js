@@ -103,7 +103,7 @@ test('a cause is reported once, with the header as it was written, and with the 
   );
   const unnamed = 'Task,Load (ms),Period (ms)\na,3,10\nb,3,10';
   expect(messages(unnamed)).toEqual([expect.stringMatching(/No column gives the runtime.*'Load \(ms\)'/)]);
-  expect(failure(unnamed).message).toMatch(/\nwarning: f:1: Column 2, 'Load \(ms\)'/);
+  expect(failure(unnamed).message).toMatch(/\nwarning: f:1: .*left out: 'Load \(ms\)'/);
   expect(messages('- { period: 1ms }\n'.repeat(3))).toEqual([
     expect.stringMatching(/runtime is missing.*2 more tasks/),
   ]);
@@ -122,4 +122,77 @@ test("rt-audit's YAML is read with a unit, and without one is never taken quietl
   expect(read(audit(3000)).warnings).toEqual([expect.stringMatching(offer)]);
   expect(failure(audit(500)).message).toMatch(offer);
   expect(failure(audit(500), { unit: 'µ' }).message).toContain('must be ns, us, ms or s');
+});
+
+const IN_MS = { unit: 'ms' };
+
+test.each(['frequency', 'rate'])('a key %s with a bare number is no period, as in CSV', (key) => {
+  for (const text of [`- { wcet: 4, ${key}: 200 }`, `[{ "wcet": 4, "${key}": 200 }]`, `wcet,${key}\n4,200`]) {
+    expect(failure(text, IN_MS).message).toMatch(new RegExp(`period.*left out: '${key}'`, 's'));
+    expect(read(text, { ...IN_MS, columns: { [key]: 'period (Hz)' } }).tasks[0].period).toBe(5 * MS);
+  }
+});
+
+test('"min" is a minimum, and a suffix that may be a subscript must agree with the unit', () => {
+  for (const title of ['Period_min', 'periodMin', 'Period min (ms)', 'T (min)'])
+    expect(read(`Task,WCET,${title}\na,6,10`, IN_MS).tasks[0].period).toBe(10 * MS);
+  expect(read('WCET (s),Period (min)\n6,10').tasks[0].period).toBe(600e9);
+  expect(read('Q_s,T_s\n1,2').tasks[0].period).toBe(2e9);
+  for (const header of ['Q_s,T_s', 'C,Period (min)', 'C,Period_h'])
+    expect(failure(`${header}\n6,10`, IN_MS).message).toContain('is ambiguous, since --unit is ms');
+  expect(failure('Task,WCET_min,T\na,6,10', IN_MS).message).toContain("has 'wcet' in its name");
+  const columns = { Q_s: 'runtime', T_s: 'period' };
+  expect(read('Q_s,T_s\n6,10', { ...IN_MS, columns }).tasks[0].period).toBe(10 * MS);
+});
+
+test.each([
+  ['runtime: 6000, period: 10ms', 'runtime is read as 6 µs'],
+  ['runtime: 6ms, period: 10ms, work: 8', 'work is read as 8 ns'],
+  ['runtime: 6ms, period: 10ms, work: [run: 1ms, sleep: 2]', 'work[1].sleep is read as 2 ns'],
+  ['runtime: 6ms, period: 10ms, offset: 0, jobCount: 3, affinity: [1]'],
+  ['name: 5ms, runtime: 6000000, period: 10000000'],
+])('a bare time beside times with units is warned of: %s', (fields, warning) =>
+  expect(read(`- { ${fields} }`).warnings).toEqual(warning ? [expect.stringContaining(warning)] : []),
+);
+
+test('a probability is no deadline, and a task that is called T is no period', () => {
+  expect(read('id,C,T,P_due\na,3,10,0.9', IN_MS).tasks[0].deadline).toBe(10 * MS);
+  for (const rows of ['1,3,10\n2,3,10', 'T1,3,10\nT2,3,10']) {
+    expect(failure(`Ti,ei,pi\n${rows}`, IN_MS).message).toContain("--column 'Ti=FIELD'");
+    expect(read(`Ti,ei,pi\n${rows}`, { ...IN_MS, columns: { Ti: 'name' } }).tasks[1].period).toBe(10 * MS);
+  }
+  expect(read('T,C,P\n10,3,1\n20,3,2', IN_MS).tasks[1].period).toBe(20 * MS);
+});
+
+test.each([
+  '- { id: 7, name: a, wcet: 3, deadline: 4, period: 10, priority: 1, bcet: 1, _comment: x }',
+  '{ "_comment": "x", "tasks": { "a": { "runtime": 3, "deadline": 4, "period": 10, "__proto__": {} } } }',
+  'lock_pages: true\nftrace: none\nsystem_overhead: 0.02\ntasks:\n  a: { runtime: 3, deadline: 4, period: 10 }',
+  'Set one\nTask  WCET (ms) D  T\n  a   3   4 ms   10',
+])('%j is read', (text) => expect(read(text, IN_MS).tasks).toEqual([TASK]));
+
+test.each([
+  ['Task C D T\na 3 10', 'This row has 3 cells, but the header has 4'],
+  ['- { C: 3, T: 10, jitter: 2 }', 'tasks[0].jitter can change the verdict'],
+  ['tasks:\n  a: { C: 3, T: 10 }\n  b: { C: 30, T: 10 }', 'f:3: tasks[1].runtime'],
+])('%j is refused', (text, message) => expect(failure(text, IN_MS).message).toContain(message));
+
+test('columns settles what the names do not', () => {
+  const given = (text, columns) => failure(text, { ...IN_MS, columns });
+  const all = { a: 'name', b: 'runtime (us)', 'x (s)': 'deadline', y: 'period', Jitter: 'ignore' };
+  expect(given('a,b,x (s),y,Jitter\na,3000,0.004,10,1', all)).toMatchObject({ tasks: [TASK], warnings: [] });
+  expect(given('Q,WCET,T\n3,2,10', { Q: 'runtime' }).tasks[0]).toMatchObject({
+    runtime: 3 * MS,
+    work: 2 * MS,
+  });
+  expect(given('C,Period,T\n3,7,10', { T: 'period' }).tasks[0].period).toBe(10 * MS);
+  expect(given('C,T\n3,10', { D: 'deadline' }).message).toContain(
+    "names 'D', but the file has only 'C', 'T'",
+  );
+  expect(given('C,T\n3,10', { T: 'perod' }).message).toContain("'perod', but must be ignore, or one of name");
+});
+
+test('any number of unknown columns is one warning', () => {
+  const titles = Array.from({ length: 50_000 }, (_, at) => `x${at}`);
+  expect(read(`C,T,${titles}\n3,10`, IN_MS).warnings).toEqual([expect.stringContaining('and 49980 more')]);
 });

@@ -13,7 +13,7 @@ const TASKS = [
   { name: 'video', runtime: 8 * MS, deadline: 40 * MS, period: 40 * MS },
 ];
 const CLEAN = {
-  json: '// Comments are fine.\n{ "version": 1, "tasks": [\n{ "name": "audio", "runtime": "1500µs", "deadline": "5ms", "period": "10ms" },\n{ "name": "video", "runtime": 8000000, "period": "40ms" },\n] }',
+  json: '// Comments are fine.\n{ "version": 1, "tasks": [\n{ "name": "audio", "runtime": "1500µs", "deadline": "5ms", "period": "10ms" },\n{ "name": "video", "runtime": "8ms", "period": "40ms" },\n] }',
   yaml: 'tasks:\n  - name: audio\n    runtime: 1500 µs\n    deadline: 5ms\n    period: 10ms\n  - { name: video, runtime: 8ms, period: 40ms, deadline: }\n',
   csv: 'name,runtime (µs),deadline_ms,period\naudio,1500,5,10ms\nvideo,8000,,40ms\n',
 };
@@ -76,7 +76,7 @@ test.each([
   ['{"tasks": [\n{"runtime": 2, "period": 10}]}', /f:2: .*write '2us', '2ms' or '2s'/],
   ['{"tasks": [{"runtime": "1ms", "period": "2ms",\n"period": "3ms"}]}', /f:2: 'period' is given twice/],
   ['{"tasks": [\n{"runtime": 1ms}]}', /f:2: This is not valid JSON/],
-  ['{"tasks": [{"runtime": "1ms", "period": "2ms", "__proto__": {}}]}', /__proto__ is not a known field/],
+  ['{"tasks": [{"runtime": "1ms", "period": "2ms"}], "cpu": 2}', /cpu is not a known field/],
   ['{"version": 2, "jobs": []}', /^f:1: version is 2.*Upgrade/],
   ['tasks:\n  - runtime: 1ms\n    period: 2ms\n    runtime: 2ms', /f:4: 'runtime' is given twice/],
   ['cpu: 2\ntasks:\n  - runtime: 1 mss\n    period: 2ms', /f:1: cpu is not.*f:3: .*unknown unit 'mss'/s],
@@ -182,7 +182,7 @@ describe('round trips', () => {
       { period: '1ms' },
       { runtime: '1ms' },
       { runtime: '1', period: '2ms' },
-      { runtime: '1ms', period: '2ms', x: 1 },
+      { runtime: '1ms', period: '2ms', dedline: '1ms' },
       { runtime: '1ms', period: '2ms', work: [{}] },
     ]) {
       expect(schema({ tasks: [bad] })).toBe(false);

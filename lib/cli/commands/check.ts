@@ -3,8 +3,9 @@ import { type Analysis, analyze } from '../../analysis/analyze.js';
 import { planPartitions } from '../../analysis/partition.js';
 import { isPinned } from '../../core/affinity.js';
 import { badInput } from '../../core/errors.js';
-import { renderAnalysis } from '../../report/analysis.js';
+import { isProven, renderAnalysis } from '../../report/analysis.js';
 import { inspectHost } from '../../reservation/index.js';
+import { leftOut, readAs } from '../columns.js';
 import { outputFile } from '../files.js';
 import { numeric } from '../flags.js';
 import { cpusOf, type Input, type InputFlags, inputFlags, readInput } from '../input.js';
@@ -52,6 +53,7 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
   const hostCpus = host && (isPinned(input.tasks) ? Math.max(...host.rootDomains.flat()) + 1 : host.cpus);
   const options = { cpus: hostCpus ?? cpusOf(input), machine: host?.machine };
   const analysis = announce('Analysing', () => analyze(input.tasks, { ...options, effort: flags.effort }));
+  analysis.warnings.push(...leftOut(input.columns));
   const unproven = analysis.verdict !== 'schedulable';
   const plan =
     unproven && options.cpus > 1 ? announce('Planning', () => planPartitions(input.tasks, options)) : null;
@@ -63,12 +65,17 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
   const runs = wantsSchedule(flags) ? [await modelRun(replay, {}, true)] : [];
   if (flags.json && plan) warn([advice.trim()]);
   reportAndSave(flags, {
-    value: analysis,
+    value: { ...analysis, ...(input.columns?.length && { columns: input.columns }) },
+    analysis,
     runs,
-    text: () => renderAnalysis(analysis) + advice + (flags.timeline ? `\n\n${timelineOf(runs)}` : ''),
+    text: () =>
+      renderAnalysis(analysis) +
+      readAs(input.columns) +
+      advice +
+      (flags.timeline ? `\n\n${timelineOf(runs)}` : ''),
     more: () => flags.replay && writeTasks(replay, { output: flags.replay }),
   });
-  if (!analysis.admission.admitted || unproven) process.exitCode = REFUSED;
+  if (!isProven(analysis)) process.exitCode = REFUSED;
 }
 
 export function define(command: Command): void {

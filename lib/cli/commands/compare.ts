@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { compare } from '../../analysis/compare.js';
 import { badInput } from '../../core/errors.js';
 import type { Run } from '../../core/run.js';
+import { leftOut, readAs } from '../columns.js';
 import { type Input, type InputFlags, inputFlags, readInput, readRun } from '../input.js';
 import { REFUSED } from '../output.js';
 import {
@@ -51,12 +52,13 @@ async function compareRuns(
   const model = input.run?.source === 'model' ? input.run : await modelRun(alike, flags, traceFits(alike));
 
   const comparison = compare(model, measured);
+  comparison.notes.push(...leftOut(input.columns));
   const runs = [model, measured];
   reportAndSave(flags, {
     value: comparison,
     runs,
     comparison,
-    text: () => describeRuns(runs, flags, comparison),
+    text: () => describeRuns(runs, flags, comparison) + readAs(input.columns),
   });
   if (!comparison.agrees) process.exitCode = REFUSED;
 }

@@ -8,6 +8,7 @@ import { percent, plural } from '../../core/text.js';
 import { enforcesExactly } from '../../host/defaults.js';
 import { table } from '../../report/table.js';
 import { addon, optionalAddon } from '../../sys/addon.js';
+import { leftOut, readAs } from '../columns.js';
 import { checkWritable } from '../files.js';
 import { numeric, threadId } from '../flags.js';
 import { type InputFlags, inputFlags, readInput } from '../input.js';
@@ -57,13 +58,15 @@ async function suggestFor(
   check.finish();
   const suggestion = announce('Analysing', () => suggest(input.tasks, { headroom, quantile, tick }));
 
+  suggestion.warnings.push(...leftOut(input.columns));
   if (!flags.json) warn(suggestion.warnings);
   if (flags.to || flags.output)
     writeTasks(
       { ...input, tasks: suggestion.tasks, cpus: input.cpus ?? suggestion.cpus ?? undefined },
       flags,
     );
-  if (!writesToStdout(flags)) report(flags, suggestion, () => describe(suggestion, available));
+  if (!writesToStdout(flags))
+    report(flags, suggestion, () => describe(suggestion, available) + readAs(input.columns));
   if (suggestion.cpus === null || suggestion.cpus > available) process.exitCode = REFUSED;
 }
 

@@ -7,15 +7,8 @@ import type { Source } from '../source.js';
 export const RESERVATION_KEYS = ['dl-runtime', 'dl-deadline', 'dl-period'];
 /** The last five have no effect on a SCHED_DEADLINE thread's CPU time. */
 export const PHASE_KEYS = [
-  ...RESERVATION_KEYS,
-  'policy',
-  'loop',
-  'cpus',
-  'priority',
-  'util_min',
-  'util_max',
-  'taskgroup',
-  'nodes_membind',
+  ...[...RESERVATION_KEYS, 'policy', 'loop', 'cpus'],
+  ...['priority', 'util_min', 'util_max', 'taskgroup', 'nodes_membind'],
 ];
 /** `period` and `deadline` are from rt-app's older grammar. */
 export const THREAD_KEYS = [...PHASE_KEYS, 'instance', 'delay', 'phases', 'period', 'deadline'];
@@ -55,20 +48,13 @@ export class FieldReader {
     const seen = new Set<string>();
     for (const item of known ? list : []) {
       const { key, line } = item;
-      if (known?.includes(key)) {
-        if (seen.has(key))
-          this.source.warn(line, `${show(key)} is given twice. As in rt-app, the last one counts.`);
-      } else if (!others(item)) {
-        this.source.warn(
-          line,
-          `${show(key)} is not a key that we know, and is ignored. ${didYouMean(key, known ?? [])}`,
-        );
-      } else if (seen.has(key)) {
-        this.source.warn(
-          line,
-          `The event ${show(key)} repeats. All are kept here, but rt-app itself keeps only the last: number them.`,
-        );
-      }
+      const warn = (message: string): void => this.source.warn(line, `${show(key)} ${message}`);
+      const isSetting = known?.includes(key);
+      if (!isSetting && !others(item))
+        warn(`is not a key that we know, and is ignored. ${didYouMean(key, known ?? [])}`);
+      else if (seen.has(key) && isSetting) warn('is given twice. As in rt-app, the last one counts.');
+      else if (seen.has(key))
+        warn('repeats. All are kept here, but rt-app itself keeps only the last: number them.');
       seen.add(key);
     }
     return list;

@@ -44,10 +44,7 @@ function releases(gaps: readonly number[], loop: number, warn: Warn): Jobs {
   const count = gaps.length * loop;
   // The gap after the very last job is never waited for.
   const used = loop === 1 && gaps.length > 1 ? gaps.slice(0, -1) : gaps;
-  const interval = Math.max(
-    used.reduce((a, b) => Math.min(a, b)),
-    1,
-  );
+  const interval = used.reduce((a, b) => Math.min(a, b)) || 1;
   const even = used.every((gap) => gap === interval);
   if (loop !== FOREVER && count <= (even ? MOST_LISTED : MAX_UNROLLED))
     return { arrivals: repeated(gaps, count) };
@@ -71,22 +68,12 @@ function paced({ events, loop }: Cycle, warn: Warn): Jobs {
   else jobs[0].actions = [...actions, ...jobs[0].actions];
   // What comes before the first job comes again after the last, in the next round.
   jobs[jobs.length - 1].gap += offset;
-  return {
-    work: commonWork(
-      jobs.map((job) => merged(job.actions)),
-      warn,
-    ),
-    ...releases(
-      jobs.map((job) => job.gap),
-      loop,
-      warn,
-    ),
-    offset,
-    catchUp: events.every((event) => event.kind !== 'timer' || event.absolute),
-  };
+  const [work, gaps] = [jobs.map((job) => merged(job.actions)), jobs.map((job) => job.gap)];
+  const catchUp = events.every((event) => event.kind !== 'timer' || event.absolute);
+  return { work: commonWork(work, warn), ...releases(gaps, loop, warn), offset, catchUp };
 }
 
-function unpaced({ events, loop }: Cycle, period: number, warn: Warn): Jobs {
+function unpaced({ events, loop }: Cycle, warn: Warn): Jobs {
   const actions = merged(events as Action[]);
   const last = actions[actions.length - 1];
   if (actions.length === 1 && last.kind === 'run') {
@@ -95,10 +82,8 @@ function unpaced({ events, loop }: Cycle, period: number, warn: Warn): Jobs {
     return loop === FOREVER ? { work: 'forever' } : { work: last.time * loop, arrivals: [0] };
   }
   const work = asWork(last.kind === 'run' ? actions : merged(actions.slice(0, -1)));
-  const yields = actions.filter((action) => action.kind === 'yield').length;
-  const round = yields > 0 ? yields * period : actions.reduce((sum, action) => sum + action.time, 0);
-  if (yields === 0)
-    warn(`has no timer. It is modelled as released every ${exactDuration(round)}, the sum of its events.`);
+  const round = actions.reduce((sum, action) => sum + action.time, 0);
+  warn(`has no timer. It is modelled as released every ${exactDuration(round)}, the sum of its events.`);
   return { work, ...releases([round], loop, warn) };
 }
 
@@ -111,9 +96,13 @@ export function jobsOf(
   const cycle = cycleOf(phases, thread, warn);
   if (!cycle) return null;
   if (cycle.loop === 0) return { arrivals: [] };
-  const jobs = cycle.events.some((event) => event.kind === 'timer')
-    ? paced(cycle, warn)
-    : unpaced(cycle, thread.period, warn);
+  const has = (kind: string): boolean => cycle.events.some((event) => event.kind === kind);
+  // With no timer, each yield ends a job, and the next comes with the next period.
+  const timer = { kind: 'timer', time: thread.period, absolute: cycle.loop !== FOREVER } as const;
+  const events = has('timer')
+    ? cycle.events
+    : cycle.events.map((event) => (event.kind === 'yield' ? timer : event));
+  const jobs = has('timer') || has('yield') ? paced({ ...cycle, events }, warn) : unpaced(cycle, warn);
   return Array.isArray(jobs.work) && jobs.work.length > MAX_STEPS
     ? null
     : { ...jobs, offset: cycle.offset + Number(jobs.offset ?? 0) };

@@ -25,7 +25,7 @@ export interface ThreadLoop {
 }
 
 /** The most events that a thread's loops are unrolled to. */
-export const MAX_UNROLLED = 200_000;
+export const MAX_UNROLLED = 500_000;
 
 export const eventCount = (phases: readonly Phase[]): number =>
   phases.reduce((sum, { events, loop }) => sum + events.length * Math.abs(loop), 0);
@@ -57,11 +57,8 @@ function unrolled(phases: readonly Phase[], loop: number, offset: number): Cycle
     return { events: phases[0].events, loop: endless ? FOREVER : loop * phases[0].loop, offset };
   }
   if (eventCount(phases) > MAX_UNROLLED) return null;
-  return {
-    events: phases.flatMap(({ events, loop }) => Array<Event[]>(loop).fill(events).flat()),
-    loop,
-    offset,
-  };
+  const events = phases.flatMap((phase) => Array<Event[]>(phase.loop).fill(phase.events).flat());
+  return { events, loop, offset };
 }
 
 /** Null if there are too many events. */
@@ -83,20 +80,10 @@ export function cycleOf(
   // The phases run once, so sleeping at the start is an offset, and sleeping at the end is nothing.
   const lengthOf = (list: readonly Phase[]): number =>
     list.reduce((sum, phase) => sum + roundTime(phase) * phase.loop, 0);
-  const first = Math.max(
-    phases.findIndex((phase) => !onlySleeps(phase) || phase.loop === FOREVER),
-    0,
-  );
+  const works = phases.map((phase) => !onlySleeps(phase) || phase.loop === FOREVER);
+  const first = Math.max(works.indexOf(true), 0);
   const offset = lengthOf(phases.slice(0, first));
-  phases = phases.slice(
-    first,
-    endless >= 0
-      ? undefined
-      : Math.max(
-          phases.findLastIndex((phase) => !onlySleeps(phase)),
-          first,
-        ) + 1,
-  );
+  phases = phases.slice(first, Math.max(works.lastIndexOf(true), first) + 1);
   if (endless < 0 || phases.length === 1) return unrolled(separated(phases), 1, offset);
 
   const [before, last] = [phases.slice(0, -1), phases[phases.length - 1]];

@@ -59,15 +59,16 @@ function readCpus(fields: FieldReader, member: Member | undefined): number[] | u
     : undefined;
 }
 
-/** In nanoseconds. Null for a thread that is never under SCHED_DEADLINE. */
+/** In nanoseconds. Undefined for a thread that is never under SCHED_DEADLINE. */
 export function readThreadReservation(
   fields: FieldReader,
   { key: name, line }: Member,
   [own, ...phases]: readonly Member[][],
   defaultPolicy: string,
-): ThreadReservation | null {
+): ThreadReservation | undefined {
   const { source } = fields;
   const warn = (message: string): void => source.warn(line, `${show(name)} ${message}`);
+  const fail = (message: string): undefined => void source.fail(line, `${show(name)} ${message}`);
   let policy = fields.policy(findMember(own, 'policy'), defaultPolicy);
   const everReserved =
     policy === 'SCHED_DEADLINE' ||
@@ -94,41 +95,32 @@ export function readThreadReservation(
       };
       unreserved ||= policy !== 'SCHED_DEADLINE';
     }
-    if (
-      policy !== 'SCHED_DEADLINE' ||
-      (list === own && phases.length > 0 && !(params.runtime && params.period))
-    )
-      continue;
+    const leftToPhases = list === own && phases.length > 0 && !(params.runtime && params.period);
+    if (policy !== 'SCHED_DEADLINE' || leftToPhases) continue;
     reserved.push({ params, cpus: readCpus(fields, findMember(list, 'cpus') ?? findMember(own, 'cpus')) });
   }
-  if (reserved.length === 0) {
-    warn(
-      `is a ${policy} thread, and is left out.${hasBudget ? ' Its dl-runtime is only a time slice: add "policy": "SCHED_DEADLINE" to reserve it.' : ''}`,
-    );
-    return null;
-  }
+  const advice = ' Its dl-runtime is only a time slice: add "policy": "SCHED_DEADLINE" to reserve it.';
+  if (reserved.length === 0)
+    return void warn(`is a ${policy} thread, and is left out.${hasBudget ? advice : ''}`);
   const sized = reserved.flatMap(({ params: { runtime, period = runtime, deadline = period } }) =>
     runtime ? ({ runtime, deadline, period } as Params) : [],
   );
-  if (sized.length === 0) {
-    source.fail(
-      line,
-      `${show(name)} is a SCHED_DEADLINE thread with no dl-runtime. Give one, in microseconds.`,
-    );
-    return null;
-  }
+  if (sized.length === 0)
+    return fail('is a SCHED_DEADLINE thread with no dl-runtime. Give one, in microseconds.');
   if (reserved.some((it) => it.params.runtime && !it.params.period))
     warn('has no dl-period, which then equals dl-runtime and asks for a whole CPU.');
   const lists = new Set(reserved.flatMap(({ cpus }) => cpus?.join() ?? []));
   if (lists.size > 1)
-    source.fail(
-      line,
-      `${show(name)} changes its cpus between phases, and a task has one root domain. Give every phase the same list.`,
-    );
+    fail('changes its cpus between phases, and a task has one root domain. Give every phase the same.');
 
   const { runtime, deadline, period } = covering(sized);
   const result = { runtime: runtime * US, deadline: deadline * US, period: period * US };
-  if (new Set(sized.map(describeParams)).size > 1)
+  const kinds = [
+    ...new Set(sized.map(({ runtime, deadline, period }) => `${runtime}/${deadline}/${period} us`)),
+  ];
+  if (runtime > deadline && sized.every((params) => params.runtime <= params.deadline))
+    fail(`has ${kinds.slice(0, 5).join(' and ')}, and no one reservation covers them. Check each alone.`);
+  else if (kinds.length > 1)
     warn(`changes its reservation between phases. It is checked at the largest, ${describeParams(result)}.`);
   if (unreserved) warn('is under SCHED_DEADLINE in only some phases. It is taken to be so in all.');
   return { ...result, affinity: reserved.find(({ cpus }) => cpus)?.cpus };
