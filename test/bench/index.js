@@ -19,7 +19,7 @@ const PRIVILEGED = [
   'soak',
   'trips',
 ];
-const ALL = [...PRIVILEGED, 'model', 'analysis'];
+const ALL = [...PRIVILEGED, 'import', 'model', 'analysis'];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 const unknown = chosen.find((name) => !ALL.includes(name));
 if (unknown) {
