@@ -9,6 +9,8 @@ const project = (name, testTimeout, groupOrder, more) => ({
     testTimeout,
     hookTimeout: testTimeout,
     sequence: { groupOrder },
+    // Extra certificates can triple the time that Node takes to start, and only the package's tests download.
+    env: name === 'package' ? {} : { NODE_EXTRA_CA_CERTS: '' },
     ...more,
   },
 });

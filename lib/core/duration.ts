@@ -104,7 +104,6 @@ function largestUnit(time: number): [scale: number, unit: string] {
 /**
  * Writes nanoseconds for people, with three digits at most.
  *
- * @throws Nothing, if it is given a number.
  * @example
  * ```ts
  * import { formatDuration } from 'sched-deadline';

@@ -24,7 +24,6 @@ export interface Problem {
 /**
  * What every call throws for bad input, and for a refusal by the kernel. Its message gives the fix.
  *
- * @throws Nothing: it is what other calls throw.
  * @example
  * ```ts
  * import { SchedError, setDeadline } from 'sched-deadline';

@@ -74,20 +74,21 @@ export default async function loop() {
     names.map((name) => [name, ...cells(name, 'idle'), ...cells(name, 'loaded')]),
   );
   for (const state of ['idle', 'loaded']) {
-    const ratio = (key) => over((round) => round[state].runPeriodic[key] / round[state].C[key]);
+    const ratio = (key) =>
+      over((round) => round[state].runPeriodic[key]) / over((round) => round[state].C[key]);
     goal(`${state} p50 over C`, ratio('p50'), { atMost: 1.25 });
     goal(`${state} p99 over C`, ratio('p99'), { atMost: 2 });
   }
-  const fewer = over(({ loaded }) => loaded['Atomics.wait'].late / Math.max(loaded.runPeriodic.late, 1));
+  const fewer =
+    over(({ loaded }) => loaded['Atomics.wait'].late) /
+    over(({ loaded }) => Math.max(loaded.runPeriodic.late, 1));
   goal('late starts under load, Atomics.wait over ours (taken as 1 or more)', fewer, { atLeast: 20 });
   show(
     'An empty 1 kHz loop',
     ['loop', 'CPU µs per job'],
     ['runPeriodic', 'C'].map((name) => [name, (over(({ empty }) => empty[name]) / 1000).toFixed(1)]),
   );
-  goal(
-    'CPU time over C',
-    over(({ empty }) => empty.runPeriodic / empty.C),
-    { atMost: 1.5 },
-  );
+  goal('CPU time over C', over(({ empty }) => empty.runPeriodic) / over(({ empty }) => empty.C), {
+    atMost: 1.5,
+  });
 }

@@ -26,7 +26,10 @@ export default async function server() {
   );
   goal(
     'p99, nice -20 over ours',
-    paced.over((round) => at(round['nice -20'], 0.99) / at(round.reserveEventLoop, 0.99)),
+    paced.ratio(
+      (round) => at(round['nice -20'], 0.99),
+      (round) => at(round.reserveEventLoop, 0.99),
+    ),
     { atLeast: 5 },
   );
 
@@ -41,7 +44,10 @@ export default async function server() {
   );
   goal(
     'ours over plain',
-    peak.over((round) => round.reserveEventLoop.perSecond / round.plain.perSecond),
+    peak.ratio(
+      (round) => round.reserveEventLoop.perSecond,
+      (round) => round.plain.perSecond,
+    ),
     { atLeast: 0.9 },
   );
 }

@@ -45,5 +45,9 @@ export default async function syscalls() {
     ['get', 'set'].map((call) => [`${call}Attr`, typical('c', call), typical('ours', call)]),
   );
   for (const call of ['get', 'set'])
-    goal(`${call}Attr over C`, median(rounds.map(({ c, ours }) => ours[call] / c[call])), { atMost: 2 });
+    goal(
+      `${call}Attr over C`,
+      median(rounds.map(({ ours }) => ours[call])) / median(rounds.map(({ c }) => c[call])),
+      { atMost: 2 },
+    );
 }

@@ -1,7 +1,18 @@
 import { underLoad } from '../support/load.js';
 import { compile } from '../support/processes.js';
 import { drawChart } from './chart.js';
-import { goal, interleaved, median, micros, NICE, output, quantile, show, startChild } from './tools.js';
+import {
+  goal,
+  interleaved,
+  median,
+  micros,
+  NICE,
+  output,
+  quantile,
+  REAL_TIME,
+  show,
+  startChild,
+} from './tools.js';
 
 const JOBS = 1500;
 const LATE = 1.6e6;
@@ -57,28 +68,47 @@ async function moderateLoad() {
   console.log(`The C loop's wake-up p50: ${micros(rounds.over((round) => round.C.wakeUp))}`);
   goal(
     'wake-up p50 over C',
-    rounds.over((round) => ours(round).wakeUp / round.C.wakeUp),
+    rounds.ratio(
+      (round) => ours(round).wakeUp,
+      (round) => round.C.wakeUp,
+    ),
     { atMost: 1.5 },
   );
-  const gain = rounds.over((round) => round['setTimeout on a grid, nice -20'].p90 / ours(round).p90);
+  const gain = rounds.ratio(
+    (round) => round['setTimeout on a grid, nice -20'].p90,
+    (round) => ours(round).p90,
+  );
   goal('p90 at the receiver, setTimeout at nice -20 over ours', gain, { atLeast: 5 });
-  const bars = rounds.names
-    .slice(0, -1)
-    .map((name) => ({ name, value: rounds.over((round) => round[name].p90) }));
-  if (process.env.CHART) drawChart(process.env.CHART, bars);
 }
+
+const CHARTED = {
+  setInterval: 'setInterval',
+  plain: 'startTicker, no runtime',
+  'nice -20': 'The same at nice -20',
+  'chrt -r': 'The same under chrt -r 1',
+  reserved: "startTicker, runtime: 'auto'",
+};
 
 async function heavyLoad() {
   const rounds = await interleaved({
+    setInterval: () => send('setInterval', 64),
+    plain: () => send('unreserved', 64),
     'nice -20': () => send('unreserved', 64, { prefix: NICE }),
+    'chrt -r': () => send('unreserved', 64, { prefix: REAL_TIME }),
     reserved: () => send('reserved', 64),
     'allocating, nice -20': () => send('unreserved', 64, { prefix: NICE, objects: 500 }),
     'allocating, reserved': () => send('reserved', 64, { objects: 500 }),
   });
   table('The same ticker against 64 busy processes', rounds);
+  const bars = Object.entries(CHARTED).map(([key, name]) => ({
+    name,
+    value: rounds.over((round) => round[key].p90),
+  }));
+  if (process.env.CHART) drawChart(process.env.CHART, bars, 64);
   for (const kind of ['', 'allocating, ']) {
-    const fewer = rounds.over(
-      (round) => round[`${kind}nice -20`].late / Math.max(round[`${kind}reserved`].late, 1),
+    const fewer = rounds.ratio(
+      (round) => round[`${kind}nice -20`].late,
+      (round) => Math.max(round[`${kind}reserved`].late, 1),
     );
     goal(`late starts, ${kind}nice -20 over reserved (taken as 1 or more)`, fewer, { atLeast: 10 });
   }
@@ -98,7 +128,10 @@ async function empty() {
   );
   goal(
     'CPU time over C',
-    rounds.over((round) => round.startTicker / round.C),
+    rounds.ratio(
+      (round) => round.startTicker,
+      (round) => round.C,
+    ),
     { atMost: 2 },
   );
   const { memory } = ticker(1e5, 1e6);

@@ -35,16 +35,17 @@ export function output(command, options) {
 }
 
 export const NICE = ['nice', '-n', -20];
+export const REAL_TIME = ['chrt', '-r', 1];
 export const OURS = 'sched-deadline';
 /** The ways to start an unedited program. */
 export const RIVALS = {
   plain: [process.execPath],
   'nice -20': [...NICE, process.execPath],
-  SCHED_RR: ['chrt', '-r', 1, process.execPath],
+  SCHED_RR: [...REAL_TIME, process.execPath],
   [OURS]: PRELOADED,
 };
 
-/** Runs each of `cases` once in every round, in turn forwards and backwards. `over` gives the median of a figure. */
+/** Runs each of `cases` once in every round, in turn forwards and backwards. `over` gives the median of a figure, and `ratio` that of two such. */
 export async function interleaved(cases, most = ROUNDS) {
   const names = Object.keys(cases);
   const rounds = [];
@@ -52,5 +53,6 @@ export async function interleaved(cases, most = ROUNDS) {
     rounds[round] = {};
     for (const name of round % 2 ? names.toReversed() : names) rounds[round][name] = await cases[name]();
   }
-  return { names, over: (pick) => median(rounds.map(pick)) };
+  const over = (pick) => median(rounds.map(pick));
+  return { names, over, ratio: (above, below) => over(above) / over(below) };
 }

@@ -2,19 +2,23 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { getDeadline, reserveEventLoop } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { underLoad } from '../support/load.js';
 import { needPrivilege } from '../support/needs.js';
-import { start } from '../support/processes.js';
+import { denying, start } from '../support/processes.js';
 import { expectTiming, median, timeOf, within } from '../support/timing.js';
 
 await needPrivilege();
 
-async function example(name, port = 0) {
-  const program = start([process.execPath, `examples/${name}`, port]);
+/** Enough that an ordinary sender is late, as the control shows. */
+const LOAD = 16 * availableParallelism();
+
+async function example(name, port = 0, prefix = []) {
+  const program = start([...prefix, process.execPath, `examples/${name}`, port]);
   onTestFinished(program.end);
   onTestFinished((await reserveEventLoop({ runtime: '2ms', period: '4ms' })).release);
   return program;
@@ -28,18 +32,31 @@ async function udpReceiver() {
   return { packets, port: socket.address().port };
 }
 
-/** Four in five of the gaps between arrivals are within half a millisecond of the period. */
-function expectPaced(packets, period) {
+/** The part of the gaps between arrivals that are within half a millisecond of the period. */
+function partPaced(packets, period) {
   const errors = packets.slice(1).map(({ at }, i) => Math.abs(at - packets[i].at - period));
-  expectTiming(errors.filter((error) => error < 0.5).length / errors.length).toBeGreaterThan(0.8);
+  return errors.filter((error) => error < 0.5).length / errors.length;
 }
+
+const expectPaced = (packets, period) => expectTiming(partPaced(packets, period)).toBeGreaterThan(0.8);
+
+test('the control: under the same load, a sender that may not reserve is not paced', async () => {
+  const { packets, port } = await udpReceiver();
+  const sender = await example('rtp-sender.js', port, denying('sched_setattr', 'EPERM'));
+  const said = await underLoad(LOAD, () => {
+    sender.stdin.end(Buffer.alloc(100 * 160));
+    return sender.line();
+  });
+  expect(said).toBe('Sent 100 packets under SCHED_OTHER.');
+  expectTiming(partPaced(packets, 20)).toBeLessThan(0.8);
+});
 
 test('rtp-sender.js', async () => {
   const { packets, port } = await udpReceiver();
   const audio = Buffer.from(Array.from({ length: 60 * 160 + 7 }, (_, at) => at % 251));
   const sender = await example('rtp-sender.js', port);
   sender.stdin.end(audio);
-  expect(await underLoad(8, sender.line)).toBe('Sent 61 packets under SCHED_DEADLINE.');
+  expect(await underLoad(LOAD, sender.line)).toBe('Sent 61 packets under SCHED_DEADLINE.');
   expect(Buffer.concat(packets.map(({ data }) => data.subarray(12)))).toEqual(audio);
   expect(packets.map(({ data }) => data.readUInt32BE())).toEqual(packets.map((_, at) => 0x80000000 + at));
   expectPaced(packets, 20);
@@ -53,7 +70,7 @@ test('game-server.js', async () => {
   );
   await once(client, 'open');
   client.send('1');
-  await underLoad(8, () => expect.poll(() => worlds.length, { timeout: 9000 }).toBeGreaterThan(80));
+  await underLoad(LOAD, () => expect.poll(() => worlds.length, { timeout: 9000 }).toBeGreaterThan(80));
   client.terminate();
   const [middle, last] = [worlds[40], worlds.at(-1)];
   expect(last.players[0].x - middle.players[0].x).toBe(last.tick - middle.tick);
@@ -65,7 +82,7 @@ test('midi-clock.js', async () => {
   const clock = await example('midi-clock.js', port);
   const more = (count, from = packets.length) =>
     expect.poll(() => packets.length, { timeout: 9000 }).toBeGreaterThan(from + count);
-  await underLoad(8, async () => {
+  await underLoad(LOAD, async () => {
     await more(40);
     clock.stdin.write('stop\n200\n');
     await delay(200);
@@ -83,7 +100,7 @@ test('midi-clock.js', async () => {
 test('ring-buffer-sender.js', async () => {
   const { packets, port } = await udpReceiver();
   const sender = await example('ring-buffer-sender.js', port);
-  expect(await underLoad(8, sender.line)).toBe('Sent 150 frames under SCHED_DEADLINE.');
+  expect(await underLoad(LOAD, sender.line)).toBe('Sent 150 frames under SCHED_DEADLINE.');
   expect(packets.map(({ data }) => data[511])).toEqual([...Array(150).keys()]);
   expectPaced(packets, 10);
 });
@@ -117,7 +134,7 @@ test('metrics.js', async () => {
 test('timed-events.js', async () => {
   const { packets, port } = await udpReceiver();
   const player = await example('timed-events.js', port);
-  expect(await underLoad(8, player.line)).toBe('Played 40 events.');
+  expect(await underLoad(LOAD, player.line)).toBe('Played 40 events.');
   await expect
     .poll(() => packets.map(({ data }) => data[1]))
     .toEqual(Array.from({ length: 40 }, (_, at) => 40 + at));
@@ -130,7 +147,7 @@ test('timed-events.js', async () => {
 test('many-streams.js', async () => {
   const { packets, port } = await udpReceiver();
   const sender = await example('many-streams.js', port);
-  expectTiming(Number(/\d+/.exec(await underLoad(8, sender.line)))).toEqual(within(4500, 5000));
+  expectTiming(Number(/\d+/.exec(await underLoad(LOAD, sender.line)))).toEqual(within(4500, 5000));
   expect(new Set(packets.map(({ data }) => data[0])).size).toBe(100);
   for (const id of [0, 37, 99])
     expectPaced(

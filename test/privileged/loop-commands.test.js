@@ -61,16 +61,21 @@ describe.each(Object.keys(LOOPS))('%s', (kind) => {
     expectTiming(gaps.filter((gap) => gap !== 10)).toEqual([within(100, 400)]);
   });
 
-  test('shifts make it follow a clock that is 100 ppm fast', async () => {
+  test('shifts make it follow a clock that is 1% fast', async () => {
     const loop = await LOOPS[kind]({ runtime: '2ms', period: '10ms', trace: true, duration: '30s' });
-    for (let step = 0; step < 10; step++) {
+    const theirClock = (time) => 1.01 * time;
+    // As a program would: it compares the two clocks now and then, and shifts by what it has not yet made up for.
+    for (let [step, shifted] = [0, 0]; step < 30; step++) {
       await delay(20);
-      loop.shift('-2us');
+      const elapsed = Number(process.hrtime.bigint() - loop.origin);
+      const ahead = Math.round(theirClock(elapsed) - elapsed);
+      loop.shift(shifted - ahead);
+      shifted = ahead;
     }
-    await delay(150);
     const { jobs } = await loop.stop();
-    expectTiming(jobs.at(-1).index * 10 * MS - jobs.at(-1).release).toBe(20_000);
-    expectTiming(median(jobs.map(({ start, release }) => start - release))).toEqual(within(0, MS));
+    // Without the shifts, the last jobs would be 6 ms late on that clock.
+    const errors = jobs.slice(-10).map(({ index, start }) => theirClock(start) - index * 10 * MS);
+    expectTiming(median(errors)).toEqual(within(0, MS));
   });
 
   test("runtime: 'auto' grows with the cost, and shrinks after it", async () => {

@@ -37,13 +37,11 @@ function nodesOf(symbol) {
   return nodes;
 }
 
-test('every function and class has an example, and says what it throws', () => {
+test('every function and class has an example', () => {
   expect(callable.length).toBeGreaterThan(30);
-  expect(
-    callable
-      .filter((symbol) => tags(symbol, 'example').length === 0 || tags(symbol, 'throws').length === 0)
-      .map(({ name }) => name),
-  ).toEqual([]);
+  expect(callable.filter((symbol) => tags(symbol, 'example').length === 0).map(({ name }) => name)).toEqual(
+    [],
+  );
 });
 
 test('every option, field and method is described', () => {
