@@ -7,6 +7,8 @@ import { root, run } from '../support/processes.js';
 const read = (page) => readFileSync(root + page, 'utf8');
 const PAGES = [
   'README.md',
+  '.github/CONTRIBUTING.md',
+  '.github/SECURITY.md',
   ...readdirSync(`${root}docs`).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
 ];
 
