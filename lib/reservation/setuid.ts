@@ -2,6 +2,7 @@
 // had out of the policy just then could never come back, and one that it had raised would stay raised.
 import { runBlocking, type Steps } from '../control-flow/steps.js';
 import { MS } from '../core/duration.js';
+import { waitForSupervisor } from '../supervisor/supervisor.js';
 import { now } from '../sys/clock.js';
 import { EAGAIN } from '../sys/syscalls.js';
 import { endResizing } from './commit.js';
@@ -11,6 +12,8 @@ import { activeThreads } from './registry.js';
 function* settleAll(): Steps<void> {
   const giveUpAt = now() + MAX_WAIT;
   for (const target of activeThreads()) while (endResizing(target) === -EAGAIN && now() < giveUpAt) yield MS;
+  // Threads change user one by one, and the supervisor could not put back a helper whose user is not its own.
+  yield* waitForSupervisor(false);
 }
 
 let wrapped = false;
