@@ -62,12 +62,20 @@ describe.each(Object.keys(LOOPS))('%s', (kind) => {
   });
 
   test('shifts make it follow a clock that is 1% fast', async () => {
-    const loop = await LOOPS[kind]({ runtime: '2ms', period: '10ms', trace: true, duration: '30s' });
+    const loop = await LOOPS[kind]({
+      runtime: '2ms',
+      period: '10ms',
+      paused: true,
+      trace: true,
+      duration: '30s',
+    });
+    loop.resume();
+    const began = process.hrtime.bigint();
     const theirClock = (time) => 1.01 * time;
     // As a program would: it compares the two clocks now and then, and shifts by what it has not yet made up for.
     for (let [step, shifted] = [0, 0]; step < 30; step++) {
       await delay(20);
-      const elapsed = Number(process.hrtime.bigint() - loop.origin);
+      const elapsed = Number(process.hrtime.bigint() - began);
       const ahead = Math.round(theirClock(elapsed) - elapsed);
       loop.shift(shifted - ahead);
       shifted = ahead;
