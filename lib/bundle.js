@@ -21,57 +21,67 @@ function bundle(entryPoints, script, options) {
 }
 
 bundle(['lib/report/page/page.ts', 'lib/report/page/page.css'], 'dist/report/page/page.js', { minify: true });
-bundle(['lib/formats/csv/parser.ts'], 'dist/formats/csv/parser.js', { platform: 'node', format: 'esm' });
+const LIBRARIES = ['formats/csv/parser', 'formats/yaml/parser'];
+for (const path of LIBRARIES)
+  bundle([`lib/${path}.ts`], `dist/${path}.js`, { platform: 'neutral', format: 'esm' });
 
 /** To import one of Node's modules is to read all its properties, and those of fs load the streams. */
-const withoutNodeImports = (code) =>
-  `import { createRequire as makeRequire } from 'node:module';
-  const builtin = process.getBuiltinModule ?? makeRequire(import.meta.url);
-` +
-  code.replace(
+function withoutNodeImports(code) {
+  const body = code.replace(
     /^import (\{.*\}) from ('node:.*');$/gm,
     (_, names, module) => `const ${names.replaceAll(' as ', ': ')} = builtin(${module});`,
   );
+  return `import { createRequire as makeRequire } from 'node:module';
+    const builtin = process.getBuiltinModule ?? makeRequire(import.meta.url);
+    ${body}`;
+}
 
-const merged = new Set();
+/** The modules that are now re-exports, and the files that stay apart. */
+const [merged, finished] = [new Set(), new Set(LIBRARIES.map((path) => resolve(`dist/${path}.js`)))];
 
 /**
- * Loading a hundred modules takes longer than starting Node. So all that `entry` imports becomes the one file
+ * Loading a hundred modules takes longer than starting Node. So all that `entries` import becomes the one file
  * dist/`name`, and each of those modules only re-exports its part. Every entry point thus still shares one copy.
  * It uses rollup because esbuild would turn each top-level const into a var, which V8 cannot fold.
  */
-async function merge(entry, name) {
+async function merge(name, entries) {
   const file = resolve('dist', name);
-  const external = (id) => !/^[./]/.test(id) || id.endsWith('/runtime.js');
+  const external = (id) => !/^[./]/.test(id) || finished.has(id);
   const modules = [];
   const moduleParsed = ({ id, exports }) => void (merged.has(id) || modules.push({ id, exports }));
-  await rollup({ input: resolve(entry), external, plugins: [{ moduleParsed }] });
-  modules.sort((a, b) => a.id.localeCompare(b.id));
-  const list = (at, pair) => modules[at].exports.map((it) => pair(it, `${it}$${at}`)).join(', ');
-
-  writeFileSync(
-    file,
-    modules
-      .map(({ id }, at) => `export { ${list(at, (own, unique) => `${own} as ${unique}`)} } from '${id}';\n`)
-      .join(''),
-  );
-  const resolveImportMeta = (_, { moduleId }) =>
-    `new URL('${relative('dist', moduleId)}', import.meta.url).href`;
-  const renderChunk = (code) => transformSync(withoutNodeImports(code)).code;
-  await (
-    await rollup({ input: file, external, treeshake: false, plugins: [{ resolveImportMeta, renderChunk }] })
-  ).write({
-    file,
+  await rollup({
+    input: entries.map((entry) => resolve(`dist/${entry}.js`)),
+    external,
+    plugins: [{ moduleParsed }],
   });
+  modules.sort((a, b) => a.id.localeCompare(b.id));
+  // Two modules may export the same name, so in the merged file each name ends with its module's number.
+  const reExport = (at, from, pair) =>
+    `export { ${modules[at].exports.map((own) => pair(own, `${own}$${at}`).join(' as '))} } from '${from}';\n`;
+
+  writeFileSync(file, modules.map(({ id }, at) => reExport(at, id, (own, unique) => [own, unique])).join(''));
+  const plugin = {
+    resolveImportMeta: (_, { moduleId }) => `new URL('${relative('dist', moduleId)}', import.meta.url).href`,
+    // The transform drops the comments.
+    renderChunk: (code) => transformSync(withoutNodeImports(code)).code,
+  };
+  const build = await rollup({ input: file, external, treeshake: false, plugins: [plugin] });
+  await build.write({ file });
   for (const [at, { id }] of modules.entries()) {
-    writeFileSync(
-      id,
-      `export { ${list(at, (own, unique) => `${unique} as ${own}`)} } from './${relative(dirname(id), file)}';\n`,
-    );
+    const text = reExport(at, `./${relative(dirname(id), file)}`, (own, unique) => [unique, own]);
+    writeFileSync(id, text);
     merged.add(id);
   }
+  finished.add(file);
 }
 
-// The preload needs only the first.
-await merge('dist/preload/preload.js', 'runtime.js');
-await merge('dist/index.js', 'library.js');
+const commands = (names) => names.split(' ').map((name) => `cli/commands/${name}`);
+
+// Each takes only what no earlier one has, so a program loads little that it does not use.
+await merge('runtime.js', ['preload/preload']);
+await merge('library.js', ['index']);
+await merge('formats.js', ['formats/index']);
+await merge('report.js', ['report/index']);
+await merge('exec-commands.js', commands('run chrt'));
+await merge('thread-commands.js', commands('doctor get set clear ps top partition'));
+await merge('task-commands.js', commands('check simulate measure compare report suggest convert'));

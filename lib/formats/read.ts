@@ -14,7 +14,7 @@ import { isRtApp, rtAppDocument } from './rt-app/read.js';
 import { type Document, MAX_FILE_BYTES, Source } from './source.js';
 import { offerUnits, warnOfBareTime } from './task-values.js';
 import { columnOf } from './vocabulary.js';
-import { parseYaml } from './yaml/parse.js';
+import { parseYaml } from './yaml/read.js';
 
 export const FORMATS = ['json', 'yaml', 'csv', 'rt-app'] as const;
 export type Format = (typeof FORMATS)[number];

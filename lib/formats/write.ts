@@ -1,4 +1,3 @@
-import { stringify } from 'yaml';
 import { Check } from '../core/check.js';
 import { type Duration, exactDuration } from '../core/duration.js';
 import { MAX_CPUS, MAX_DURATION, readTasks, TASK_KEYS, type Task, taskOf } from '../core/task.js';
@@ -6,6 +5,7 @@ import { printable, show } from '../core/text.js';
 import { FORMULA } from './csv/read.js';
 import { FORMATS, type Format, TASK_FILE_VERSION } from './read.js';
 import { writeRtApp } from './rt-app/export.js';
+import { stringify } from './yaml/parser.js';
 
 export interface Written {
   /** The file's content. */

@@ -1,3 +1,6 @@
+import type { Path } from '../../core/errors.js';
+import { show } from '../../core/text.js';
+import { type Document, MAX_DEPTH, MAX_VALUES, type Source } from '../source.js';
 import {
   Composer,
   type CST,
@@ -9,10 +12,7 @@ import {
   isScalar,
   Lexer,
   Parser,
-} from 'yaml';
-import type { Path } from '../../core/errors.js';
-import { show } from '../../core/text.js';
-import { type Document, MAX_DEPTH, MAX_VALUES, type Source } from '../source.js';
+} from './parser.js';
 
 /** Stops at the depth limit, before the recursive composer meets it. */
 function* tokens(source: Source): Generator<CST.Token> {
@@ -77,10 +77,7 @@ export function parseYaml(source: Source): Document {
   const [document, ...others] = documents;
   const second = others.find(({ contents }) => isCollection(contents));
   if (second)
-    throw source.fatal(
-      source.lineAt(second.range[0]),
-      'A second YAML document starts here. Put all the tasks in one.',
-    );
+    throw source.fatal(source.lineAt(second.range[0]), 'A second YAML document starts here. Keep one.');
   const [error] = [...document.errors, ...document.warnings];
   if (error) throw source.fatal(source.lineAt(error.pos[0]), `This is not valid YAML: ${error.message}.`);
   checkTree(source, document.contents);
