@@ -62,7 +62,7 @@ class Queue {
 
   countReferences(change: number): void {
     this.referenced += change;
-    this.timer.keepAlive(this.referenced > 0);
+    if (this.referenced <= 1) this.timer.keepAlive(this.referenced > 0);
   }
 
   closeIfUnused(): void {
@@ -79,7 +79,8 @@ class Queue {
     if (first !== undefined && first.time <= this.times[1]) {
       heap.remove(first);
       first.onExpiry();
-      if (heap.entries.length > 0 && heap.entries[0].time <= now()) return true;
+      // A sleep's caller is a promise callback, which should not wait while the timerfd is set again.
+      if (first.slack === 0 || (heap.entries.length > 0 && heap.entries[0].time <= now())) return true;
     }
     this.inRound = false;
     for (let timer = setInRound.pop(); timer; timer = setInRound.pop())
