@@ -1,4 +1,4 @@
-// http-client.js PORT paced|peak: 500 requests a second from a reserved thread, or as many as the server takes.
+// http-client.js paced|peak PORT...: 500 requests a second from a reserved thread, or as many as each server takes.
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -6,34 +6,41 @@ import { startTicker } from 'sched-deadline';
 import { clock, go } from './child.js';
 
 const REQUEST = 'GET / HTTP/1.1\r\nHost: localhost\r\n\r\n';
-const SECONDS = 3;
+const [SECONDS, TURNS] = [3, 12];
+const [mode, ...ports] = process.argv.slice(2);
 
 /** Requests are pipelined, so a slow server cannot slow the client down. */
-async function connection(onReplies) {
-  const socket = connect({ port: Number(process.argv[2]), host: '127.0.0.1', noDelay: true }).setEncoding(
-    'latin1',
-  );
+async function connection(port, onReplies) {
+  const socket = connect({ port: Number(port), host: '127.0.0.1', noDelay: true }).setEncoding('latin1');
   await once(socket, 'connect');
   // Each reply ends with the only "]" in it.
   return socket.on('data', (text) => onReplies(text.split(']').length - 1, socket));
 }
 
-async function peak(ms) {
+async function peak(port, ms) {
   let replies = 0;
   const again = (count, socket) => {
     replies += count;
     socket.write(REQUEST.repeat(count));
   };
-  const sockets = await Promise.all(Array.from({ length: 8 }, () => connection(again)));
+  const sockets = await Promise.all(Array.from({ length: 8 }, () => connection(port, again)));
   for (const socket of sockets) socket.write(REQUEST.repeat(16));
   await delay(ms);
   for (const socket of sockets) socket.destroy();
-  return { perSecond: (1000 * replies) / ms };
+  return (1000 * replies) / ms;
+}
+
+/** The turns are short, since the machine's speed drifts by more than the servers differ. */
+async function peakByTurns() {
+  const rates = Object.fromEntries(ports.map((port) => [port, 0]));
+  for (let turn = 0; turn < TURNS; turn++)
+    for (const port of turn % 2 ? ports.toReversed() : ports) rates[port] += (await peak(port, 500)) / TURNS;
+  return ports.map((port) => rates[port]);
 }
 
 async function paced() {
   const [sent, times] = [[], []];
-  const socket = await connection((count) => {
+  const socket = await connection(ports[0], (count) => {
     for (const time of sent.splice(0, count)) times.push(clock() - time);
   });
   const ticker = await startTicker({ runtime: '1ms', period: '500Hz' }, () => {
@@ -48,7 +55,7 @@ async function paced() {
 }
 
 // So that V8 has compiled the server.
-await peak(1000);
+for (const port of ports) await peak(port, 1000);
 await delay(500);
 await go();
-console.log(JSON.stringify(await (process.argv[3] === 'peak' ? peak(1000 * SECONDS) : paced())));
+console.log(JSON.stringify(await (mode === 'peak' ? peakByTurns() : paced())));

@@ -1,19 +1,41 @@
 import { underLoad } from '../support/load.js';
-import { goal, interleaved, micros, NICE, quantile, show, startChild } from './tools.js';
+import { goal, interleaved, micros, NICE, quantile, ROUNDS, show, startChild } from './tools.js';
 
-export async function serve(mode, load, prefix, ...args) {
-  const server = await startChild([...prefix, process.execPath, 'test/bench/http-server.js', ...args]);
-  const client = await startChild([process.execPath, 'test/bench/http-client.js', server.first, mode]);
+const startServer = (prefix, ...args) =>
+  startChild([...prefix, process.execPath, 'test/bench/http-server.js', ...args]);
+
+async function request(mode, load, ...servers) {
+  const client = await startChild([
+    process.execPath,
+    'test/bench/http-client.js',
+    mode,
+    ...servers.map(({ first }) => first),
+  ]);
   const result = await underLoad(load, client.finish);
-  await server.finish();
+  await Promise.all(servers.map((it) => it.finish()));
   return result;
+}
+
+const serve = async (prefix, ...args) => request('paced', 32, await startServer(prefix, ...args));
+
+/** A plain server and one of `kind` take turns at the same client. */
+export async function comparePeak(kind, atLeast) {
+  const rounds = [];
+  for (let round = 0; round < ROUNDS; round++)
+    rounds.push(await request('peak', 0, await startServer([]), await startServer([], kind)));
+  const means = [0, 1].map((at) => rounds.reduce((sum, round) => sum + round[at], 0) / ROUNDS);
+  show('Peak throughput on an idle machine: requests a second', ['plain', kind], [means.map(Math.round)]);
+  goal(`${kind} over plain`, means[1] / means[0], { atLeast });
+  console.log(
+    `       the rounds gave ${rounds.map(([plain, other]) => (other / plain).toFixed(2)).join(', ')}`,
+  );
 }
 
 export default async function server() {
   const paced = await interleaved({
-    plain: () => serve('paced', 32, []),
-    'nice -20': () => serve('paced', 32, NICE),
-    reserveEventLoop: () => serve('paced', 32, [], 'reserved'),
+    plain: () => serve([]),
+    'nice -20': () => serve(NICE),
+    reserveEventLoop: () => serve([], 'reserved'),
   });
   const at = (run, share) => quantile(run.times, share);
   show(
@@ -33,21 +55,5 @@ export default async function server() {
     { atLeast: 5 },
   );
 
-  const peak = await interleaved({
-    plain: () => serve('peak', 0, []),
-    reserveEventLoop: () => serve('peak', 0, [], 'reserved'),
-  });
-  show(
-    'Peak throughput on an idle machine',
-    ['server', 'requests a second'],
-    peak.names.map((name) => [name, Math.round(peak.over((round) => round[name].perSecond))]),
-  );
-  goal(
-    'ours over plain',
-    peak.ratio(
-      (round) => round.reserveEventLoop.perSecond,
-      (round) => round.plain.perSecond,
-    ),
-    { atLeast: 0.9 },
-  );
+  await comparePeak('reserved', 0.9);
 }

@@ -1,8 +1,8 @@
 // Whether watchEventLoop is right, and what it costs. test/guest/inside/stalls.js has the CPU limit.
 import { evaluate } from '../support/processes.js';
 import { makeStalls, spreadLengths } from '../support/stalls.js';
-import { serve } from './server.js';
-import { goal, interleaved, median, show } from './tools.js';
+import { comparePeak } from './server.js';
+import { goal, median, show } from './tools.js';
 
 /** Of each cause's 20 stalls, 5 are 70% that and 30% the second one. */
 const SECOND_CAUSES = {
@@ -56,14 +56,5 @@ export default async function stalls() {
     console.log(JSON.stringify(added));`);
   goal('µs of CPU time, in all threads, that onStall adds to a tick at 1 kHz', median(added), { atMost: 10 });
 
-  const peak = await interleaved({
-    plain: () => serve('peak', 0, []),
-    watched: () => serve('peak', 0, [], 'watched'),
-  });
-  const ratios = [];
-  peak.over((round) => ratios.push(round.watched.perSecond / round.plain.perSecond));
-  goal("a watched server's peak throughput over a plain one's", median(ratios), { atLeast: 0.98 });
-  console.log(
-    `       the rounds gave ${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`,
-  );
+  await comparePeak('watched', 0.98);
 }
