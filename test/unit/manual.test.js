@@ -36,16 +36,42 @@ test('the worked timeline is what its code prints', () => {
   expect(run([process.execPath, '--input-type=module', '-e', code]).stdout).toContain(picture);
 });
 
-test("the README's figures, and its chart's, stand in the benchmarks' tables", () => {
-  const cells = read('docs/benchmarks.md')
-    .split('|')
-    .map((cell) => cell.trim());
-  const figures = [
-    ...read('README.md').matchAll(/\*\*([\d.]+)\*\*/g),
-    ...read('docs/lateness.svg').matchAll(/>(\d+) µs</g),
-  ].map((match) => match[1]);
-  expect(figures.length).toBeGreaterThan(7);
-  expect(figures.filter((figure) => !cells.includes(figure))).toEqual([]);
+/** The first table of `page` whose head has `title`, as rows of cells without their markup. */
+function tableOf(page, title) {
+  const tables = read(page).match(/(^\|.*\n)+/gm);
+  const [head, , ...rows] = tables
+    .find((text) => text.split('\n')[0].includes(title))
+    .trim()
+    .split('\n')
+    .map((row) =>
+      row
+        .replace(/[`*]/g, '')
+        .split('|')
+        .slice(1, -1)
+        .map((cell) => cell.trim()),
+    );
+  return { rows, cell: (row, column) => rows.find(([name]) => name === row)[head.indexOf(column)] };
+}
+
+test("each of the README's figures, and of its chart's, is the one in the benchmarks' tables", () => {
+  const measured = (title, row, column) => tableOf('docs/benchmarks.md', title).cell(row, column);
+  const rivals = {
+    node: 'Plain',
+    'nice -n -20 node': 'nice -20',
+    'chrt -r 1 node': 'SCHED_RR',
+    'node --import sched-deadline/register': 'The preload',
+  };
+  expect(tableOf('README.md', 'Started with').rows).toEqual(
+    Object.entries(rivals).map(([command, name]) => [
+      command,
+      measured('in the same group', name, 'A static file'),
+      measured('in another group', name, 'A static file'),
+      measured('The programs run', name, '2 hung'),
+    ]),
+  );
+  const bars = [...read('docs/lateness.svg').matchAll(/"end">([^<]*)<.*?>(\d+) µs</gs)];
+  expect(bars).toHaveLength(5);
+  for (const [, name, figure] of bars) expect(measured('Against 64', name, 'p90')).toBe(figure);
 });
 
 test('the recipe for testing a job passes', () => {
