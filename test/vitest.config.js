@@ -21,7 +21,8 @@ const RESERVING = {
   globalSetup: 'test/support/baseline.js',
   setupFiles: ['test/support/leak-check.js'],
   // A stall of the machine can spoil an assertion on timing. Nothing else is tried again: see support/timing.js.
-  retry: { count: 2, condition: /^\[timing\]/ },
+  // A shared host can be slow for many seconds, so the next try waits.
+  retry: { count: 2, delay: 20_000, condition: /^\[timing\]/ },
 };
 
 /** The privileged tests that take longest. Without them `npm test` stays under five minutes on a slow machine. */
