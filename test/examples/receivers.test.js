@@ -109,7 +109,8 @@ test('fastify-server.js', async () => {
   const server = await example('fastify-server.js');
   const url = await server.line();
   const get = async (path) => (await fetch(url + path)).text();
-  expect(await getDeadline(server.pid)).toMatchObject({ reclaim: true });
+  // Starting can saturate it, and another process sees a thread that is on a trip as an ordinary one.
+  await expect.poll(() => getDeadline(server.pid), { timeout: 9000 }).toMatchObject({ reclaim: true });
   const crunching = Promise.all(Array.from({ length: 16 }, () => get('/crunch')));
   const times = [];
   for (; times.length < 100; await delay(10))
