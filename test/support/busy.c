@@ -1,4 +1,5 @@
-// busy COUNT: that many busy processes. They end when standard input closes, or after two minutes.
+// busy COUNT: starts that many busy processes, and prints their ids. They end when standard input
+// closes, or after two minutes.
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,7 +11,12 @@ int main(int argc, char** argv) {
   char byte;
   if (argc < 2 || pipe(gate) != 0) return 2;
   for (int left = atoi(argv[1]); left > 0; left--) {
-    if (fork() != 0) continue;
+    pid_t child = fork();
+    if (child < 0) return 1;
+    if (child > 0) {
+      printf("%d ", child);
+      continue;
+    }
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     alarm(120);
     // Wait until all have been forked, which would otherwise take seconds.
@@ -18,7 +24,7 @@ int main(int argc, char** argv) {
     if (read(gate[0], &byte, 1) < 0) return 1;
     for (;;) continue;
   }
-  puts("busy");
+  putchar('\n');
   fflush(stdout);
   close(gate[1]);
   return read(0, &byte, 1) < 0;

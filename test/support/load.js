@@ -3,12 +3,11 @@ import { compile, start } from './processes.js';
 /** Nice counts only within a scheduling group: a cgroup, or the autogroup that a new session gets. */
 export const PLACEMENTS = ['the same group', 'another group'];
 
-/** Runs `work` against `count` busy processes, which end by themselves if this one is killed. */
+/** Runs `work` against `count` busy processes, whose ids it is given. They end by themselves if this one is killed. */
 export async function underLoad(count, work, placement = PLACEMENTS[0]) {
   const busy = start([compile('test/support/busy.c'), count], { detached: placement === PLACEMENTS[1] });
   try {
-    await busy.line();
-    return await work();
+    return await work((await busy.line()).split(' ').map(Number));
   } finally {
     busy.stdin.end();
     await busy.ended;

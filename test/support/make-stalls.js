@@ -19,14 +19,27 @@ function repeat(ms, action = () => {}) {
   for (const end = performance.now() + ms; performance.now() < end; ) action();
 }
 
+let busyIds = [];
+function setLoad(on) {
+  for (const id of busyIds) process.kill(id, on ? 'SIGCONT' : 'SIGSTOP');
+}
+const setLimit = (on) => writeFileSync('/sys/fs/cgroup/stalls/cpu.max', on ? '10000 50000' : 'max 50000');
+
+/** A hindrance that was there before or after would stall the loop for longer than is measured here. */
+function spinHindered(ms, setHindrance) {
+  setHindrance(true);
+  repeat(ms);
+  setHindrance(false);
+}
+
 /** Each takes about `ms`. One that returns a number gives its own length. */
 const MAKERS = {
   code: (ms) => repeat(ms),
   gc: (ms) => repeat(ms, collect),
   blocked: (ms) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms),
   // These three spin too, but get only a small part of the time.
-  'busy-machine': (ms) => repeat(ms),
-  'cpu-limit': (ms) => repeat(ms),
+  'busy-machine': (ms) => spinHindered(ms, setLoad),
+  'cpu-limit': (ms) => spinHindered(ms, setLimit),
   budget: (ms) => repeat(ms),
   async paused(ms) {
     const code = `setTimeout(() => { process.kill(${process.pid}, 'SIGSTOP'); const began = performance.now();
@@ -35,7 +48,9 @@ const MAKERS = {
   },
 };
 
-async function makeAll() {
+async function makeAll(ids = []) {
+  busyIds = ids;
+  setLoad(false);
   const results = [];
   for (const ms of lengths.map(Number)) {
     const stalls = [];
@@ -58,10 +73,6 @@ async function makeAll() {
 
 if (cause === 'budget') await setDeadline(0, { runtime: '4ms', period: '20ms' });
 // Only in a guest: the caller has made this cgroup.
-if (cause === 'cpu-limit') {
-  writeFileSync('/sys/fs/cgroup/stalls/cgroup.procs', String(process.pid));
-  writeFileSync('/sys/fs/cgroup/stalls/cpu.max', '10000 50000');
-}
+if (cause === 'cpu-limit') writeFileSync('/sys/fs/cgroup/stalls/cgroup.procs', String(process.pid));
 console.log(JSON.stringify(await (cause === 'busy-machine' ? underLoad(16, makeAll) : makeAll())));
-if (cause === 'cpu-limit') writeFileSync('/sys/fs/cgroup/stalls/cpu.max', 'max');
 heap.length = 0;
