@@ -1,12 +1,12 @@
 // What the caller holds of a loop that runs in the background: a Ticker or a PeriodicWorker.
 
+import { LoopOutcome } from '../control-flow/loop-outcome.js';
 import type { Steps } from '../control-flow/steps.js';
 import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
 import type { Fallback, TaskRun } from '../core/run.js';
 import type { Holder, Usage } from '../reservation/index.js';
 import type { LoopCommands } from './control.js';
-import { LoopOutcome } from './outcome.js';
 import type { SharedLoopState } from './shared-state.js';
 
 /** A loop that is running. `Result` is what it ends with. `await using` stops it. */

@@ -2,7 +2,7 @@
 
 import { US } from '../core/duration.js';
 import { isAlive, type Target } from '../host/target.js';
-import type { SupervisorUsage } from '../supervisor/status.js';
+import type { SupervisorUsage } from '../supervisor/usage.js';
 import { now } from '../sys/clock.js';
 import { type ThreadTimes, threadTimes } from '../sys/proc.js';
 
