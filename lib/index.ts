@@ -71,11 +71,10 @@ export {
   setDeadline,
   setDeadlines,
   type ThreadRequest,
-  type Usage,
 } from './reservation/index.js';
 export { type EventLoopWatcher, type WatchOptions, watchEventLoop } from './stalls/watch.js';
 export type { ThreadPoolOptions, V8ThreadOptions } from './supervisor/helper-threads.js';
-export type { SupervisorState, SupervisorUsage } from './supervisor/usage.js';
+export type { SupervisorState, SupervisorUsage, Usage } from './supervisor/usage.js';
 export { currentTid, Flag, Policy, type SchedAttr } from './sys/syscalls.js';
 export { type SleepOptions, sleepUntil } from './timers/sleep-until.js';
 export { DeadlineWorker, type DeadlineWorkerOptions } from './workers/deadline-worker.js';

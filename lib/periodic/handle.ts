@@ -5,7 +5,8 @@ import type { Steps } from '../control-flow/steps.js';
 import type { Duration } from '../core/duration.js';
 import type { DeadlineParams } from '../core/params.js';
 import type { Fallback, TaskRun } from '../core/run.js';
-import type { Holder, Usage } from '../reservation/index.js';
+import type { Holder } from '../reservation/index.js';
+import type { Usage } from '../supervisor/usage.js';
 import type { LoopCommands } from './control.js';
 import type { SharedLoopState } from './shared-state.js';
 

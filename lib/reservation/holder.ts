@@ -8,7 +8,7 @@ import type { Fallback, TaskRun } from '../core/run.js';
 import { identify, type Target } from '../host/target.js';
 import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
 import { waitForSupervisor } from '../supervisor/supervisor.js';
-import { SupervisorMeter } from '../supervisor/usage.js';
+import { NO_USAGE, type Usage, UsageMeter } from '../supervisor/usage.js';
 import { now } from '../sys/clock.js';
 import { Flag, reservedAttr } from '../sys/syscalls.js';
 import { EVENT_LOOP_PERIOD } from './combine.js';
@@ -21,7 +21,6 @@ import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
 import { settleBeforeSetuid } from './setuid.js';
 import { ThreadReservation } from './thread-reservation.js';
 import { joinTwins, leaveTwins, offerToTwins, type Twins } from './twins.js';
-import { NO_USAGE, type Usage, usageMeter } from './usage.js';
 
 /** What to report in place of throwing `error`. It throws it after all, unless `allowed` and the host is to blame. */
 export function fallbackFor(error: unknown, allowed: boolean): Fallback {
@@ -65,8 +64,7 @@ export class Holder {
   started = false;
   /** Set once `end` has ended its request, rather than someone else. */
   released = false;
-  private readUsage = (): Usage => NO_USAGE;
-  private supervised?: SupervisorMeter;
+  private meter?: UsageMeter;
   /** Set once the bandwidth for its short deadline has been refused. */
   private ignoresDeadline = false;
   private twins?: Twins;
@@ -100,13 +98,13 @@ export class Holder {
       // These come first, so that they are not charged to the new budget.
       if (request.boostV8Threads) findV8Helpers();
       if (request.kind === 'direct') this.id = thread.directHolder ?? newHolderId();
-      if (!this.started) this.startMeters();
+      if (!this.started) this.meter = new UsageMeter(this.target);
       const asked = now();
       const twins = joinTwins(request, (id) => id in thread.requests);
       const effectiveAt = twins ? 0 : yield* this.set(request);
       this.twins = twins ?? offerToTwins(request, this.id);
       this.id = this.twins?.id ?? this.id;
-      if (!this.started && now() - asked > EVENT_LOOP_PERIOD) this.startMeters();
+      if (!this.started && now() - asked > EVENT_LOOP_PERIOD) this.meter = new UsageMeter(this.target);
       [this.started, this.released] = [true, false];
       if (request.kind !== 'direct') warnIfNiced();
       if (request.kind !== 'direct' && isMainThread) settleBeforeSetuid();
@@ -138,7 +136,7 @@ export class Holder {
     if (!this.started) return;
     const { thread } = this;
     const held = this.request;
-    if (held) this.supervised?.update();
+    if (held) this.meter?.update();
     this.partFromTwins(this.idOfItsOwn());
     try {
       yield* thread.end(this.id);
@@ -159,13 +157,9 @@ export class Holder {
   readonly usage = (): Usage => {
     // One that has never reserved shows what its thread has from others.
     const held = !this.started || this.request !== undefined;
-    if (held) this.supervised?.update();
-    const [params, supervisor] = [
-      held && this.target && presentParams(this.target),
-      this.supervised?.usage(),
-    ];
-    const reservedShare = params ? params.runtime / params.period : 0;
-    return { ...this.readUsage(), reservedShare, ...(supervisor && { supervisor }) };
+    if (held) this.meter?.update();
+    const params = held && this.target && presentParams(this.target);
+    return this.meter?.usage(params ? params.runtime / params.period : 0) ?? NO_USAGE;
   };
 
   /** What a result says of its reservation. With `alone`, the thread has no other holder, even once this one is cleared. */
@@ -174,15 +168,15 @@ export class Holder {
     if (fallback)
       return { fallback, ...(timing.auto && { auto: { wanted: 0, refusals: 0, meanRuntime: 0 } }) };
     const held = alone || this.request !== undefined;
-    if (held) this.supervised?.update();
-    const auto = timing.auto && this.supervised?.autoRuntime(deadlineOf(timing));
+    if (held) this.meter?.update();
+    const auto = timing.auto && this.meter?.autoRuntime(deadlineOf(timing));
     return { ...auto, ...(auto && !held && !this.released && { runtime: 0 }) };
   }
 
   /** In place of `start`: for a ticker with no runtime, or for the parent of a worker that has started with the same id. */
   begin(fallback: Fallback | undefined, started = !fallback): this {
     [this.fallback, this.started] = [fallback, started];
-    this.startMeters();
+    this.meter = new UsageMeter(this.target);
     return this;
   }
 
@@ -194,11 +188,6 @@ export class Holder {
   private partFromTwins(id: string): void {
     leaveTwins(this.twins);
     [this.id, this.twins] = [id, undefined];
-  }
-
-  private startMeters(): void {
-    this.readUsage = usageMeter(this.target);
-    this.supervised = this.target && new SupervisorMeter(this.target.tid);
   }
 
   private *set(request: ReservationRequest): Steps<number> {

@@ -22,4 +22,3 @@ export {
   setDeadline,
 } from './reservation.js';
 export { AUTO_KEYS, type AutoRuntimeOptions, changeTiming, readTiming } from './timing.js';
-export { NO_USAGE, type Usage } from './usage.js';

@@ -7,6 +7,7 @@ import { show } from '../core/text.js';
 import { runQueueOffset } from '../host/run-queue-clock.js';
 import { attrOf, identify, readPid, refuseMistakenId, type Target } from '../host/target.js';
 import { isReserved } from '../supervisor/supervisor.js';
+import type { Usage } from '../supervisor/usage.js';
 import { addon } from '../sys/addon.js';
 import { cpuTime, now } from '../sys/clock.js';
 import { NO_SCHED_FILE, schedState, threadStat } from '../sys/proc.js';
@@ -23,7 +24,6 @@ import {
   targetFor,
 } from './options.js';
 import { paramsOf, type Timing } from './request.js';
-import type { Usage } from './usage.js';
 
 /** A thread's reservation. `await using` ends it. */
 export interface Reservation extends Readonly<Params>, AsyncDisposable {

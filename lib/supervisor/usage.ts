@@ -1,6 +1,10 @@
-// What the supervisor has done with a thread.
+// What a thread has used, and what the supervisor has done with it. Reading it neither wakes the thread nor charges its budget.
+import { US } from '../core/duration.js';
 import type { TaskRun } from '../core/run.js';
+import { isAlive, type Target } from '../host/target.js';
 import { addon } from '../sys/addon.js';
+import { now } from '../sys/clock.js';
+import { type ThreadTimes, threadTimes } from '../sys/proc.js';
 
 /** What the supervisor is doing with a thread. docs/supervisor.md describes each. */
 export type SupervisorState = 'reserved' | 'raised' | 'saturated' | 'limited' | 'ordinary';
@@ -16,39 +20,83 @@ export interface SupervisorUsage {
   trips: number;
 }
 
+/** What a thread has used since it was reserved. Times are nanoseconds, and a share of 1 is a whole CPU. */
+export interface Usage {
+  /** The time that these statistics cover. */
+  elapsed: number;
+  /** The CPU time used. For a thread that is running it can be one scheduler tick behind. */
+  cpuTime: number;
+  /** The time spent runnable but not running: throttled, or waiting for a CPU. Null where the system does not say. */
+  waitTime: number | null;
+  /** `cpuTime / elapsed`. */
+  share: number;
+  /** The thread's runtime over its period now. 0 if this handle holds nothing: it has ended, or was cleared. */
+  reservedShare: number;
+  /** What the supervisor has done with the thread. It is left out for a reservation that is not resized. */
+  supervisor?: SupervisorUsage;
+}
+
+export const NO_USAGE: Usage = Object.freeze({
+  elapsed: 0,
+  cpuTime: 0,
+  waitTime: 0,
+  share: 0,
+  reservedShare: 0,
+});
+
 /**
  * The addon's cells. A share here is a runtime over the deadline, and `RESERVED_TIME` is its integral over
  * time. From `REFUSALS` on they are totals over the thread's whole life, and they end with a time for each state.
  */
 const [STATE, SHARE, WANTED_SHARE, REFUSALS, TRIPS, RESERVED_TIME, TIMES] = [0, 1, 2, 3, 4, 5, 6];
 
-function readStatus(tid: number): Float64Array {
+function readStatus(target: Target | undefined): Float64Array {
   const cells = new Float64Array(TIMES + STATES.length);
-  if (addon().supervisorStatus(tid, cells) < 0) cells[STATE] = -1;
+  if (!target || addon().supervisorStatus(target.tid, cells) < 0) cells[STATE] = -1;
   return cells;
 }
 
-/** Counts from its making, and gives what it read at the last `update`. */
-export class SupervisorMeter {
+/** Null once the thread has gone. Without a `target` they are the process's. */
+function readTimes(target: Target | undefined): ThreadTimes | null {
+  if (target) return isAlive(target) ? threadTimes(target.tid) : null;
+  const { user, system } = process.cpuUsage();
+  return { cpuTime: (user + system) * US, waitTime: Number.NaN };
+}
+
+/** Counts from its making. The supervisor's part is as of the last `update`, and a thread that has gone keeps its last times. */
+export class UsageMeter {
+  private readonly firstTimes: ThreadTimes | null;
+  private readonly began = now();
+  private used = NO_USAGE;
   private readonly first: Float64Array;
   private latest: Float64Array;
   private state?: SupervisorState;
 
-  constructor(private readonly tid: number) {
-    this.first = this.latest = readStatus(tid);
+  constructor(private readonly target: Target | undefined) {
+    this.firstTimes = readTimes(target);
+    this.first = this.latest = readStatus(target);
   }
 
   update(): void {
-    this.latest = readStatus(this.tid);
+    this.latest = readStatus(this.target);
     this.state = STATES[this.latest[STATE]] ?? this.state;
   }
 
-  /** Undefined if the supervisor has not resized the thread. */
-  usage(): SupervisorUsage | undefined {
+  usage(reservedShare: number): Usage {
+    const [first, latest] = [this.firstTimes, readTimes(this.target)];
+    if (first && latest) {
+      const elapsed = now() - this.began;
+      const [cpuTime, waited] = [latest.cpuTime - first.cpuTime, latest.waitTime - first.waitTime];
+      const waitTime = Number.isNaN(waited) ? null : waited;
+      this.used = { elapsed, cpuTime, waitTime, share: cpuTime / elapsed, reservedShare };
+    }
     const time = Object.fromEntries(STATES.map((state, at) => [state, this.total(TIMES + at)]));
-    return (
-      this.state && { state: this.state, time: time as SupervisorUsage['time'], trips: this.total(TRIPS) }
-    );
+    const supervisor = this.state && {
+      state: this.state,
+      time: time as SupervisorUsage['time'],
+      trips: this.total(TRIPS),
+    };
+    return { ...this.used, reservedShare, ...(supervisor && { supervisor }) };
   }
 
   /** What an automatic runtime has done, as runtimes in each `deadline`. */

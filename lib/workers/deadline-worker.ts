@@ -11,13 +11,12 @@ import {
   type DirectOptions,
   guardForWorker,
   Holder,
-  NO_USAGE,
   type ReserveOptions,
   readDirectOptions,
   release,
-  type Usage,
   watchOverruns,
 } from '../reservation/index.js';
+import { NO_USAGE, type Usage } from '../supervisor/usage.js';
 import { cpuTime } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
 import type { DeadlineThreadInit, DeadlineThreadReport, WorkerEntry } from './deadline-thread.js';
