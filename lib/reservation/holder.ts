@@ -20,7 +20,6 @@ import { lookUp } from './registry.js';
 import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
 import { settleBeforeSetuid } from './setuid.js';
 import { ThreadReservation } from './thread-reservation.js';
-import { joinTwins, leaveTwins, offerToTwins, type Twins } from './twins.js';
 
 /** What to report in place of throwing `error`. It throws it after all, unless `allowed` and the host is to blame. */
 export function fallbackFor(error: unknown, allowed: boolean): Fallback {
@@ -57,6 +56,17 @@ function stillServes(before: ReservationRequest, after: Timing, period: number):
   return shortEnough && shares(after).every((share, at) => Math.abs(share - earlier[at]) <= 1e-4 * share);
 }
 
+/**
+ * Automatic runtimes are one share, so a second ticker with the very same request adds nothing. Their holders have one
+ * id between them, and hundreds cost the registry no more than one. These are the holders that may share, with their requests as text.
+ */
+const sharing = new Map<Holder, string>();
+
+function sharerWhere(matches: (holder: Holder, request: string) => boolean): Holder | undefined {
+  for (const [holder, request] of sharing) if (matches(holder, request)) return holder;
+  return undefined;
+}
+
 export class Holder {
   /** Why it goes on without a reservation. */
   fallback?: Fallback;
@@ -67,7 +77,6 @@ export class Holder {
   private meter?: UsageMeter;
   /** Set once the bandwidth for its short deadline has been refused. */
   private ignoresDeadline = false;
-  private twins?: Twins;
 
   /** Without a `target`, as where threads cannot be identified, it can only fall back. Two holders with one `id` act as one. */
   constructor(
@@ -100,10 +109,7 @@ export class Holder {
       if (request.kind === 'direct') this.id = thread.directHolder ?? newHolderId();
       if (!this.started) this.meter = new UsageMeter(this.target);
       const asked = now();
-      const twins = joinTwins(request, (id) => id in thread.requests);
-      const effectiveAt = twins ? 0 : yield* this.set(request);
-      this.twins = twins ?? offerToTwins(request, this.id);
-      this.id = this.twins?.id ?? this.id;
+      const effectiveAt = yield* this.shareOrSet(request);
       if (!this.started && now() - asked > EVENT_LOOP_PERIOD) this.meter = new UsageMeter(this.target);
       [this.started, this.released] = [true, false];
       if (request.kind !== 'direct') warnIfNiced();
@@ -137,7 +143,8 @@ export class Holder {
     const { thread } = this;
     const held = this.request;
     if (held) this.meter?.update();
-    this.partFromTwins(this.idOfItsOwn());
+    this.id = this.idOfItsOwn();
+    sharing.delete(this);
     try {
       yield* thread.end(this.id);
     } catch (error) {
@@ -180,14 +187,21 @@ export class Holder {
     return this;
   }
 
-  /** While it shares an entry, changing or ending that would be the others' business too. */
+  /** While it shares its id, changing or ending that request would be the others' business too. */
   private idOfItsOwn(): string {
-    return this.twins && this.twins.count > 1 ? newHolderId() : this.id;
+    return sharing.has(this) && sharerWhere((it) => it !== this && it.id === this.id)
+      ? newHolderId()
+      : this.id;
   }
 
-  private partFromTwins(id: string): void {
-    leaveTwins(this.twins);
-    [this.id, this.twins] = [id, undefined];
+  private *shareOrSet(request: ReservationRequest): Steps<number> {
+    if (request.kind !== 'ticker' || !request.auto || request.runtime > 0) return yield* this.set(request);
+    const [text, { requests }] = [JSON.stringify(request), this.thread];
+    const same = sharerWhere((it, itsText) => itsText === text && it.id in requests);
+    const effectiveAt = same ? 0 : yield* this.set(request);
+    this.id = (same ?? this).id;
+    sharing.set(this, text);
+    return effectiveAt;
   }
 
   private *set(request: ReservationRequest): Steps<number> {
@@ -207,7 +221,8 @@ export class Holder {
           `bandwidth than is free. Lengthen the deadline, or lower the runtime. ${(error as Error).message.split('\n')[0]}`,
       );
     }
-    this.partFromTwins(id);
+    this.id = id;
+    sharing.delete(this);
     // A loop does not wait out an old period that is no longer than an event loop's.
     const waits = before && (request.kind === 'direct' || before.period > EVENT_LOOP_PERIOD);
     return waits ? effectiveTime(thread.target.tid, before) : 0;
