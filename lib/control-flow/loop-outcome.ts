@@ -31,7 +31,7 @@ class AskedPromise<T> extends Promise<T> {
 }
 
 /** The names of the loops whose errors nobody has asked for. */
-const unasked = new Map<LoopOutcome, string>();
+const unasked = new Map<object, string>();
 
 function failProcess(status: number): void {
   if (unasked.size === 0) return;
@@ -42,23 +42,38 @@ function failProcess(status: number): void {
   );
 }
 
-export class LoopOutcome {
+export class LoopOutcome<Result> {
+  /** `finished`, for the user. */
+  readonly done: Promise<Result>;
   private asked = false;
 
-  constructor(private readonly name: string) {}
+  constructor(
+    private readonly name: string,
+    finished: Promise<Result>,
+  ) {
+    this.done = this.track(finished);
+    finished.catch((error) => this.reportUnlessAsked(error));
+  }
 
   /** For a promise that rejects with the loop's error, to be given to the user. */
   track<T>(promise: Promise<T>): Promise<T> {
     return AskedPromise.of(promise, () => void promise.catch(() => this.noteAsked()));
   }
 
-  noteAsked(): void {
+  /** For a call of the user's that needs a live loop. */
+  throwIfFailed(failure: { error: unknown } | undefined): void {
+    if (!failure) return;
+    this.noteAsked();
+    throw failure.error;
+  }
+
+  private noteAsked(): void {
     this.asked = true;
     unasked.delete(this);
   }
 
   /** It waits a turn, by which every caller that is waiting for the error has had it. */
-  reportUnlessAsked(error: unknown): void {
+  private reportUnlessAsked(error: unknown): void {
     if (!this.asked) unasked.set(this, this.name);
     if (!process.listeners('exit').includes(failProcess)) process.on('exit', failProcess);
     setImmediate(() => {

@@ -6,7 +6,7 @@ import type { Duration } from '../core/duration.js';
 import { badInput, SchedError } from '../core/errors.js';
 import type { TaskRun, TracedTaskRun } from '../core/run.js';
 import { identifySelf } from '../host/target.js';
-import { changeTiming, Holder, retime, waitUntilEffective } from '../reservation/index.js';
+import { changeTiming, Holder, type HolderReport, retime } from '../reservation/index.js';
 import { addon, optionalAddon } from '../sys/addon.js';
 import { errnoName } from '../sys/syscalls.js';
 import { BlockingDriver } from './blocking-driver.js';
@@ -72,17 +72,13 @@ function lockMemory(state: SharedLoopState): void {
 }
 
 function waitWhilePaused({ commandFlags }: SharedLoopState): void {
-  for (
-    let seen = Atomics.load(commandFlags, VERSION);
-    commandFlags[PAUSED] && !commandFlags[STOP];
-    seen = Atomics.load(commandFlags, VERSION)
-  )
+  for (let seen = -1; commandFlags[PAUSED] && !commandFlags[STOP]; seen = Atomics.load(commandFlags, VERSION))
     Atomics.wait(commandFlags, VERSION, seen);
 }
 
 interface Hooks {
   /** Called before the first job, once the thread is reserved or has fallen back. */
-  onStart?(holder: Holder): void;
+  onStart?(report: HolderReport): void;
   warn(message: string): void;
   /** Whether another thread could resume the loop. */
   mayPause: boolean;
@@ -100,9 +96,6 @@ export function runBlockingLoop(
   let reserved: Partial<TaskRun>;
 
   const [loop, current] = createLoop(config, state, {
-    stop: () => control.stop(),
-    resume: () => control.resume(),
-    shift: (by) => control.shift(by),
     pause() {
       if (!hooks.mayPause) throw badInput(`The job called pause(), but ${NO_RESUME}`);
       control.pause();
@@ -128,9 +121,9 @@ export function runBlockingLoop(
   if (config.lockMemory && (!config.fallback || optionalAddon())) lockMemory(state);
   const stopWatching = watchForStrandedCallbacks(config.name, () => inJob, hooks.warn);
   try {
-    runBlocking(waitUntilEffective(runBlocking(holder.start(config.request, config.fallback))));
+    const report = holder.reserveBlocking(config.request, config.fallback);
     loop.publishPolicy();
-    hooks.onStart?.(holder);
+    hooks.onStart?.(report);
     if (!config.startAt) waitWhilePaused(state);
     driver.run(config.startAt, config.duration);
   } finally {

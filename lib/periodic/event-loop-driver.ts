@@ -7,17 +7,15 @@ import { identifySelf } from '../host/target.js';
 import { changeTiming, fallbackFor, Holder } from '../reservation/index.js';
 import { TickerStalls } from '../stalls/ticker-stalls.js';
 import { QueuedTimer, SHARED_WAKE_UP } from '../timers/queue.js';
-import { type BackgroundLoop, GRACE_MS } from './handle.js';
+import { BackgroundLoop, GRACE_MS } from './handle.js';
 import type { Loop } from './loop.js';
 import { createLoop, type LoopConfig, type LoopJob } from './options.js';
 import { SharedLoopState } from './shared-state.js';
 import type { TickerFunction, TickerOptions } from './ticker.js';
 
-export class EventLoopDriver implements BackgroundLoop {
-  readonly holder = new Holder(identifySelf());
-  readonly state: SharedLoopState;
+export class EventLoopDriver extends BackgroundLoop {
   readonly finished: Promise<TaskRun>;
-  failure?: { error: unknown };
+  failure: { error: unknown } | undefined;
   private readonly loop: Loop;
   private readonly current: LoopJob;
   private readonly timer = new QueuedTimer(this.tick.bind(this), SHARED_WAKE_UP, 'Ticker');
@@ -29,31 +27,14 @@ export class EventLoopDriver implements BackgroundLoop {
   private grace?: NodeJS.Timeout;
 
   constructor(
-    private readonly config: LoopConfig,
+    config: LoopConfig,
     private readonly job: TickerFunction,
     private readonly options: Pick<TickerOptions, 'onError' | 'onStall' | 'signal'>,
   ) {
-    this.state = SharedLoopState.create(config.request, undefined, false);
-    const { control } = this.state;
-    if (config.paused) control.pause();
-    const command =
-      <Args extends unknown[]>(give: (...args: Args) => void) =>
-      (...args: Args): void => {
-        give.apply(control, args);
-        this.takeCommand();
-      };
-    [this.loop, this.current] = createLoop(config, this.state, {
-      stop: () => this.requestStop(),
-      pause: command(control.pause),
-      resume: command(control.resume),
-      shift: command(control.shift),
-      update: (params) => {
-        // Bad parameters throw into the job. A refusal by the kernel comes later.
-        changeTiming(this.state.timing, params, 'ticker');
-        if (!this.loop.stopped)
-          this.holder.run(this.change(params)).catch((error) => this.loop.stopped || this.report(error));
-      },
-    });
+    super(config, SharedLoopState.create(config.request, undefined, false), new Holder(identifySelf()));
+    if (config.paused) this.state.control.pause();
+    const own = { stop: () => this.requestStop(), update: this.updateFromJob.bind(this) };
+    [this.loop, this.current] = createLoop(config, this.state, own, () => this.takeCommand());
     this.finished = new Promise<void>((resolve) => {
       this.onEnded = resolve;
     }).then(() => this.conclude());
@@ -77,7 +58,7 @@ export class EventLoopDriver implements BackgroundLoop {
     this.takeCommand();
   }
 
-  get fallback(): Fallback | undefined {
+  override get fallback(): Fallback | undefined {
     return this.holder.fallback ?? this.timerFallback;
   }
 
@@ -92,23 +73,15 @@ export class EventLoopDriver implements BackgroundLoop {
     };
   }
 
-  /** Only the first reservation can fall back. */
-  *change(params: Partial<DeadlineParams>): Steps<number> {
-    const [holder, timing] = [this.holder, this.state.changed(params, 'ticker')];
-    const request = { ...this.config.request, ...timing };
-    const anew = params.runtime !== undefined;
-    const first = anew && !holder.started && !holder.fallback;
-    const effectiveAt = yield* first
-      ? holder.start(request, this.config.fallback)
-      : holder.change(request, anew);
-    this.state.setTiming(timing);
+  override *change(params: Partial<DeadlineParams>): Steps<number> {
+    const effectiveAt = yield* super.change(params);
     this.loop.publishPolicy();
     this.takeCommand();
     return effectiveAt;
   }
 
   /** Between jobs a command is taken at once. In a job, the loop takes it when the job finishes. */
-  takeCommand(): void {
+  override takeCommand(): void {
     const { config, loop } = this;
     if (this.phase === 'starting' && (config.startAt || !this.state.paused)) {
       this.phase = 'waiting';
@@ -135,6 +108,13 @@ export class EventLoopDriver implements BackgroundLoop {
   abort(): void {
     this.requestStop();
     if (this.phase !== 'ended') this.grace = setTimeout(() => this.end(), GRACE_MS);
+  }
+
+  /** Bad parameters throw into the job. A refusal by the kernel comes later. */
+  private updateFromJob(params: Partial<DeadlineParams>): void {
+    changeTiming(this.state.timing, params, 'ticker');
+    if (!this.loop.stopped)
+      this.holder.run(this.change(params)).catch((error) => this.loop.stopped || this.report(error));
   }
 
   private setTimer(): void {

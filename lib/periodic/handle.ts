@@ -3,11 +3,13 @@
 import { LoopOutcome } from '../control-flow/loop-outcome.js';
 import type { Steps } from '../control-flow/steps.js';
 import type { Duration } from '../core/duration.js';
+import { badInput } from '../core/errors.js';
 import type { DeadlineParams } from '../core/params.js';
 import type { Fallback, TaskRun } from '../core/run.js';
-import type { Holder } from '../reservation/index.js';
+import { changeTiming, type Holder } from '../reservation/index.js';
 import type { Usage } from '../supervisor/usage.js';
 import type { LoopCommands } from './control.js';
+import type { LoopConfig } from './options.js';
 import type { SharedLoopState } from './shared-state.js';
 
 /** A loop that is running. `Result` is what it ends with. `await using` stops it. */
@@ -37,43 +39,57 @@ export interface LoopHandle<Result extends TaskRun = TaskRun> extends LoopComman
 /** How long a job is waited for once its loop is aborted, and a worker's thread once its loop has ended. */
 export const GRACE_MS = 200;
 
-/** What differs between the two kinds of loop. */
-export interface BackgroundLoop {
-  readonly state: SharedLoopState;
-  readonly holder: Holder;
-  readonly finished: Promise<TaskRun>;
-  readonly failure?: { error: unknown };
-  readonly fallback?: Fallback;
-  stats(): TaskRun;
+/** What a ticker and a worker's loop have in common. */
+export abstract class BackgroundLoop {
+  abstract readonly finished: Promise<TaskRun>;
+  abstract readonly failure: { error: unknown } | undefined;
+
+  constructor(
+    readonly config: LoopConfig,
+    readonly state: SharedLoopState,
+    readonly holder: Holder,
+  ) {}
+
+  get fallback(): Fallback | undefined {
+    return this.holder.fallback;
+  }
+
   /** Returns the time from which the change holds. */
-  change(params: Partial<DeadlineParams>): Steps<number>;
+  *change(params: Partial<DeadlineParams>): Steps<number> {
+    const { config, holder, state } = this;
+    const timing = changeTiming(state.timing, params, config.request.kind);
+    if (state.ended) throw badInput('The loop has ended, so it cannot be updated. Start a new one.');
+    const anew = params.runtime !== undefined;
+    const effectiveAt = yield* holder.change({ ...config.request, ...timing }, anew, config.fallback);
+    state.setTiming(timing);
+    return effectiveAt;
+  }
+
   /** Called after a pause, a resume or a shift. */
   takeCommand?(): void;
-  keepAlive(keep: boolean): void;
-  stop(): Promise<TaskRun>;
+  abstract stats(): TaskRun;
+  abstract keepAlive(keep: boolean): void;
+  abstract stop(): Promise<TaskRun>;
   /** The same, but it gives up on a job that is not over within `GRACE_MS`. */
-  abort(): void;
+  abstract abort(): void;
 }
 
 export class Handle implements LoopHandle {
   readonly #loop: BackgroundLoop;
-  readonly #outcome: LoopOutcome;
-  readonly #done: Promise<TaskRun>;
+  readonly #outcome: LoopOutcome<TaskRun>;
   #referenced = true;
 
-  constructor(name: string, loop: BackgroundLoop, signal: AbortSignal | undefined) {
+  constructor(loop: BackgroundLoop, signal: AbortSignal | undefined) {
     this.#loop = loop;
-    this.#outcome = new LoopOutcome(name);
-    this.#done = this.#outcome.track(loop.finished);
+    this.#outcome = new LoopOutcome(loop.config.name, loop.finished);
     const abort = (): void => loop.abort();
     if (signal?.aborted) abort();
     signal?.addEventListener('abort', abort);
-    loop.finished.catch((error) => this.#outcome.reportUnlessAsked(error));
     loop.finished.catch(() => {}).then(() => signal?.removeEventListener('abort', abort));
   }
 
   get done(): Promise<TaskRun> {
-    return this.#done;
+    return this.#outcome.done;
   }
 
   get origin(): bigint {
@@ -89,12 +105,12 @@ export class Handle implements LoopHandle {
   }
 
   stats(): TaskRun {
-    this.#throwFailure();
+    this.#outcome.throwIfFailed(this.#loop.failure);
     return this.#loop.stats();
   }
 
   async update(params: Partial<DeadlineParams>): Promise<void> {
-    this.#throwFailure();
+    this.#outcome.throwIfFailed(this.#loop.failure);
     await this.#loop.holder.run(this.#loop.change(params));
   }
 
@@ -137,11 +153,5 @@ export class Handle implements LoopHandle {
     this.#referenced = keep;
     this.#loop.keepAlive(keep);
     return this;
-  }
-
-  #throwFailure(): void {
-    if (!this.#loop.failure) return;
-    this.#outcome.noteAsked();
-    throw this.#loop.failure.error;
   }
 }

@@ -164,11 +164,31 @@ export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): 
   };
 }
 
-type Methods = Pick<LoopJob, 'stop' | 'update' | keyof LoopCommands>;
-
-/** The loop for `config`, and the object that its jobs get. */
-export function createLoop(config: LoopConfig, state: SharedLoopState, methods: Methods): [Loop, LoopJob] {
-  const current = { index: 0, release: Number.NaN, start: Number.NaN, skipped: 0, ...methods };
+/** The loop for `config`, and the object that its jobs get. `own` has the methods that do not simply go to the loop's control. */
+export function createLoop(
+  config: LoopConfig,
+  state: SharedLoopState,
+  own: Pick<Job, 'update'> & Partial<Pick<LoopJob, 'stop' | 'pause'>>,
+  afterCommand?: () => void,
+): [Loop, LoopJob] {
+  const command =
+    (name: keyof LoopCommands | 'stop') =>
+    (by: Duration): void => {
+      state.control[name](by);
+      afterCommand?.();
+    };
+  const [stop, pause, resume, shift] = (['stop', 'pause', 'resume', 'shift'] as const).map(command);
+  const current = {
+    index: 0,
+    release: Number.NaN,
+    start: Number.NaN,
+    skipped: 0,
+    stop,
+    pause,
+    resume,
+    shift,
+    ...own,
+  };
   // Not among the fields that a copy of the job gets, since a bigint has no JSON.
   const job = Object.defineProperty(current, 'origin', { get: () => state.origin }) as LoopJob;
   const releases = new Releases(0, config.request.period, null, config.catchUp);

@@ -1,11 +1,9 @@
 // A loop's timing and statistics, in memory that another thread can read.
 
-import { badInput } from '../core/errors.js';
-import type { DeadlineParams } from '../core/params.js';
 import { Releases } from '../core/releases.js';
 import type { TaskRun } from '../core/run.js';
 import { type JobStats, Tally } from '../core/tally.js';
-import { changeTiming, paramsOf, type ReservationRequest, type Timing } from '../reservation/index.js';
+import { paramsOf, type Timing } from '../reservation/index.js';
 import { cpuTime, now, toHrtime } from '../sys/clock.js';
 import { policyName } from '../sys/syscalls.js';
 import { announceChange, commandFlagsOf, LoopControl, PAUSED, STOP } from './control.js';
@@ -56,28 +54,20 @@ export class SharedLoopState {
     return this.commandFlags[PAUSED] !== 0;
   }
 
+  /** Also once it has been told to stop. */
+  get ended(): boolean {
+    return this.commandFlags[STOP] !== 0 || this.stats[ENDED] !== 0;
+  }
+
   get timing(): Timing {
     const { stats } = this;
     const auto = stats[AUTO_MAX] > 0 ? { min: stats[AUTO_MIN], max: stats[AUTO_MAX] } : undefined;
-    return {
-      runtime: stats[RUNTIME],
-      deadline: stats[DEADLINE] || undefined,
-      period: stats[PERIOD],
-      auto,
-    };
+    return { runtime: stats[RUNTIME], deadline: stats[DEADLINE] || undefined, period: stats[PERIOD], auto };
   }
 
   setTiming({ runtime, deadline = 0, period, auto }: Timing): void {
     this.stats.set([runtime, deadline, period, auto?.min ?? 0, auto?.max ?? 0], RUNTIME);
     announceChange(this.commandFlags);
-  }
-
-  /** The timing after `change`. It throws if that is bad, or the loop has ended. */
-  changed(change: Partial<DeadlineParams>, kind: ReservationRequest['kind']): Timing {
-    const timing = changeTiming(this.timing, change, kind);
-    if (this.commandFlags[STOP] || this.stats[ENDED])
-      throw badInput('The loop has ended, so it cannot be updated. Start a new one.');
-    return timing;
   }
 
   /** The statistics as the loop last published them. */
@@ -102,7 +92,7 @@ export class SharedLoopState {
     let longestStall = stats[LONGEST_STALL];
     if (stats[ENDED] || Number.isNaN(last)) return { ...this.read(name), longestStall };
     const releases = new Releases(last, timing.period, null, stats[CATCH_UP]);
-    if (!this.paused && !this.commandFlags[STOP]) {
+    if (!this.paused && !this.ended) {
       tally.close(releases, 1, paramsOf(timing).deadline, Math.min(elapsed, stats[DURATION]), counts);
       if (releases.at(1) < stats[DURATION])
         longestStall = Math.max(longestStall, Math.round(elapsed - releases.at(1)));

@@ -66,5 +66,5 @@ export async function startTicker(options: TickerOptions, job: TickerFunction): 
   signal?.throwIfAborted();
   const driver = new EventLoopDriver(config, job, { signal, onStall, onError });
   await driver.start();
-  return new Handle(config.name, driver, signal);
+  return new Handle(driver, signal);
 }

@@ -1,7 +1,8 @@
 // What runs in the thread of a PeriodicWorker.
 
 import { Check } from '../core/check.js';
-import type { Fallback, TaskRun } from '../core/run.js';
+import type { TaskRun } from '../core/run.js';
+import type { HolderReport } from '../reservation/index.js';
 import type { WorkerContext } from '../workers/worker-init.js';
 import { checkJob, runBlockingLoop } from './blocking.js';
 import type { LoopConfig } from './options.js';
@@ -13,13 +14,8 @@ export interface PeriodicThreadInit {
   memory: LoopMemory;
 }
 
-export interface StartReport {
-  holderId: string;
-  fallback?: Fallback;
-}
-
 /** In this order. There is at most one warning. */
-export type PeriodicReport = StartReport | { warning: string } | { result: TaskRun };
+export type PeriodicReport = HolderReport | { warning: string } | { result: TaskRun };
 
 export async function main({
   init,
@@ -31,7 +27,7 @@ export async function main({
   checkJob(check);
   check.finish();
   const result = runBlockingLoop(config, new SharedLoopState(memory), job, {
-    onStart: ({ id, fallback }) => report({ holderId: id, fallback }),
+    onStart: report,
     warn: (warning) => report({ warning }),
     mayPause: true,
   });

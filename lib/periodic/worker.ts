@@ -3,17 +3,15 @@ import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import type { ResourceLimits, Worker, WorkerOptions } from 'node:worker_threads';
-import type { Steps } from '../control-flow/steps.js';
 import { Check } from '../core/check.js';
-import type { DeadlineParams } from '../core/params.js';
-import type { Fallback, TaskRun, TracedTaskRun } from '../core/run.js';
-import { guardForWorker, Holder } from '../reservation/index.js';
+import type { TaskRun, TracedTaskRun } from '../core/run.js';
+import { guardForWorker, Holder, type HolderReport } from '../reservation/index.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
-import { type BackgroundLoop, GRACE_MS, Handle, type LoopHandle } from './handle.js';
+import { BackgroundLoop, GRACE_MS, Handle, type LoopHandle } from './handle.js';
 import { type LoopConfig, readLoopConfig } from './options.js';
 import { ENDED, type SharedLoopState } from './shared-state.js';
-import type { PeriodicReport, PeriodicThreadInit, StartReport } from './worker-thread.js';
+import type { PeriodicReport, PeriodicThreadInit } from './worker-thread.js';
 
 export interface PeriodicWorkerOptions extends PeriodicOptions {
   /** As for a `Worker`: the job's module gets it as `workerData`. */
@@ -41,26 +39,23 @@ const SMALL_YOUNG_GENERATION: ResourceLimits = { maxYoungGenerationSizeMb: 3 };
 
 type Link = WorkerLink<PeriodicThreadInit, PeriodicReport>;
 
-class LoopThread implements BackgroundLoop {
+class LoopThread extends BackgroundLoop {
   readonly finished: Promise<TaskRun>;
   private result?: TaskRun;
 
   /** `holder` acts for the worker's own, so that no job waits for a change. */
   constructor(
-    private readonly config: LoopConfig,
-    readonly state: SharedLoopState,
+    config: LoopConfig,
+    state: SharedLoopState,
+    holder: Holder,
     readonly link: Link,
-    readonly holder: Holder,
   ) {
+    super(config, state, holder);
     this.finished = this.conclude();
   }
 
   get failure(): Link['failure'] {
     return this.link.failure;
-  }
-
-  get fallback(): Fallback | undefined {
-    return this.holder.fallback;
   }
 
   stats(): TaskRun {
@@ -71,16 +66,6 @@ class LoopThread implements BackgroundLoop {
         ...this.holder.describe(state.timing, true),
       }
     );
-  }
-
-  *change(params: Partial<DeadlineParams>): Steps<number> {
-    const timing = this.state.changed(params, 'blocking-loop');
-    const effectiveAt = yield* this.holder.change(
-      { ...this.config.request, ...timing },
-      params.runtime !== undefined,
-    );
-    this.state.setTiming(timing);
-    return effectiveAt;
   }
 
   keepAlive(keep: boolean): void {
@@ -137,8 +122,8 @@ class LoopThread implements BackgroundLoop {
 class WorkerHandle extends Handle implements PeriodicWorker {
   readonly #thread: LoopThread;
 
-  constructor(name: string, thread: LoopThread, signal: AbortSignal | undefined) {
-    super(name, thread, signal);
+  constructor(thread: LoopThread, signal: AbortSignal | undefined) {
+    super(thread, signal);
     this.#thread = thread;
   }
 
@@ -204,9 +189,9 @@ export async function startPeriodic(
     { module: url, config, memory: state.memory },
     { workerData, transferList, resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits } },
   );
-  const { holderId, fallback } = (await link.next()) as StartReport;
-  const thread = new LoopThread(config, state, link, new Holder(link.target, holderId).begin(fallback));
-  const handle = new WorkerHandle(config.name, thread, signal);
+  const { id, fallback } = (await link.next()) as HolderReport;
+  const thread = new LoopThread(config, state, new Holder(link.target, id).begin(fallback), link);
+  const handle = new WorkerHandle(thread, signal);
   // The loop starts just after its report, and `origin` is known from then on.
   while (handle.origin === 0n && (config.startAt || !state.paused) && !state.stats[ENDED]) await delay(1);
   return handle;

@@ -2,7 +2,7 @@
 // and ending are written here once, for setDeadline, the loops, reserveEventLoop and DeadlineWorker.
 import { channel } from 'node:diagnostics_channel';
 import { isMainThread, threadId } from 'node:worker_threads';
-import { runAsync, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
+import { runAsync, runBlocking, runSerialized, type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { SchedError } from '../core/errors.js';
 import type { Fallback, TaskRun } from '../core/run.js';
 import { identify, type Target } from '../host/target.js';
@@ -67,6 +67,9 @@ function sharerWhere(matches: (holder: Holder, request: string) => boolean): Hol
   return undefined;
 }
 
+/** What a worker tells its parent, whose own holder then acts for the worker's. */
+export type HolderReport = Pick<Holder, 'id' | 'fallback'>;
+
 export class Holder {
   /** Why it goes on without a reservation. */
   fallback?: Fallback;
@@ -129,10 +132,20 @@ export class Holder {
     if (request.boostThreadPool && this.started) await findThreadPool();
   }
 
-  /** Changes its request, and returns the time from which that holds. One that has been cleared comes back only with `anew`. */
-  *change(request: ReservationRequest, anew = false): Steps<number> {
+  /** The same for a caller that blocks. */
+  reserveBlocking(request: ReservationRequest, mayFallBack: boolean): HolderReport {
+    runBlocking(waitUntilEffective(runBlocking(this.start(request, mayFallBack))));
+    return { id: this.id, fallback: this.fallback };
+  }
+
+  /**
+   * Changes its request, and returns the time from which that holds. One that has been cleared, or has never
+   * asked, gets a request only with `anew`. Only a first one can fall back.
+   */
+  *change(request: ReservationRequest, anew = false, mayFallBack = false): Steps<number> {
     const before = this.request;
-    if (!before) return anew && this.started ? yield* this.set(request) : 0;
+    if (!before && (!anew || this.fallback)) return 0;
+    if (!before) return yield* this.started ? this.set(request) : this.start(request, mayFallBack);
     const period = lookUp(this.thread.target).active?.params.period ?? 0;
     return stillServes(before, request, period) ? 0 : yield* this.set(request);
   }

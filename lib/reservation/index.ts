@@ -5,7 +5,7 @@ export { retime } from './commit.js';
 export { type EventLoopOptions, readEventLoopOptions, reserveEventLoop } from './event-loop.js';
 export { type ReservationGroup, setDeadlines, type ThreadRequest } from './group.js';
 export { guardForWorker, type Overrun, type OverrunListener, watchOverruns } from './guards.js';
-export { fallbackFor, Holder, waitUntilEffective } from './holder.js';
+export { fallbackFor, Holder, type HolderReport } from './holder.js';
 export { inspectHost } from './inspect.js';
 export { leaveDeadline, release, waitForZeroLag } from './leave.js';
 export { type DirectOptions, type ReserveOptions, readDirectOptions } from './options.js';

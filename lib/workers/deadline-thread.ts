@@ -1,10 +1,8 @@
 // What runs in the thread of a DeadlineWorker: it reserves itself, and starts its user's code.
 import Module, { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { runBlocking } from '../control-flow/steps.js';
-import type { Fallback } from '../core/run.js';
 import { identifySelf } from '../host/target.js';
-import { Holder, type ReservationRequest, waitUntilEffective } from '../reservation/index.js';
+import { Holder, type HolderReport, type ReservationRequest } from '../reservation/index.js';
 import type { WorkerContext } from './worker-init.js';
 
 export type WorkerEntry = { path: string } | { url: string } | { code: string };
@@ -14,11 +12,6 @@ export interface DeadlineThreadInit {
   request: ReservationRequest;
   fallback: boolean;
   reserveAfterLoad: boolean;
-}
-
-export interface DeadlineThreadReport {
-  holderId: string;
-  fallback?: Fallback;
 }
 
 /** Node gives these to an eval worker as globals, and not to one that runs a file. */
@@ -47,15 +40,13 @@ export async function main({
   init,
   report,
   evaluate,
-}: WorkerContext<DeadlineThreadInit, DeadlineThreadReport>): Promise<void> {
+}: WorkerContext<DeadlineThreadInit, HolderReport>): Promise<void> {
   const { entry, request, reserveAfterLoad } = init;
   if (reserveAfterLoad) {
     await run(entry, evaluate);
     // runMain does not wait for an ES module. Importing it does, and does not run it again.
     if ('path' in entry) await import(pathToFileURL(createRequire(import.meta.url).resolve(entry.path)).href);
   }
-  const holder = new Holder(identifySelf());
-  runBlocking(waitUntilEffective(runBlocking(holder.start(request, init.fallback))));
-  report({ holderId: holder.id, fallback: holder.fallback });
+  report(new Holder(identifySelf()).reserveBlocking(request, init.fallback));
   if (!reserveAfterLoad) await run(entry, evaluate);
 }

@@ -11,6 +11,7 @@ import {
   type DirectOptions,
   guardForWorker,
   Holder,
+  type HolderReport,
   type ReserveOptions,
   readDirectOptions,
   release,
@@ -19,7 +20,7 @@ import {
 import { NO_USAGE, type Usage } from '../supervisor/usage.js';
 import { cpuTime } from '../sys/clock.js';
 import { stillAlive } from '../sys/proc.js';
-import type { DeadlineThreadInit, DeadlineThreadReport, WorkerEntry } from './deadline-thread.js';
+import type { DeadlineThreadInit, WorkerEntry } from './deadline-thread.js';
 import { bootstrap, WorkerLink } from './link.js';
 
 export interface DeadlineWorkerOptions
@@ -69,7 +70,7 @@ function readEntry(check: Check, isCode: boolean): WorkerEntry {
  * ```
  */
 export class DeadlineWorker extends Worker {
-  readonly #link: WorkerLink<DeadlineThreadInit, DeadlineThreadReport>;
+  readonly #link: WorkerLink<DeadlineThreadInit, HolderReport>;
   readonly #ready: Promise<void>;
   /** As last given, for `update` to change. */
   #options: DirectOptions;
@@ -183,8 +184,8 @@ export class DeadlineWorker extends Worker {
   }
 
   async #whenReserved(): Promise<void> {
-    const { holderId, fallback } = await this.#link.next();
-    this.#holder = new Holder(this.#link.target, holderId).begin(fallback);
+    const { id, fallback } = await this.#link.next();
+    this.#holder = new Holder(this.#link.target, id).begin(fallback);
     this.#watchOverruns(this.#holder);
   }
 }
