@@ -3,7 +3,7 @@ import { Releases } from '../core/releases.js';
 import type { TaskRun } from '../core/run.js';
 import type { ResolvedTask } from '../core/task.js';
 import { isEndless, jobCost } from '../core/work.js';
-import { BlockingDriver } from '../periodic/blocking-driver.js';
+import { runLoop, sleepUntilWake } from '../periodic/blocking-driver.js';
 import { Loop } from '../periodic/loop.js';
 import { CPU_TIME, ELAPSED, SharedLoopState } from '../periodic/shared-state.js';
 import { addon } from '../sys/addon.js';
@@ -17,7 +17,8 @@ const MOST_OVERHEAD = 500 * US;
 /** Runs one task on the calling thread, as the model would: each job's actions, in the periodic loop. */
 export class TaskRunner {
   private readonly current = { index: 0, release: Number.NaN, start: Number.NaN, skipped: 0 };
-  private readonly driver: BlockingDriver;
+  private readonly loop: Loop;
+  private readonly releases: Releases;
   private readonly log: BudgetLog | null;
   private readonly cells = new Float64Array(SPIN_CELLS);
   private readonly spin: () => boolean;
@@ -33,17 +34,17 @@ export class TaskRunner {
   ) {
     this.log = trace && showsBudgets() ? new BudgetLog(shared, spec) : null;
     this.spin = shared.spinner(id, this.cells);
-    const loop = new Loop({ state, releases: Releases.of(spec), paced: false, current: this.current, trace });
-    this.driver = new BlockingDriver(loop, () => this.job());
+    this.releases = Releases.of(spec);
+    this.loop = new Loop(state, this.releases, this.current, { paced: false, trace });
   }
 
   run(): TaskRun {
-    const { driver, shared, spec, state } = this;
-    const { loop } = driver;
+    const { loop, shared, spec, state } = this;
     const cpuAtStart = cpuTime(0) as number;
     this.cells[CPU_SEEN] = this.cells[TARGET] = cpuAtStart;
-    driver.run({ time: shared.origin, firstJob: 0 }, shared.duration);
-    loop.close(shared.duration, isEndless(spec.program) ? Number.POSITIVE_INFINITY : spec.deadline);
+    runLoop(loop, () => this.job(), { time: shared.origin, firstJob: 0 }, shared.duration);
+    const deadline = isEndless(spec.program) ? Number.POSITIVE_INFINITY : spec.deadline;
+    state.tally.close(this.releases, loop.next, deadline, shared.duration);
     state.stats[CPU_TIME] = this.cells[CPU_SEEN] - cpuAtStart;
     state.stats[ELAPSED] = shared.duration;
     return { ...state.read(spec.name), ...(loop.jobs && { jobs: loop.jobs, events: this.log?.events }) };
@@ -53,7 +54,8 @@ export class TaskRunner {
     return now() - this.shared.origin;
   }
 
-  private job(): void {
+  /** False if the end of the run cut it off. */
+  private job(): boolean {
     const { actions, costs } = this.spec.program;
     this.onJob();
     // One running total, so that what the thread spends between actions and between jobs counts as work too.
@@ -71,13 +73,22 @@ export class TaskRunner {
       } else if (time > 0) {
         const from = this.elapsed();
         this.log?.note(from, 'sleep');
-        this.driver.sleepUntil(from + time);
+        this.sleepUntil(from + time);
         this.log?.note(this.elapsed(), 'wake');
       }
-      this.driver.abandoned = this.elapsed() >= this.shared.duration;
-      if (this.driver.abandoned) return;
+      if (this.elapsed() < this.shared.duration) continue;
+      this.state.tally.waited(this.current.start - this.current.release);
+      return false;
     }
     this.log?.note(this.elapsed(), 'sample');
+    return true;
+  }
+
+  private sleepUntil(time: number): void {
+    const { loop } = this;
+    loop.clocks.now(loop.clock);
+    loop.wakeAt = Math.min(time, loop.duration);
+    sleepUntilWake(loop);
   }
 
   private work(): void {

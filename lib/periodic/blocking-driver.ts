@@ -9,51 +9,31 @@ import type { Loop, Start } from './loop.js';
  */
 const LONGEST_NATIVE_SLEEP = 100 * MS;
 
-export class BlockingDriver {
-  /** Set by a job that was cut off by the end of the run. */
-  abandoned = false;
+/** A `job` that returns false was cut off by the end of the run, and is not counted as finished. */
+export function runLoop(loop: Loop, job: () => unknown, start: Start | undefined, duration: number): void {
+  loop.start(start, duration);
+  while (runNextJob(loop, job));
+}
 
-  constructor(
-    readonly loop: Loop,
-    private readonly job: () => void,
-  ) {}
+/** Returns whether the loop goes on. */
+function runNextJob(loop: Loop, job: () => unknown): boolean {
+  loop.scheduleNext();
+  sleepUntilWake(loop);
+  if (!loop.begin()) return !loop.over;
+  if (job() === false) return false;
+  loop.finish();
+  return !loop.stopped;
+}
 
-  run(start: Start | undefined, duration: number): void {
-    this.loop.start(start, duration);
-    while (this.step());
+/** Sleeps until `wakeAt`. It takes the present time in the loop's clock, and leaves the time of waking there. */
+export function sleepUntilWake(loop: Loop): void {
+  const { clock, state } = loop;
+  const target = loop.origin + loop.wakeAt;
+  if (target - clock[0] > LONGEST_NATIVE_SLEEP || loop.paused) {
+    if (!loop.stopped) Atomics.wait(state.commandFlags, VERSION, loop.version, (target - clock[0]) / MS);
+    loop.clocks.now(clock);
   }
-
-  /** For a job that sleeps. */
-  sleepUntil(time: number): void {
-    const { loop } = this;
-    loop.clocks.now(loop.clock);
-    loop.wakeAt = Math.min(time, loop.duration);
-    this.wait();
-  }
-
-  /** Waits for one job and runs it. Returns whether the loop goes on. */
-  private step(): boolean {
-    const { loop } = this;
-    loop.scheduleNext();
-    this.wait();
-    if (!loop.begin()) return !loop.over;
-    this.job();
-    if (this.abandoned) loop.abandon();
-    else loop.finish();
-    return !this.abandoned && !loop.stopped;
-  }
-
-  /** Sleeps until `wakeAt`. It takes the present time in the loop's clock, and leaves the time of waking there. */
-  private wait(): void {
-    const { loop } = this;
-    const { clock, state } = loop;
-    const target = loop.origin + loop.wakeAt;
-    if (target - clock[0] > LONGEST_NATIVE_SLEEP || loop.paused) {
-      if (!loop.stopped) Atomics.wait(state.commandFlags, VERSION, loop.version, (target - clock[0]) / MS);
-      loop.clocks.now(clock);
-    }
-    if (clock[0] >= target || state.commandFlags[VERSION] !== loop.version || loop.stopped) return;
-    clock[0] = target;
-    loop.clocks.sleepUntil(clock);
-  }
+  if (clock[0] >= target || state.commandFlags[VERSION] !== loop.version || loop.stopped) return;
+  clock[0] = target;
+  loop.clocks.sleepUntil(clock);
 }

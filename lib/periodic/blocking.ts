@@ -9,7 +9,7 @@ import { identifySelf } from '../host/target.js';
 import { changeTiming, Holder, type HolderReport, retime } from '../reservation/index.js';
 import { addon, optionalAddon } from '../sys/addon.js';
 import { errnoName } from '../sys/syscalls.js';
-import { BlockingDriver } from './blocking-driver.js';
+import { runLoop } from './blocking-driver.js';
 import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
 import {
   createLoop,
@@ -108,13 +108,13 @@ export function runBlockingLoop(
       state.setTiming(timing);
     },
   });
-  const driver = new BlockingDriver(loop, () => {
+  const runJob = (): void => {
     inJob = true;
     const result: unknown = job(current);
     inJob = false;
     if (typeof (result as Promise<unknown> | undefined)?.then === 'function')
       throw badInput(`The job returned a promise. ${NO_ASYNC}`);
-  });
+  };
 
   // Before the reservation, whose budget these would use up.
   warmUp(current, config.request.period);
@@ -125,7 +125,7 @@ export function runBlockingLoop(
     loop.publishPolicy();
     hooks.onStart?.(report);
     if (!config.startAt) waitWhilePaused(state);
-    driver.run(config.startAt, config.duration);
+    runLoop(loop, runJob, config.startAt, config.duration);
   } finally {
     // Whatever ends the loop, the thread goes back to what it was.
     stopWatching();

@@ -45,19 +45,9 @@ export interface Start {
   firstJob: number;
 }
 
-export interface LoopSetup {
-  state: SharedLoopState;
-  releases: Releases;
-  /** Whether the releases follow the state's period. Those of a measured task do not. */
-  paced: boolean;
-  current: CurrentJob;
-  trace: boolean;
-}
-
 /** One task's jobs on the calling thread. Its times count from `origin`. */
 export class Loop {
   readonly jobs: JobRecord[] | null;
-  readonly state: SharedLoopState;
   readonly clocks: Clocks = clocks();
   /** The latest reading of the time. It is passed in an array, since V8 allocates for a large number. */
   readonly clock = new Float64Array(1);
@@ -74,12 +64,10 @@ export class Loop {
   behind = UNSET;
 
   private readonly tid = optionalAddon()?.tid() ?? 0;
-  private readonly releases: Releases;
   private readonly paced: boolean;
-  private readonly current: CurrentJob;
   private readonly shift: BigInt64Array;
   /** The oldest job that has been neither started nor skipped. */
-  private next = 0;
+  next = 0;
   /** 1 if the next release is to be let pass. */
   private skipNext = 0;
   private period = UNSET;
@@ -91,11 +79,14 @@ export class Loop {
   /** The thread's runtime if the kernel has a deadline for it that is shorter than its period, and else 0. */
   private constrainedRuntime = UNSET;
 
-  constructor({ state, releases, paced, current, trace }: LoopSetup) {
-    this.state = state;
-    this.releases = releases;
+  /** `paced` says whether the releases follow the state's period. Those of a measured task do not. */
+  constructor(
+    readonly state: SharedLoopState,
+    private readonly releases: Releases,
+    private readonly current: CurrentJob,
+    { paced = true, trace = false } = {},
+  ) {
     this.paced = paced;
-    this.current = current;
     this.shift = shiftOf(state.control);
     this.jobs = trace ? [] : null;
     this.publishPolicy();
@@ -166,11 +157,6 @@ export class Loop {
     this.takeCommands(this.next - 1, this.clock[0] - this.origin);
   }
 
-  /** For a job that was cut off by the end of the run. */
-  abandon(): void {
-    this.state.tally.waited(this.current.start - this.current.release);
-  }
-
   /** Counts the job, and leaves the present time in `clock`. */
   finish(): void {
     const { clock, current, state } = this;
@@ -186,16 +172,11 @@ export class Loop {
     if (finish >= this.sampleAt) this.publish();
   }
 
-  /** Accounts for the jobs that were still owed when the run reached `end`. */
-  close(end: number, deadline: number = this.deadline): void {
-    this.state.stats[ENDED] = 1;
-    this.state.tally.close(this.releases, this.next, deadline, end);
-  }
-
   /** Settles the statistics. Jobs that would have come after a stop or an error, or during a pause, were never owed. */
   end(): void {
     if (!Number.isNaN(this.origin)) this.publish();
-    if (this.over && !this.stopped && !this.paused) this.close(this.duration);
+    if (this.over && !this.stopped && !this.paused)
+      this.state.tally.close(this.releases, this.next, this.deadline, this.duration);
     this.state.stats[ENDED] = 1;
   }
 

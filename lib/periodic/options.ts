@@ -192,5 +192,5 @@ export function createLoop(
   // Not among the fields that a copy of the job gets, since a bigint has no JSON.
   const job = Object.defineProperty(current, 'origin', { get: () => state.origin }) as LoopJob;
   const releases = new Releases(0, config.request.period, null, config.catchUp);
-  return [new Loop({ state, releases, paced: true, current, trace: config.trace }), job];
+  return [new Loop(state, releases, current, { trace: config.trace }), job];
 }

@@ -1,6 +1,6 @@
 import { Releases } from '../core/releases.js';
 import { now } from '../sys/clock.js';
-import { BlockingDriver } from './blocking-driver.js';
+import { runLoop } from './blocking-driver.js';
 import { Loop } from './loop.js';
 import type { LoopJob } from './options.js';
 import { SharedLoopState } from './shared-state.js';
@@ -33,12 +33,8 @@ export function warmUp(current: LoopJob, period: number): void {
       if (left % 1000 === 5) state.setTiming(timing);
       if (--left === 0) state.control.stop();
     };
+    const loop = new Loop(state, new Releases(OFFSET, timing.period, null, 0), current);
     // Several functions, so that V8 does not tie the compiled loop to one job.
-    const job = stopping.bind(null);
-    const releases = new Releases(OFFSET, timing.period, null, 0);
-    new BlockingDriver(new Loop({ state, releases, paced: true, current, trace: false }), job).run(
-      { time: now() - OFFSET, firstJob: 0 },
-      2 * OFFSET,
-    );
+    runLoop(loop, stopping.bind(null), { time: now() - OFFSET, firstJob: 0 }, 2 * OFFSET);
   }
 }
