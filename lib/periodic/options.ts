@@ -2,19 +2,18 @@
 
 import { type Check, unitHint } from '../core/check.js';
 import { type Duration, exactDuration, formatDuration, MS, SECOND } from '../core/duration.js';
-import { type DeadlineParams, PARAM_KEYS } from '../core/params.js';
+import type { DeadlineParams } from '../core/params.js';
 import { Releases } from '../core/releases.js';
 import { MAX_TRACE_RECORDS } from '../core/run.js';
 import { readName } from '../core/task.js';
 import {
-  AUTO_KEYS,
   type AutoRuntimeOptions,
+  REQUEST_KEYS,
   type ReservationRequest,
-  readTiming,
+  readRequest,
 } from '../reservation/index.js';
 import type { V8ThreadOptions } from '../supervisor/helper-threads.js';
 import { fromHrtime, now } from '../sys/clock.js';
-import { Flag } from '../sys/syscalls.js';
 import type { LoopCommands } from './control.js';
 import { Loop, type Start } from './loop.js';
 import type { SharedLoopState } from './shared-state.js';
@@ -78,19 +77,8 @@ export interface LoopConfig {
   lockMemory: boolean;
 }
 
-export const LOOP_KEYS = [
-  ...PARAM_KEYS,
-  ...AUTO_KEYS,
-  'duration',
-  'name',
-  'catchUp',
-  'startAt',
-  'fallback',
-  'reclaim',
-  'paused',
-  'trace',
-  'boostV8Threads',
-];
+const OWN_KEYS = ['duration', 'name', 'catchUp', 'startAt', 'fallback', 'paused', 'trace'];
+export const LOOP_KEYS = [...REQUEST_KEYS, 'deadline', ...OWN_KEYS];
 
 /** A bare number below this, and below the period, was meant as milliseconds. */
 const LEAST_BARE_DURATION = 10 * MS;
@@ -131,32 +119,21 @@ function warnOfUnit(check: Check): void {
 }
 
 export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): LoopConfig {
-  const timing = readTiming(check, kind);
-  const duration = check
-    .at('duration')
-    .or(Number.POSITIVE_INFINITY, (field) => readRunLength(field, timing.period));
+  const [request, length] = [readRequest(check, kind), check.at('duration')];
+  const duration = length.or(Number.POSITIVE_INFINITY, (field) => readRunLength(field, request.period));
   const trace = check.at('trace').flag(false);
-  if (trace && duration / timing.period > MAX_TRACE_RECORDS)
-    check
-      .at('duration')
-      .fail(
-        `a trace holds at most ${MAX_TRACE_RECORDS} jobs`,
-        ' Give a shorter duration, or turn trace off.',
-      );
+  if (trace && duration / request.period > MAX_TRACE_RECORDS)
+    length.fail(
+      `a trace holds at most ${MAX_TRACE_RECORDS} jobs`,
+      ' Give a shorter duration, or turn trace off.',
+    );
   warnOfUnit(check);
-  const reclaim = check.at('reclaim').flag(kind === 'ticker' || timing.auto !== undefined);
   return {
     name: readName(check.at('name'), 'loop'),
-    request: {
-      kind,
-      ...timing,
-      flags: Flag.RESET_ON_FORK | (reclaim ? Flag.RECLAIM : 0),
-      boostThreadPool: check.at('boostThreadPool').flag(kind === 'ticker'),
-      boostV8Threads: check.at('boostV8Threads').flag(true),
-    },
+    request,
     duration,
     catchUp: readCatchUp(check.at('catchUp')),
-    startAt: check.at('startAt').or(undefined, (field) => readStart(field, timing.period)),
+    startAt: check.at('startAt').or(undefined, (field) => readStart(field, request.period)),
     fallback: check.at('fallback').flag(false),
     paused: check.at('paused').flag(false),
     trace,

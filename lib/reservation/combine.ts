@@ -6,7 +6,7 @@ import { Flag } from '../sys/syscalls.js';
 import { deadlineOf, MAX_SHARE, paramsOf, type ReservationRequest, type Timing } from './request.js';
 
 /** What the kernel and the supervisor are given. `runtime` is the least that the thread is to have. */
-export interface Combined extends Params, Supervision {
+export interface Combined extends Supervision {
   flags: number;
 }
 
@@ -97,38 +97,21 @@ function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): S
 
 function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
   const { auto, flags, kind } = request;
-  const {
-    runtime: guaranteed,
-    deadline,
-    period,
-  } = kind === 'direct' ? paramsOf(request) : periodicReservation(request, limits);
-  const [runtime, maxRuntime] = auto
-    ? [Math.min(auto.min, deadline), Math.min(auto.max, deadline)]
-    : [guaranteed, 0];
-  return {
-    runtime,
-    deadline,
-    period,
-    flags,
-    maxRuntime,
-    guaranteed: Math.min(guaranteed, runtime),
-    automatic: maxRuntime > 0,
-  };
+  const params = kind === 'direct' ? paramsOf(request) : periodicReservation(request, limits);
+  const { deadline, period } = params;
+  const runtime = auto ? Math.min(auto.min, deadline) : params.runtime;
+  const [maxRuntime, guaranteed] = [Math.min(auto?.max ?? 0, deadline), Math.min(params.runtime, runtime)];
+  return { runtime, deadline, period, flags, maxRuntime, guaranteed, automatic: maxRuntime > 0 };
 }
 
 /** A request keeps its own parameters only if it blocks the thread, or is alone on it and direct or a cap. */
 export function combine(requests: readonly ReservationRequest[], limits: PeriodLimits): Combined {
-  let own: ReservationRequest | undefined;
-  let [boostThreadPool, boostV8Threads] = [false, false];
-  for (const request of requests) {
-    const capped = !(request.flags & Flag.RECLAIM) && Math.floor(request.period) <= limits.max;
-    if (request.kind === 'blocking-loop' || (requests.length === 1 && (request.kind === 'direct' || capped)))
-      own = request;
-    boostThreadPool ||= request.boostThreadPool === true;
-    boostV8Threads ||= request.boostV8Threads === true;
-  }
+  const own = requests.findLast(({ kind, flags, period }) => {
+    const capped = !(flags & Flag.RECLAIM) && Math.floor(period) <= limits.max;
+    return kind === 'blocking-loop' || (requests.length === 1 && (kind === 'direct' || capped));
+  });
   return Object.assign(own ? keepOwn(own, limits) : addUp(requests, limits), {
-    boostThreadPool,
-    boostV8Threads,
+    boostThreadPool: requests.some((it) => it.boostThreadPool),
+    boostV8Threads: requests.some((it) => it.boostV8Threads),
   });
 }

@@ -34,11 +34,8 @@ export function activeOn(target: Target): ActiveReservation | undefined {
   const params = reservedAttr(target.tid);
   if (!params) return undefined;
   if (active && PARAM_KEYS.every((key) => active.params[key] === params[key])) return active;
-  const request = {
-    ...requests[sole],
-    ...directRequest(params, params.flags),
-    kind: requests[sole]?.kind ?? 'direct',
-  };
+  const kind = requests[sole]?.kind ?? 'direct';
+  const request = { ...requests[sole], ...directRequest(params, params.flags), kind };
   return { requests: { ...requests, [sole]: request }, params, earlier: active?.earlier ?? ORDINARY };
 }
 
@@ -48,11 +45,8 @@ export function presentParams(target: Target): ActiveReservation['params'] | und
 }
 
 function setAttr(tid: number, combined: Combined): Status {
-  return addon().reserve(
-    tid,
-    packAttr(deadlineAttr(combined, combined.flags)),
-    packSupervision(combined, combined.deadline),
-  );
+  const attr = packAttr(deadlineAttr(combined, combined.flags));
+  return addon().reserve(tid, attr, packSupervision(combined));
 }
 
 /** What this thread committed last, for `retime`. */
@@ -98,12 +92,7 @@ export function endResizing(target: Target): Status {
   if (!active) return 0;
   const combined = combine(Object.values(active.requests), knownPeriodLimits());
   const plain = { ...combined, maxRuntime: 0, boostThreadPool: false, boostV8Threads: false };
-  const status = setAttr(target.tid, {
-    ...plain,
-    runtime: Math.max(
-      Math.min(firstRuntime(combined, combined.deadline), combined.maxRuntime),
-      combined.runtime,
-    ),
-  });
+  const runtime = Math.max(Math.min(firstRuntime(combined), combined.maxRuntime), combined.runtime);
+  const status = setAttr(target.tid, { ...plain, runtime });
   return status === -EBUSY ? setAttr(target.tid, plain) : status;
 }

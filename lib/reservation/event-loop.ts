@@ -4,12 +4,11 @@ import { Check } from '../core/check.js';
 import type { Duration } from '../core/duration.js';
 import { identifySelf } from '../host/target.js';
 import type { ThreadPoolOptions, V8ThreadOptions } from '../supervisor/helper-threads.js';
-import { Flag } from '../sys/syscalls.js';
 import { EVENT_LOOP_PERIOD } from './combine.js';
 import { Holder } from './holder.js';
 import type { ReservationRequest } from './request.js';
 import { type Reservation, reservationOf } from './reservation.js';
-import { AUTO_KEYS, type AutoRuntimeOptions, readTiming } from './timing.js';
+import { type AutoRuntimeOptions, REQUEST_KEYS, readRequest } from './timing.js';
 
 export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, ThreadPoolOptions {
   /** The CPU time that is guaranteed in each period. Default `'auto'`, which follows the load. */
@@ -26,21 +25,15 @@ export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, T
   signal?: AbortSignal;
 }
 
-const SWITCHES = ['reclaim', 'boostThreadPool', 'boostV8Threads'];
-
-export function readEventLoopOptions(
-  options: EventLoopOptions,
-): [request: ReservationRequest, mayFallBack: boolean] {
+export function readEventLoopOptions(options: EventLoopOptions): [ReservationRequest, mayFallBack: boolean] {
   const check = Check.of(options, 'options');
-  if (!check.object(['runtime', 'period', ...AUTO_KEYS, 'fallback', 'signal', ...SWITCHES])) check.finish();
+  if (!check.object([...REQUEST_KEYS, 'boostThreadPool', 'fallback', 'signal'])) check.finish();
   const { runtime = 'auto', period = EVENT_LOOP_PERIOD } = options;
-  const timing = readTiming(Check.of({ ...options, runtime, period }, 'options', check), 'event-loop');
-  const [reclaim, boostThreadPool, boostV8Threads] = SWITCHES.map((key) => check.at(key).flag(true));
+  const request = readRequest(Check.of({ ...options, runtime, period }, 'options', check), 'event-loop');
   const mayFallBack = check.at('fallback').flag(false);
   check.at('signal').signal();
   check.finish();
-  const flags = Flag.RESET_ON_FORK | (reclaim ? Flag.RECLAIM : 0);
-  return [{ kind: 'event-loop', ...timing, flags, boostThreadPool, boostV8Threads }, mayFallBack];
+  return [request, mayFallBack];
 }
 
 /**

@@ -50,15 +50,10 @@ const shareOf = (request?: ReservationRequest): number => (request ? request.run
 
 function* applyAll(members: readonly Member[]): Steps<Reservation[]> {
   const planned = members.map((member) => {
-    const before = Object.values(new ThreadReservation(member.target).requests).find(
-      ({ kind }) => kind === 'direct',
-    );
-    return {
-      ...member,
-      before,
-      holder: new Holder(member.target),
-      growth: shareOf(member.request) - shareOf(before),
-    };
+    const { requests } = new ThreadReservation(member.target);
+    const before = Object.values(requests).find(({ kind }) => kind === 'direct');
+    const growth = shareOf(member.request) - shareOf(before);
+    return { ...member, before, growth, holder: new Holder(member.target) };
   });
   // Threads that give bandwidth up go first, so a set that fits in the end also fits on the way.
   const ordered = planned.toSorted((a, b) => a.growth - b.growth);

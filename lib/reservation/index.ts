@@ -21,4 +21,4 @@ export {
   type Reservation,
   setDeadline,
 } from './reservation.js';
-export { AUTO_KEYS, type AutoRuntimeOptions, changeTiming, readTiming } from './timing.js';
+export { type AutoRuntimeOptions, changeTiming, REQUEST_KEYS, readRequest } from './timing.js';

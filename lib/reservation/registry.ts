@@ -89,24 +89,19 @@ export function pruneRegistry(always = false): void {
   }
 }
 
+const entries = (): [tid: number, stored: Stored | null][] =>
+  Array.from(addon().entryKeys(), (tid) => [tid, parse(addon().getEntry(tid))]);
+
 /** When the last bandwidth that this process has released comes back. */
 export function lastFreeAt(): number {
   pruneRegistry(true);
-  const supervisor = addon().supervisorSettledAt();
-  return addon()
-    .entryKeys()
-    .reduce(
-      (latest, tid) => Math.max(latest, parse(addon().getEntry(tid))?.released?.freeAt ?? 0),
-      Number.isFinite(supervisor) ? supervisor : 0,
-    );
+  const times = [addon().supervisorSettledAt(), ...entries().map(([, it]) => it?.released?.freeAt ?? 0)];
+  return Math.max(0, ...times.filter(Number.isFinite));
 }
 
 /** The threads of this process that have requests. */
 export function activeThreads(): Target[] {
-  return addon()
-    .entryKeys()
-    .flatMap((tid) => {
-      const stored = parse(addon().getEntry(tid));
-      return stored?.active && isOwnThread(tid) ? { tid, startTime: stored.startTime, own: true } : [];
-    });
+  return entries().flatMap(([tid, stored]) =>
+    stored?.active && isOwnThread(tid) ? { tid, startTime: stored.startTime, own: true } : [],
+  );
 }

@@ -11,7 +11,7 @@ import type { Usage } from '../supervisor/usage.js';
 import { addon } from '../sys/addon.js';
 import { cpuTime, now } from '../sys/clock.js';
 import { NO_SCHED_FILE, schedState, threadStat } from '../sys/proc.js';
-import { Flag, reservedAttr } from '../sys/syscalls.js';
+import { Flag, Policy, reservedAttr } from '../sys/syscalls.js';
 import { presentParams } from './commit.js';
 import { watchOverruns } from './guards.js';
 import { Holder } from './holder.js';
@@ -127,19 +127,15 @@ export async function setDeadline(
   return reservationOf(holder, request);
 }
 
-function checkPid(pid: number): void {
+function readReservation(pid: number): [Target, ReturnType<typeof presentParams>] {
   const check = Check.of(pid, 'pid');
   readPid(check);
   check.finish();
   addon();
-}
-
-function readReservation(pid: number): [Target, ReturnType<typeof presentParams>] {
-  checkPid(pid);
   const target = identify(pid);
   // It throws if the kernel will not say, where `presentParams` would find no reservation.
-  attrOf(target.tid);
-  const params = presentParams(target);
+  const attr = attrOf(target.tid);
+  const params = attr.policy === Policy.DEADLINE ? attr : presentParams(target);
   if (params) return [target, params];
   // For a mistaken id, "not reserved" would be a true answer about the wrong thread.
   if (!target.own) refuseMistakenId(target, `it is not reserved, as getAttr(${pid}) shows`);
@@ -162,13 +158,8 @@ export async function getDeadline(pid: number): Promise<DeadlineState | null> {
   const [, attr] = readReservation(pid);
   if (!attr) return null;
   const { runtime, deadline, period, flags } = attr;
-  return {
-    runtime,
-    deadline,
-    period,
-    reclaim: (flags & Flag.RECLAIM) !== 0,
-    resetOnFork: (flags & Flag.RESET_ON_FORK) !== 0,
-  };
+  const has = (flag: number): boolean => (flags & flag) !== 0;
+  return { runtime, deadline, period, reclaim: has(Flag.RECLAIM), resetOnFork: has(Flag.RESET_ON_FORK) };
 }
 
 /**
@@ -185,7 +176,6 @@ export async function getDeadline(pid: number): Promise<DeadlineState | null> {
  * ```
  */
 export async function clearDeadline(pid: number): Promise<void> {
-  checkPid(pid);
   let target: Target;
   try {
     [target] = readReservation(pid);
@@ -216,13 +206,8 @@ export function getBudget(pid: number): Budget | null {
   // Reading a thread's CPU clock makes the kernel bring its budget up to date.
   if (own) cpuTime(tid);
   const { budget, absoluteDeadline } = schedState(tid);
-  if (!Number.isNaN(budget)) {
-    return {
-      budget,
-      deadlineIn: Number.isNaN(offset) ? null : Math.round(absoluteDeadline - offset - now()),
-      deadline: absoluteDeadline,
-    };
-  }
+  const deadlineIn = Number.isNaN(offset) ? null : Math.round(absoluteDeadline - offset - now());
+  if (!Number.isNaN(budget)) return { budget, deadlineIn, deadline: absoluteDeadline };
   // While the supervisor has the thread out of the policy, it spends nothing and has no deadline.
   if (!reservedAttr(tid))
     return isReserved(tid) ? { budget: attr.runtime, deadlineIn: null, deadline: 0 } : null;

@@ -29,10 +29,10 @@ export class ThreadReservation {
 
   /** Adds or changes the request of holder `id`. A direct one replaces any other such. A refusal changes nothing. */
   set(id: string, request: ReservationRequest): Steps<void> {
-    return enterDeadline(this.target, (requests) => ({
-      ...(request.kind === 'direct'
-        ? without(requests, (other) => requests[other].kind === 'direct')
-        : requests),
+    const bothDirect = (other: ReservationRequest): boolean =>
+      request.kind === 'direct' && other.kind === 'direct';
+    return enterDeadline(this.target, (all) => ({
+      ...without(all, (other) => bothDirect(all[other])),
       [id]: request,
     }));
   }
@@ -41,7 +41,7 @@ export class ThreadReservation {
   *end(id: string): Steps<void> {
     const { requests } = this;
     if (!(id in requests)) return;
-    if (Object.keys(requests).length === 1) return yield* this.clear();
+    if (Object.keys(requests).length === 1) return yield* leaveDeadline(this.target);
     const rest = (all: Requests): Requests => without(all, (other) => other === id);
     try {
       yield* enterDeadline(this.target, rest);
@@ -55,10 +55,5 @@ export class ThreadReservation {
           `Thread ${this.target.tid} keeps the reservation of a loop that has ended. ${error.message}`,
         );
     }
-  }
-
-  /** Ends every request. */
-  clear(): Steps<void> {
-    return leaveDeadline(this.target);
   }
 }

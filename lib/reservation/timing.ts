@@ -1,4 +1,4 @@
-// Reads the timing of a loop or a worker from its options.
+// Reads the request of a loop or a worker from its options, and a change of its timing.
 
 import { Check, unitHint } from '../core/check.js';
 import { type Duration, exactDuration, HOUR, readDuration, readPeriod } from '../core/duration.js';
@@ -12,6 +12,7 @@ import {
   readParams,
 } from '../core/params.js';
 import { knownPeriodLimits } from '../sys/limits.js';
+import { Flag } from '../sys/syscalls.js';
 import { deadlineOf, MAX_SHARE, type ReservationRequest, type Timing } from './request.js';
 
 type Kind = ReservationRequest['kind'];
@@ -24,7 +25,9 @@ export interface AutoRuntimeOptions {
   maxRuntime?: Duration;
 }
 
-export const AUTO_KEYS = ['minRuntime', 'maxRuntime'] as const;
+const AUTO_KEYS = ['minRuntime', 'maxRuntime'];
+/** What `readRequest` reads for every kind. */
+export const REQUEST_KEYS = ['runtime', 'period', ...AUTO_KEYS, 'reclaim', 'boostV8Threads'];
 
 /** The default `minRuntime`, as a part of the deadline. A server's bursts come unannounced, so it has more. */
 const [MIN_SHARE, MIN_SERVER_SHARE] = [0.01, 0.1];
@@ -77,13 +80,23 @@ function readUnreservedTiming(check: Check): Timing {
 }
 
 /** A runtime may be a duration or 'auto'. A ticker may also leave it out. */
-export function readTiming(check: Check, kind: Kind): Timing {
+function readTiming(check: Check, kind: Kind): Timing {
   const runtime = check.at('runtime');
   if (runtime.value === 'auto') return readAutoTiming(check, kind);
   for (const field of AUTO_KEYS.map((key) => check.at(key))) {
     if (field.given) field.fail("only goes with runtime: 'auto'", ' Set that, or leave this out.');
   }
   return kind === 'ticker' && !runtime.given ? readUnreservedTiming(check) : readFixedTiming(check, kind);
+}
+
+/** The request of a loop or of `reserveEventLoop`. Only a blocking loop has no event loop to share its runtime with. */
+export function readRequest(check: Check, kind: Kind): ReservationRequest {
+  const [timing, hasEventLoop] = [readTiming(check, kind), kind !== 'blocking-loop'];
+  const reclaim = check.at('reclaim').flag(hasEventLoop || timing.auto !== undefined);
+  const boostThreadPool = check.at('boostThreadPool').flag(hasEventLoop);
+  const boostV8Threads = check.at('boostV8Threads').flag(true);
+  const flags = Flag.RESET_ON_FORK | (reclaim ? Flag.RECLAIM : 0);
+  return { kind, ...timing, flags, boostThreadPool, boostV8Threads };
 }
 
 /** The common change, told apart cheaply: the full check costs more than a short job's runtime. */

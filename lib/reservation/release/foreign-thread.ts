@@ -58,16 +58,14 @@ function attempt(
     return { ...releaseTimes(snapshot, offset, stayedThrottled ? 0 : at - snapshot.at), race };
   }
   // If it was held back or throttled between the two calls, its timer was set by the shrunken period.
-  return {
-    freeAt: at,
-    reenterAt: at + snapshot.attr.period + (result === 'clean' ? 0 : shrunk.period),
-    race,
-  };
+  const timerPeriod = result === 'clean' ? 0 : shrunk.period;
+  return { freeAt: at, reenterAt: at + snapshot.attr.period + timerPeriod, race };
 }
 
 export function* leaveFromOutside(target: Target, giveUpAt: number): Steps<Outcome | null> {
   const startedAt = now();
   const shrunk = zeroBandwidth();
+  const watch = { startedAt, giveUpAt, shrunkPeriod: shrunk.period };
   let earliestReentry = 0;
   let unchangedSince = startedAt;
   for (let previous: ThreadSnapshot | null = null; now() < giveUpAt; yield SNAPSHOT_INTERVAL) {
@@ -75,17 +73,7 @@ export function* leaveFromOutside(target: Target, giveUpAt: number): Steps<Outco
     const snapshot = chargeAndSnapshot(target);
     if (!snapshot) return previous && releaseTimes(previous, offset, now() - previous.at);
     if (!isUnchanged(snapshot, previous)) unchangedSince = snapshot.at;
-    const shrunkPeriod = shrunk.period;
-    const observation: Observation = {
-      snapshot,
-      previous,
-      now: now(),
-      offset,
-      startedAt,
-      giveUpAt,
-      unchangedSince,
-      shrunkPeriod,
-    };
+    const observation = { ...watch, snapshot, previous, now: now(), offset, unchangedSince };
     previous = snapshot;
 
     const choice = chooseRelease(observation);
