@@ -66,6 +66,15 @@ export function readDuration(value: unknown): number | string {
   return time > Number.MAX_SAFE_INTEGER ? 'must be at most 2^53 - 1 ns, which is 104 days' : Math.abs(time);
 }
 
+/** The same for one that may be negative, as in `'-20us'`. */
+export function readSignedDuration(value: unknown): number | string {
+  let size = value;
+  if (typeof value === 'string') size = value.replace(/^\s*-/, '');
+  else if ((typeof value === 'number' || typeof value === 'bigint') && value < 0) size = -value;
+  const time = readDuration(size);
+  return typeof time === 'string' || size === value ? time : -time;
+}
+
 const RATE = /^\s*\+?(\d+\.?\d*|\.\d+)\s*(k?)hz\s*$/i;
 
 /** The same for a period, which may also be given as a rate, such as `'60Hz'` or `'1.5 kHz'`. */

@@ -1,7 +1,7 @@
 // Commands to a loop. They are kept in shared memory, so they reach a loop that blocks its thread.
 
 import { isSharedArrayBuffer } from 'node:util/types';
-import { type Duration, HOUR, readDuration } from '../core/duration.js';
+import { type Duration, HOUR, readSignedDuration } from '../core/duration.js';
 import { badInput } from '../core/errors.js';
 import { show } from '../core/text.js';
 
@@ -21,16 +21,13 @@ export function announceChange(commandFlags: Int32Array): void {
 const EARLIEST_SHIFT = 24 * HOUR;
 
 function readShift(by: unknown): number {
-  const earlier = typeof by === 'string' ? /^\s*-/.test(by) : typeof by !== 'symbol' && Number(by) < 0;
-  const size = readDuration(
-    earlier && typeof by === 'string' ? by.replace('-', '') : earlier ? -(by as number) : by,
-  );
-  if (typeof size === 'string') throw badInput(`The shift is ${show(by)}, but ${size}.`);
-  if (earlier && size > EARLIEST_SHIFT)
+  const shift = readSignedDuration(by);
+  if (typeof shift === 'string') throw badInput(`The shift is ${show(by)}, but ${shift}.`);
+  if (shift < -EARLIEST_SHIFT)
     throw badInput(
       `The shift is ${show(by)}, but jobs can be moved at most 24 h earlier. Every job in between would be overdue at once. Start a new loop instead.`,
     );
-  return Math.round(earlier ? -size : size);
+  return Math.round(shift);
 }
 
 /** The methods that every loop has. */

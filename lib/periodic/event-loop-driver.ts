@@ -63,14 +63,10 @@ export class EventLoopDriver extends BackgroundLoop {
   }
 
   stats(): TaskRun {
-    const { fallback, stalls, state } = this;
+    const { config, fallback, holder, stalls, state } = this;
     if (this.phase !== 'ended') this.loop.publishPolicy();
-    return {
-      ...state.readLive(this.config.name, 0),
-      ...this.holder.describe(state.timing),
-      ...(fallback && { fallback }),
-      ...(stalls && { stalls: stalls.stats }),
-    };
+    const run = { ...state.readLive(config.name, 0), ...holder.describe(state.timing) };
+    return { ...run, ...(fallback && { fallback }), ...(stalls && { stalls: stalls.stats }) };
   }
 
   override *change(params: Partial<DeadlineParams>): Steps<number> {

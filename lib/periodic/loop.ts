@@ -32,12 +32,7 @@ const MAX_RECOVERY_PER_PERIOD = 0.03;
 const UNSET = Number.NaN;
 
 /** The job in hand. The loop reuses one object, so that it allocates nothing. */
-export interface CurrentJob {
-  index: number;
-  release: number;
-  start: number;
-  skipped: number;
-}
+type CurrentJob = Record<'index' | 'release' | 'start' | 'skipped', number>;
 
 /** When job 0 is due, and the first job that is owed. */
 export interface Start {
@@ -195,7 +190,9 @@ export class Loop {
       // If a job is due, it runs and a new period counts from it. But the kernel is already counting
       // a longer period from the last job, and then the schedule must too.
       if (current.start >= this.wakeAt && state.stats[PERIOD] < this.period) {
-        this.countSkippedBefore(releases.choose(this.next, current.start));
+        const due = releases.choose(this.next, current.start);
+        state.tally.skip(due - this.next);
+        [this.next, this.skipNext] = [due, 0];
         this.takeCommands(this.next, Number.NEGATIVE_INFINITY);
       } else {
         this.takeCommands(this.next - 1, current.start);
@@ -228,12 +225,6 @@ export class Loop {
     const earliest = resumed ? time : periodChanged ? notBefore : Number.NEGATIVE_INFINITY;
     releases.postpone(this.next, earliest);
     stats[LAST_RELEASE] = this.paused ? UNSET : releases.at(this.next - 1);
-  }
-
-  private countSkippedBefore(index: number): void {
-    this.state.tally.skip(index - this.next);
-    this.next = index;
-    this.skipNext = 0;
   }
 
   private traceJob(jobs: JobRecord[]): void {

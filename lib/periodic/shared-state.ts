@@ -73,13 +73,8 @@ export class SharedLoopState {
   /** The statistics as the loop last published them. */
   read(name: string, jobStats: JobStats = this.tally.stats()): TaskRun {
     const { stats, timing } = this;
-    return {
-      name,
-      policy: policyName(stats[POLICY]),
-      ...paramsOf(timing),
-      ...jobStats,
-      cpuShare: stats[CPU_TIME] / stats[ELAPSED] || 0,
-    };
+    const cpuShare = stats[CPU_TIME] / stats[ELAPSED] || 0;
+    return { name, policy: policyName(stats[POLICY]), ...paramsOf(timing), ...jobStats, cpuShare };
   }
 
   /** The statistics at this moment. They are right even if the loop is stuck in a job, and so publishes nothing. */
@@ -99,8 +94,7 @@ export class SharedLoopState {
     }
     const run = { ...this.read(name, tally.stats(counts)), longestStall };
     const used = tid === undefined ? null : cpuTime(tid);
-    return used === null
-      ? run
-      : { ...run, cpuShare: (used - stats[CPU_AT_ORIGIN]) / (now() - stats[STARTED_AT]) };
+    if (used !== null) run.cpuShare = (used - stats[CPU_AT_ORIGIN]) / (now() - stats[STARTED_AT]);
+    return run;
   }
 }

@@ -59,13 +59,9 @@ class LoopThread extends BackgroundLoop {
   }
 
   stats(): TaskRun {
-    const { link, state } = this;
-    return (
-      this.result ?? {
-        ...state.readLive(this.config.name, link.target?.tid),
-        ...this.holder.describe(state.timing, true),
-      }
-    );
+    if (this.result) return this.result;
+    const { config, holder, link, state } = this;
+    return { ...state.readLive(config.name, link.target?.tid), ...holder.describe(state.timing, true) };
   }
 
   keepAlive(keep: boolean): void {

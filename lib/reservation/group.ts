@@ -30,9 +30,7 @@ export interface ReservationGroup extends AsyncDisposable {
   release(): Promise<void>;
 }
 
-interface Member extends DirectOptions {
-  target: Target;
-}
+type Member = DirectOptions & { target: Target };
 
 function* undo(done: readonly { holder: Holder; before?: ReservationRequest }[], cause: Error): Steps<never> {
   // Newest first, waiting for each one's bandwidth, since an earlier thread may need it to grow back.

@@ -21,10 +21,8 @@ export class ThreadReservation {
 
   /** The id under which this process has made a direct request. The next one keeps it, so the earlier handle can still end it. */
   get directHolder(): string | undefined {
-    const { requests } = this;
-    return Object.keys(lookUp(this.target).active?.requests ?? {}).find(
-      (id) => requests[id]?.kind === 'direct',
-    );
+    const [{ requests }, recorded] = [this, lookUp(this.target).active?.requests ?? {}];
+    return Object.keys(recorded).find((id) => requests[id]?.kind === 'direct');
   }
 
   /** Adds or changes the request of holder `id`. A direct one replaces any other such. A refusal changes nothing. */
