@@ -34,7 +34,7 @@
 
 namespace supervisor {
 
-// In the order of STATES in lib/supervisor/status.ts.
+// In the order of STATES in lib/supervisor/usage.ts.
 enum State { kReserved, kRaised, kSaturated, kLimited, kOrdinary, kStates };
 
 // What the thread's holders asked for. The first three are runtimes.

@@ -47,7 +47,7 @@ Napi::Value IsOutOfPolicy(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), status && status->out_of_policy);
 }
 
-// The cells are in the order of lib/supervisor/status.ts.
+// The cells are in the order of lib/supervisor/usage.ts.
 Napi::Value ReadStatus(const Napi::CallbackInfo& info) {
   const Status* status = StatusOf(IntArg(info, 0));
   double* cell = CellsArg(info, 1, 6 + kStates);
