@@ -1,8 +1,9 @@
 // Looks for releases under which a job misses its deadline. Whatever it finds, the model confirms.
 
+import { missedDeadlines } from '../core/missed-deadlines.js';
 import { MIN_RUNTIME } from '../core/params.js';
 import { seededRandom } from '../core/random.js';
-import { isLate, type Run } from '../core/run.js';
+import type { Run } from '../core/run.js';
 import { MAX_DURATION, type ResolvedTask, readTasks, type Task, tasksCheck } from '../core/task.js';
 import { runModel } from '../model/simulate.js';
 import { attack, type Tactic } from './adversary.js';
@@ -49,13 +50,10 @@ const misses = (run: Run): boolean => run.tasks.some((task) => task.missed > 0);
 function confirm(replay: Replay, cpus: number): Miss | null {
   if (replay.duration > MAX_DURATION || !misses(play(replay, cpus, 'textbook'))) return null;
   let first = { task: '', release: 0, deadline: Number.POSITIVE_INFINITY };
-  for (const [i, task] of play(replay, cpus, 'textbook', true).tasks.entries()) {
-    if (task.missed === 0) continue;
-    const jobs = task.jobs ?? [];
-    const unfinished = (replay.tasks[i].arrivals?.[jobs.length] ?? jobs.length * task.period) as number;
-    const release = jobs.find((job) => isLate(job, task))?.release ?? unfinished;
-    if (release + task.deadline < first.deadline)
-      first = { task: task.name, release, deadline: release + task.deadline };
+  const run = play(replay, cpus, 'textbook', true);
+  for (const task of run.tasks) {
+    const [deadline] = missedDeadlines(run, task);
+    if (deadline < first.deadline) first = { task: task.name, release: deadline - task.deadline, deadline };
   }
   const miss = { ...first, tasks: replay.tasks, duration: first.deadline };
   const linuxApplies = replay.tasks.every(({ runtime }) => (runtime as number) >= MIN_RUNTIME);

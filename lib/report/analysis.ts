@@ -2,6 +2,7 @@ import type { Analysis, Evidence } from '../analysis/analyze.js';
 import { describeCpus } from '../core/cpu-list.js';
 import { exactDuration, formatDuration } from '../core/duration.js';
 import { describeParams } from '../core/params.js';
+import { NOT_ADMITTED } from '../core/run.js';
 import { percent, plural, show } from '../core/text.js';
 import { table } from './table.js';
 
@@ -40,10 +41,11 @@ function deadlines({
 export const isProven = ({ admission, verdict }: Analysis): boolean =>
   admission.admitted && verdict === 'schedulable';
 
-export function headlineOf(analysis: Analysis): string {
-  const refusal = analysis.admission.admitted ? '' : 'The kernel would refuse these tasks. ';
-  return `${refusal}Deadlines: ${analysis.domains ? `${analysis.verdict}.` : deadlines(analysis)}`;
-}
+const deadlinesLine = (analysis: Analysis): string =>
+  `Deadlines: ${analysis.domains?.length ? `${analysis.verdict}.` : deadlines(analysis)}`;
+
+export const headlineOf = (analysis: Analysis): string =>
+  `${analysis.admission.admitted ? '' : `${NOT_ADMITTED}. `}${deadlinesLine(analysis)}`;
 
 export function renderAnalysis(analysis: Analysis): string {
   const { admitted, requested, available, problems } = analysis.admission;
@@ -65,7 +67,7 @@ export function renderAnalysis(analysis: Analysis): string {
     '',
     `Admission on ${plural(analysis.cpus, 'CPU')}: ${admitted ? `admitted. The tasks ask for ${percent(requested)} of a CPU, and ${room}.` : 'refused.'}`,
     ...problems.map((problem) => `  ${problem}`),
-    `Deadlines: ${domains.length > 0 ? `${analysis.verdict}.` : deadlines(analysis)}`,
+    deadlinesLine(analysis),
     ...domains.map((domain) => `  On ${describeCpus(domain.cpus)}: ${deadlines(domain)}`),
     ...analysis.warnings.map((warning) => `Note: ${warning}`),
   ].join('\n');

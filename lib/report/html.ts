@@ -1,18 +1,11 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { missedDeadlines } from '../core/missed-deadlines.js';
 import { type Interval, throttledSpans } from '../core/run.js';
 import { headlineOf, isProven } from './analysis.js';
 import { budgetCurve } from './budget.js';
 import type { LaneData, PageData, Spans } from './page-data.js';
-import {
-  byTask,
-  describeRun,
-  type Lane,
-  listRuns,
-  missedDeadlines,
-  type ReportOptions,
-  type Runs,
-} from './subject.js';
+import { byTask, describeRun, type Lane, listRuns, type ReportOptions, type Runs } from './subject.js';
 import { runColumns, runRow } from './table.js';
 import { isFine, remarks, verdict } from './verdict.js';
 

@@ -1,7 +1,8 @@
 import { MS, US } from '../core/duration.js';
+import { missedDeadlines } from '../core/missed-deadlines.js';
 import { type Run, throttledSpans } from '../core/run.js';
 import { budgetCurve } from './budget.js';
-import { describeRun, listRuns, missedDeadlines, type Runs } from './subject.js';
+import { describeRun, listRuns, type Runs } from './subject.js';
 
 /** A run is a process. A task has a track each for running, throttling and jobs, since slices on one track must nest, and a counter for its budget. */
 function* traceEvents(run: Run, pid: number): Generator<object> {

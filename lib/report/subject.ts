@@ -3,9 +3,7 @@ import type { Comparison } from '../analysis/compare.js';
 import { isFields } from '../core/check.js';
 import { formatDuration } from '../core/duration.js';
 import { badInput } from '../core/errors.js';
-import { Releases } from '../core/releases.js';
-import { isLate, RUN_VERSION, type Run, type TaskRun } from '../core/run.js';
-import { readTasks, tasksCheck } from '../core/task.js';
+import { RUN_VERSION, type Run, type TaskRun } from '../core/run.js';
 import { plural } from '../core/text.js';
 
 /** What a report is about: one run or several of the same tasks. A loop's `TaskRun` counts as a run of one task. */
@@ -61,24 +59,6 @@ export function byTask(runs: readonly Run[]): { name: string; lanes: Lane[] }[] 
     }
   }
   return [...groups.values()];
-}
-
-/** The deadlines that a traced task missed. A trace has only finished jobs, so the others' come from the task's releases. */
-export function missedDeadlines(run: Run, task: TaskRun): number[] {
-  const { jobs = [], deadline } = task;
-  const missed = jobs.filter((job) => isLate(job, task)).map((job) => job.release + deadline);
-  const given = run.input?.[run.tasks.indexOf(task)];
-  if (!given || !task.jobs || missed.length >= task.missed) return missed;
-  const [releases, last] = [Releases.of(readTasks(tasksCheck([given]))[0]), jobs.at(-1)];
-  const oldestOwed = releases.before(run.duration) - 1 - releases.catchUp;
-  let index = releases.choose(last ? last.index + 1 : 0, last?.finish ?? 0);
-  for (
-    ;
-    missed.length < task.missed && releases.at(index) + deadline <= run.duration;
-    index = Math.max(index + 1, oldestOwed)
-  )
-    missed.push(releases.at(index) + deadline);
-  return missed;
 }
 
 export function describeRun(run: Run): string {

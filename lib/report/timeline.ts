@@ -1,7 +1,8 @@
 import { Check } from '../core/check.js';
 import { type Duration, formatDuration } from '../core/duration.js';
+import { missedDeadlines } from '../core/missed-deadlines.js';
 import { type Interval, throttledSpans } from '../core/run.js';
-import { byTask, type Lane, listRuns, missedDeadlines, type Runs } from './subject.js';
+import { byTask, type Lane, listRuns, type Runs } from './subject.js';
 import { table } from './table.js';
 
 export interface TimelineOptions {
