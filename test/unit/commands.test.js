@@ -178,6 +178,15 @@ test('an output never overwrites the file that is standard input', () => {
   expect(readFileSync(file)).toEqual(readFileSync(root + EXAMPLE));
 });
 
+test('standard input is no input of compare while it has a file', () => {
+  const { file } = tempFolder();
+  const [saved, page] = [file('run.json'), file('page.html')];
+  copyFileSync(`${root}test/fixtures/files/run-v1.json`, saved);
+  copyFileSync(saved, page);
+  const { stderr } = run(['sh', '-c', '"$@" --html "$0" <"$0"', page, ...CLI, 'compare', saved]);
+  expect([stderr, readFileSync(page, 'utf8')]).toEqual(['', expect.stringMatching(/^<!doctype/i)]);
+});
+
 test('the miss of a job that is unfinished at the end is drawn', () => {
   const input = '- { runtime: 1ms, period: 10ms, work: 100ms, offset: 2ms }';
   const simulated = (...flags) =>

@@ -44,7 +44,7 @@ async function compareRuns(
   second: string | undefined,
   flags: Flags,
 ): Promise<void> {
-  checkOutputs(flags, file, second);
+  checkOutputs(flags, file, ...(second === undefined ? [] : [second]));
   const input = await readInput(file, flags);
   const measured = await measuredRun(input, second, flags);
   const duration = measured.interrupted ? measured.duration : (flags.duration ?? measured.duration);
