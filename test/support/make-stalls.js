@@ -23,7 +23,8 @@ let busyIds = [];
 function setLoad(on) {
   for (const id of busyIds) process.kill(id, on ? 'SIGCONT' : 'SIGSTOP');
 }
-const setLimit = (on) => writeFileSync('/sys/fs/cgroup/stalls/cpu.max', on ? '10000 50000' : 'max 50000');
+/** Off, it is all four of the guest's CPUs. A watcher takes up to a second to notice a limit where there was none. */
+const setLimit = (on) => writeFileSync('/sys/fs/cgroup/stalls/cpu.max', on ? '10000 50000' : '200000 50000');
 
 /** A hindrance that was there before or after would stall the loop for longer than is measured here. */
 function spinHindered(ms, setHindrance) {
@@ -73,6 +74,9 @@ async function makeAll(ids = []) {
 
 if (cause === 'budget') await setDeadline(0, { runtime: '4ms', period: '20ms' });
 // Only in a guest: the caller has made this cgroup.
-if (cause === 'cpu-limit') writeFileSync('/sys/fs/cgroup/stalls/cgroup.procs', String(process.pid));
+if (cause === 'cpu-limit') {
+  writeFileSync('/sys/fs/cgroup/stalls/cgroup.procs', String(process.pid));
+  setLimit(false);
+}
 console.log(JSON.stringify(await (cause === 'busy-machine' ? underLoad(16, makeAll) : makeAll())));
 heap.length = 0;
