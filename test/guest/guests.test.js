@@ -1,9 +1,9 @@
 // Runs the tests in inside/ under other kernels. There, and only there, they change sysctls and cpusets.
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { need, needTool } from '../support/needs.js';
-import { has, root, run } from '../support/processes.js';
+import { root } from '../support/processes.js';
 
 const TOOLS = [
   'qemu-system-x86_64',
@@ -25,12 +25,6 @@ const GUESTS = [
   ['6.12', 'supervisor stalls'],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),
 ];
-
-// One at a time, since apt takes a lock.
-beforeAll(() => {
-  for (const [kernel] of TOOLS.every(has) ? GUESTS : [])
-    run(['test/guest/fetch-kernel', kernel], { timeout: 180_000 });
-});
 
 test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context) => {
   need(context, process.arch === 'x64', 'It needs an x86-64 host, whose /usr the guest shares.');
