@@ -43,7 +43,7 @@ export default defineConfig({
       project('long', 120_000, 7, { ...RESERVING, include: LONG }),
       project('agreement', 120_000, 3, RESERVING),
       project('examples', 120_000, 4, RESERVING),
-      project('package', 240_000, 5, { maxWorkers: 1 }),
+      project('package', 240_000, 5, { maxWorkers: 1, globalSetup: 'test/support/tarball.js' }),
       project('guest', 600_000, 6, { maxWorkers: 1 }),
     ],
   },

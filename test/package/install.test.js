@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
 import { needPrivilege, needTool } from '../support/needs.js';
 import { fetchNode } from '../support/nodes.js';
 import { root, run, scratchFolder } from '../support/processes.js';
@@ -98,10 +98,7 @@ beforeAll(() => {
   symlinkSync(process.execPath, scratch.file('bin/node'));
   for (const tool of ['npm', 'sh'])
     symlinkSync(succeed(['sh', '-c', `command -v ${tool}`], root, USER).trim(), scratch.file(`bin/${tool}`));
-  succeed(['npm', 'pack', '--pack-destination', scratch.folder], root, USER);
-  newApp(APP, scratch.file(readdirSync(scratch.folder).find((name) => name.endsWith('.tgz'))), [
-    '--ignore-scripts',
-  ]);
+  newApp(APP, inject('tarball'), ['--ignore-scripts']);
 });
 afterAll(scratch.remove);
 
@@ -123,7 +120,7 @@ test('installed, it is under 5 MB with its dependencies', () => {
 });
 
 test('publint and attw find nothing wrong with the tarball', () => {
-  const tarball = scratch.file(readdirSync(scratch.folder).find((name) => name.endsWith('.tgz')));
+  const tarball = inject('tarball');
   succeed(['node_modules/.bin/publint', 'run', tarball, '--strict'], root, USER);
   // The package is an ES module, which every Node that it supports can require.
   succeed(['node_modules/.bin/attw', tarball, '--profile', 'esm-only', '--no-definitely-typed'], root, USER);

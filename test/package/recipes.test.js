@@ -1,6 +1,6 @@
 // The recipes of docs/recipes.md, with the packed tarball and the tools that they name.
-import { readdirSync, writeFileSync } from 'node:fs';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { afterAll, beforeAll, expect, inject, test } from 'vitest';
 import { blocksOf } from '../support/manual.js';
 import { needPrivilege, needRoot } from '../support/needs.js';
 import { fetchNode } from '../support/nodes.js';
@@ -46,9 +46,7 @@ const FILES = {
 
 beforeAll(() => {
   for (const [name, text] of Object.entries(FILES)) writeFileSync(file(name), text);
-  run(['npm', 'pack', '--pack-destination', folder], { env: USER, timeout: 200_000 });
-  const tarball = file(readdirSync(folder).find((name) => name.endsWith('.tgz')));
-  const installed = run(['npm', 'install', '--prefer-offline', tarball, ...TOOLS], {
+  const installed = run(['npm', 'install', '--prefer-offline', inject('tarball'), ...TOOLS], {
     cwd: folder,
     env: USER,
     timeout: 200_000,
