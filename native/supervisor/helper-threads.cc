@@ -6,7 +6,7 @@
 namespace supervisor {
 namespace {
 
-constexpr int kLowestRealTimePriority = 1, kHighestNice = -20;
+constexpr int kHighestNice = -20;
 // One thread steps back after running for 100 ms without a break.
 constexpr BoostBounds kEach = {0.75, 25 * kMs};
 // All step back when they use more than this of each CPU, or all of it for about 50 ms.
@@ -56,7 +56,7 @@ BoostSample HelperThreads::TakeSample(Helper& helper, double elapsed) const {
   return sample;
 }
 
-void HelperThreads::SetBoost(Helper& helper, Boost boost) {
+void HelperThreads::SetBoost(Helper& helper, Boost boost) const {
   int tid = helper.tid;
   if (boost == helper.wanted) return;
   helper.wanted = boost;
@@ -75,8 +75,7 @@ void HelperThreads::SetBoost(Helper& helper, Boost boost) {
   helper.earlier_policy = policy;
   helper.earlier_nice = getpriority(PRIO_PROCESS, tid);
   // SCHED_RR is refused in a cgroup that has no real-time budget, where reserving is allowed.
-  if (boost == kRealTime &&
-      sys::SetScheduler(tid, SCHED_RR | sys::kResetOnFork, kLowestRealTimePriority) == 0) {
+  if (boost == kRealTime && sys::SetScheduler(tid, SCHED_RR | sys::kResetOnFork, priority_) == 0) {
     helper.boost = kRealTime;
   } else if (setpriority(PRIO_PROCESS, tid, kHighestNice) == 0) {
     helper.boost = kNice;

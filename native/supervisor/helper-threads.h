@@ -15,6 +15,9 @@ class HelperThreads {
  public:
   enum Boost { kNone, kNice, kRealTime };
 
+  // `priority` is theirs under SCHED_RR.
+  explicit HelperThreads(int priority) : priority_(priority) {}
+
   // Any thread may call these two. Add returns whether the thread is new.
   bool Add(int tid);
   int count() const { return count_; }
@@ -38,8 +41,9 @@ class HelperThreads {
   };
 
   BoostSample TakeSample(Helper& helper, double elapsed) const;
-  static void SetBoost(Helper& helper, Boost boost);
+  void SetBoost(Helper& helper, Boost boost) const;
 
+  const int priority_;
   std::atomic<int> tids_[kMost] = {};
   std::atomic<int> count_{0};
   std::vector<Helper> helpers_;

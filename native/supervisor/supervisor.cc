@@ -20,11 +20,14 @@ constexpr double kLimitRefreshInterval = kSecond;
 constexpr double kIdleChargeInterval = 25 * kMs;
 // For how long raised runtimes make way after a refusal. The caller tries again within this time.
 constexpr double kMakeWayFor = 20 * kMs;
+// In a full collection V8's helpers can fill every CPU for tens of milliseconds. At the same
+// priority the pool's jobs, which requests are waiting for, would wait for them.
+constexpr int kV8Priority = 1, kPoolPriority = 2;
 
 // None of these is ever destroyed, since the thread runs on while the process exits.
 OwnReservation& own = *new OwnReservation;
-HelperThreads& pool = *new HelperThreads;
-HelperThreads& v8_helpers = *new HelperThreads;
+HelperThreads& pool = *new HelperThreads(kPoolPriority);
+HelperThreads& v8_helpers = *new HelperThreads(kV8Priority);
 StallCounters stall_counters;
 // How many threads are being watched for stalls.
 std::atomic<int> watched{0};

@@ -146,6 +146,12 @@ describe('helper threads', () => {
     expectTiming(during).toMatchObject({ realTime: threads, nice: 0 });
   });
 
+  test("the pool outranks V8's helpers, so a full collection does not hold up its jobs", () => {
+    const code = `await sd.reserveEventLoop(); await delay(150); await threads.settled(); print(threads.realTimePriorities().sort());`;
+    const [priorities] = withTools(code, ['env', 'UV_THREADPOOL_SIZE=2']);
+    expectTiming(priorities).toEqual([1, 1, 1, 1, 2, 2]);
+  });
+
   test('each boost can be turned off', () => {
     expectTiming(count('{ boostThreadPool: false }')[0]).toMatchObject({ realTime: 4, nice: 0 });
     expect(count('{ boostThreadPool: false, boostV8Threads: false }')[0]).toMatchObject({

@@ -30,6 +30,9 @@ export async function settled() {
   return raised();
 }
 
+export const realTimePriorities = () =>
+  attrs().flatMap(({ policy, priority }) => (policy === Policy.RR ? priority : []));
+
 /** The first argument of the syscall in which each real-time thread waits. */
 export const realTimeWaits = () =>
   attrs()
