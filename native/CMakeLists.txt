@@ -18,8 +18,7 @@ execute_process(
   OUTPUT_VARIABLE folder OUTPUT_STRIP_TRAILING_WHITESPACE)
 include_directories(SYSTEM ${folder})
 
-file(GLOB sources CONFIGURE_DEPENDS *.cc supervisor/*.cc)
-add_library(sched_deadline SHARED ${sources})
+add_library(sched_deadline SHARED all.cc)
 set_target_properties(sched_deadline PROPERTIES
   PREFIX "" SUFFIX ".node" CXX_STANDARD 17 CXX_VISIBILITY_PRESET hidden)
 target_compile_definitions(sched_deadline PRIVATE

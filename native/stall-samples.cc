@@ -13,7 +13,7 @@ using namespace supervisor;
 
 namespace {
 
-constexpr size_t kSamples = 64, kFields = 13;
+constexpr size_t kSamples = 64, kSampleFields = 13;
 
 // Set while the thread is watched. It counts, since each installed copy of the package has a
 // monitor of its own.
@@ -51,14 +51,14 @@ double ReservedShare(const Status* status) {
 }  // namespace
 
 double* StallSamplesArg(const Napi::CallbackInfo& info, size_t index) {
-  return CellsArg(info, index, kSamples * kFields + 1);
+  return CellsArg(info, index, kSamples * kSampleFields + 1);
 }
 
 double AddStallSample(double* cells, uv_loop_t* loop) {
   if (!sampler) return 0;
-  size_t count = cells[kSamples * kFields]++;
-  double now = Now(), since = now - cells[(count - 1) % kSamples * kFields];
-  double* cell = cells + count % kSamples * kFields;
+  size_t count = cells[kSamples * kSampleFields]++;
+  double now = Now(), since = now - cells[(count - 1) % kSamples * kSampleFields];
+  double* cell = cells + count % kSamples * kSampleFields;
   *cell++ = now;
   *cell++ = sampler->CpuTime();
   *cell++ = loop ? uv_metrics_idle_time(loop) : NAN;
@@ -71,7 +71,8 @@ double AddStallSample(double* cells, uv_loop_t* loop) {
   *cell++ = getrusage(RUSAGE_THREAD, &usage) == 0 ? usage.ru_nvcsw : NAN;
   const Status* status = StatusOf(sampler->tid());
   *cell++ = ReservedShare(status);
-  for (State state : {kOrdinary, kLimited}) *cell++ = status ? status->time_in[state].load() : 0;
+  for (supervisor::State state : {kOrdinary, kLimited})
+    *cell++ = status ? status->time_in[state].load() : 0;
   const StallCounters& counters = CountersForStalls();
   // The time is read first, so that it never claims more than the totals hold.
   *cell++ = counters.counted_at;
