@@ -35,7 +35,8 @@ int OwnReservation::Set(double extra_share) {
 }
 
 bool OwnReservation::Enter() {
-  return tid_ != 0 && (sys::IsReserved(tid_) || (Now() > free_at_ && Set(0) == 0));
+  return tid_ != 0 &&
+         (sys::IsReserved(tid_) || (!being_demoted_ && Now() > free_at_ && Set(0) == 0));
 }
 
 int OwnReservation::Keep(double share, double before) {
@@ -46,15 +47,26 @@ int OwnReservation::Keep(double share, double before) {
   return change > 0 ? result : 0;
 }
 
-// It stays on its run queue while it is throttled, so demoting it leaks nothing.
-void OwnReservation::LeaveIfThrottled() {
+// Demoting it while it sleeps would leak its bandwidth. A throttled thread stays on its run queue,
+// but the caller is an ordinary thread, and may be held up between its look and its call until the
+// supervisor has been replenished. So the supervisor is first kept from sleeping in the policy.
+void OwnReservation::LeaveIfThrottled(void (*wake)()) {
   sys::Attr attr;
   if (tid_ == 0 || sys::GetAttr(tid_, &attr) < 0 || attr.policy != sys::kDeadline) return;
   Sampler sampler(tid_);
+  if (!(sampler.ReadServer().budget <= 0)) return;
+  being_demoted_ = true;
+  wake();
   Server server = sampler.ReadServer();
-  if (!(server.budget <= 0) || !sampler.IsRunnable()) return;
-  free_at_ = ZeroLagTime(server, offset_, attr, 0);
-  sys::Demote(tid_);
+  if (server.budget <= 0 && sampler.IsRunnable()) {
+    free_at_ = ZeroLagTime(server, offset_, attr, 0);
+    sys::Demote(tid_);
+  }
+  being_demoted_ = false;
+}
+
+void OwnReservation::PrepareToSleep() {
+  if (being_demoted_) Leave();
 }
 
 void OwnReservation::Adopt() {

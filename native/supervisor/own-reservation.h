@@ -23,13 +23,15 @@ class OwnReservation {
   // Keeps `share` for another thread, in place of `before`. A refusal changes nothing.
   int Keep(double share, double before);
 
-  // Lets the supervisor go on as an ordinary thread until it has repaid an overrun.
-  void LeaveIfThrottled();
+  // Lets the supervisor go on as an ordinary thread until it has repaid an overrun. `wake` must
+  // end its present or its next sleep.
+  void LeaveIfThrottled(void (*wake)());
 
   // Only the supervisor may call the rest.
 
   void Adopt();
   void Leave();
+  void PrepareToSleep();
   // The share that is free in its root domain, or `most` if that is less. It asks for no more than
   // would fill its own CPU, and takes that for enough.
   double FreeShare(double most);
@@ -48,6 +50,7 @@ class OwnReservation {
   // In millionths of a CPU, so that adding and taking away leaves nothing over.
   std::atomic<int> kept_{0};
   std::atomic<double> free_at_{0};
+  std::atomic<bool> being_demoted_{false};
   Sampler sampler_;
   std::atomic<double> offset_{NAN};
   double measured_at_ = -kInfinity, woke_at_ = 0;

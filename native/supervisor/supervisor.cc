@@ -188,6 +188,7 @@ void SuperviseWhileNeeded() {
     double due = step_due_at = supervision.Step();
     if (!IsNeeded()) return;
     changes_done = seen;
+    own.PrepareToSleep();
     Sleep(seen, due);
     own.NoteWakeUp(due);
   }
@@ -300,7 +301,8 @@ HelperThreads& V8Helpers() { return v8_helpers; }
 // A stall of a virtual machine can be charged to the thread that was running. On the supervisor's
 // small share, repaying 100 ms would take seconds.
 void FreeSupervisorIfThrottled() {
-  if (Now() - supervisor::step_due_at > 100 * supervisor::kMs) supervisor::own.LeaveIfThrottled();
+  if (Now() - supervisor::step_due_at > 100 * supervisor::kMs)
+    supervisor::own.LeaveIfThrottled(supervisor::Wake);
 }
 
 void EndAllSupervision() {
