@@ -16,10 +16,15 @@ function spin(ms) {
   for (const end = performance.now() + ms; performance.now() < end; );
 }
 
-/** Bursts and rests of about a sample's length, so that the thread often falls asleep as it is asked to leave. */
+/**
+ * Bursts and rests of about a sample's length, so that the thread often falls asleep as it is asked to leave.
+ * The kernel may let it reclaim so much that it is never throttled. Then a long burst makes it saturated instead.
+ */
 async function overrunUntil(done) {
-  while (!done() && Date.now() < giveUpAt) {
-    spin(2 + 8 * Math.random());
+  for (let [seen, since] = [0, Date.now()]; !done() && Date.now() < giveUpAt; ) {
+    const stuck = Date.now() - since > 300;
+    if (stuck || trips() > seen) [seen, since] = [trips(), Date.now()];
+    spin(stuck ? 200 : 2 + 8 * Math.random());
     await delay(1 + 12 * Math.random());
   }
 }
