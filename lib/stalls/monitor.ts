@@ -48,6 +48,8 @@ class Monitor {
   private readonly samples = new Samples(() => this.onSample());
   private readonly cpus = availableParallelism();
   private pending: Pending[] = [];
+  /** When listeners were last called, from the sample before to the one after. */
+  private reporting: Interval = { start: 0, end: 0 };
 
   constructor() {
     if (!otherRuntime()) this.observer.observe({ type: 'gc' });
@@ -74,12 +76,23 @@ class Monitor {
     this.observer.disconnect();
   }
 
-  /** Explains the last `duration` as one stall, for `listener` alone. */
-  add(listener: StallListener, duration: number, awaiting: boolean): void {
+  /**
+   * Explains the last `duration` as one stall, for `listener` alone. The time of a slow listener is cut out of it,
+   * or that would be told of its own stalls for ever. What is left on either side counts if it reaches `threshold`.
+   */
+  add(listener: StallListener, duration: number, threshold: number, awaiting: boolean): void {
     this.sample();
-    const after = this.samples.get();
-    const before = this.samples.asOf(after.at - duration);
-    this.pending.push({ before, after, duration, awaiting, listener, whileIdle: false });
+    const { reporting, samples } = this;
+    const addPart = (end: number, length: number): void => {
+      const [before, after] = [samples.asOf(end - length), samples.asOf(end)];
+      if (length >= threshold)
+        this.pending.push({ before, after, duration: length, awaiting, listener, whileIdle: false });
+    };
+    const end = samples.get().at;
+    if (reporting.end > end - duration && reporting.end - reporting.start > threshold / 2) {
+      addPart(reporting.start, reporting.start - (end - duration));
+      addPart(end, end - reporting.end);
+    } else addPart(end, duration);
     this.setPace();
   }
 
@@ -168,6 +181,7 @@ class Monitor {
 
   private report(stalls: readonly Pending[]): void {
     if (stalls.length === 0) return;
+    const start = this.samples.get().at;
     for (const pending of stalls) {
       const stall = this.stallOf(pending);
       const hears = (it: StallListener): boolean =>
@@ -182,6 +196,7 @@ class Monitor {
     }
     // The time that listeners take is left out, or a slow one would be told of its own stalls for ever.
     this.samples.take();
+    this.reporting = { start, end: this.samples.get().at };
   }
 }
 
@@ -189,7 +204,7 @@ let monitor: Monitor | undefined;
 
 export interface Watching {
   /** For a ticker whose job is `duration` late just now. */
-  add(duration: number, awaiting: boolean): void;
+  add(duration: number, threshold: number, awaiting: boolean): void;
   /** Reports what is still pending, and then no more. It can be repeated. */
   stop(): void;
 }
@@ -201,7 +216,7 @@ export function listen(listener: StallListener): Watching {
   own.restart();
   let stopped = false;
   return {
-    add: (duration, awaiting) => own.add(listener, duration, awaiting),
+    add: (...lateness) => own.add(listener, ...lateness),
     stop() {
       if (stopped) return;
       stopped = true;

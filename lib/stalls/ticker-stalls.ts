@@ -14,14 +14,7 @@ export class TickerStalls {
   private reportedUntil = Number.NEGATIVE_INFINITY;
 
   constructor(onStall: WatchOptions['onStall']) {
-    this.watcher = new StallWatcher({ threshold: 0, ownStallsOnly: true }, (stall) => {
-      try {
-        return onStall?.(stall);
-      } finally {
-        // A slow listener makes the next job late, and would be told of that for ever.
-        this.reportedUntil = now();
-      }
-    });
+    this.watcher = new StallWatcher({ threshold: 0, ownStallsOnly: true }, onStall);
   }
 
   get stats(): StallStats {
@@ -30,12 +23,13 @@ export class TickerStalls {
 
   /** Takes how far the ticker is behind just now. It is a stall if that is its whole deadline, within limits. */
   check(behind: number, deadline: number): void {
-    if (!(behind >= Math.min(Math.max(deadline, LEAST_THRESHOLD), DEFAULT_THRESHOLD))) return;
+    const threshold = Math.min(Math.max(deadline, LEAST_THRESHOLD), DEFAULT_THRESHOLD);
+    if (!(behind >= threshold)) return;
     const due = now() - behind;
     // With catchUp, the jobs that follow are late from the same stall.
     if (due < this.reportedUntil) return;
     this.reportedUntil = due + behind;
-    this.watcher.watching.add(behind, this.settledAt > due);
+    this.watcher.watching.add(behind, threshold, this.settledAt > due);
   }
 
   stop(): void {

@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { explain } from '../../dist/stalls/explain.js';
 import { describeStall } from '../../dist/stalls/message.js';
 import { evaluate, run, script } from '../support/processes.js';
+import { within } from '../support/timing.js';
 
 const MS = 1e6;
 const TIMES = ['idle', 'cpu', 'processCpu', 'wait', 'ordinary', 'limited', 'paused', 'throttled'];
@@ -214,6 +215,21 @@ test("a ticker's slow listener is not told of the lateness that it makes", async
   const { longestStall } = await ticker.stop();
   expect([longestStall > 1100 * MS, Math.max(...stalls) < 1100 * MS]).toEqual([true, true]);
 });
+
+test.each([0, 1000])(
+  'a ticker hears of a stall, though a listener of %d ms is told of an earlier one before the late job starts',
+  async (listenerTime) => {
+    const stalls = [];
+    const onStall = ({ duration }) => stalls.push(duration / MS) === 1 && block(listenerTime);
+    // Job 1 is 60 ms late. Job 2 is 200 ms late, and the monitor's timer comes due before it.
+    const blocks = [155, 235];
+    const ticker = await startTicker({ period: '100ms', duration: '1600ms', onStall }, () => {
+      if (blocks.length > 0) setTimeout(block, 5, blocks.shift());
+    });
+    await ticker.done;
+    expect(Math.max(...stalls)).toEqual(within(190, 990));
+  },
+);
 
 describe('SCHED_DEADLINE_WATCH', () => {
   const watched = (code) =>
