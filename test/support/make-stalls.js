@@ -72,6 +72,10 @@ async function makeAll(ids = []) {
   return results;
 }
 
+// Starting the first watcher is a stall too, and so is V8's work on a new heap. Neither must run into the first planted one.
+watchEventLoop().stop();
+collect();
+await delay(100);
 if (cause === 'budget') await setDeadline(0, { runtime: '4ms', period: '20ms' });
 // Only in a guest: the caller has made this cgroup.
 if (cause === 'cpu-limit') {
