@@ -203,7 +203,7 @@ describe('helper threads', () => {
     ['a pool of their own size', ['--v8-pool-size=2'], {}],
   ])("with %s, only V8's own helpers are taken for them", (_, flags, env) => {
     const [node, ...rest] = script(
-      `${TOOLS} await sd.reserveEventLoop({ boostThreadPool: false }); await delay(150); await threads.settled(); print(threads.realTimeWaits());`,
+      `${TOOLS} await sd.reserveEventLoop({ boostThreadPool: false }); await delay(150); await threads.settled(); print(await threads.realTimeWaits());`,
     );
     const [waits] = JSON.parse(run([node, ...flags, ...rest], { env: { ...process.env, ...env } }).stdout);
     // They all wait on one condition variable, whose two futexes lie side by side.

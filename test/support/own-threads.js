@@ -33,8 +33,17 @@ export async function settled() {
 export const realTimePriorities = () =>
   attrs().flatMap(({ policy, priority }) => (policy === Policy.RR ? priority : []));
 
-/** The first argument of the syscall in which each real-time thread waits. */
+/** The first argument of the syscall in which a thread waits. It may be at work for a moment, so this is the median of nine readings. */
+async function usualWait({ tid }) {
+  const readings = [];
+  for (; readings.length < 9; await delay(10))
+    readings.push(Number(readFileSync(`/proc/self/task/${tid}/syscall`, 'utf8').split(' ')[1] ?? 0));
+  return readings.sort((a, b) => a - b)[4];
+}
+
 export const realTimeWaits = () =>
-  attrs()
-    .filter(({ policy }) => policy === Policy.RR)
-    .map(({ tid }) => Number(readFileSync(`/proc/self/task/${tid}/syscall`, 'utf8').split(' ')[1]));
+  Promise.all(
+    attrs()
+      .filter(({ policy }) => policy === Policy.RR)
+      .map(usualWait),
+  );
