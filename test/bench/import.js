@@ -2,7 +2,12 @@
 import { goal, median, output, show } from './tools.js';
 
 const STARTS = 41;
-const PROGRAMS = { nothing: '', 'the package': "import 'sched-deadline';" };
+const PROGRAMS = {
+  nothing: '',
+  // What Node's loader takes for any first file. This one imports nothing.
+  'one small file': "import './test/support/work.js';",
+  'the package': "import 'sched-deadline';",
+};
 
 function startTimes(env) {
   const times = Object.values(PROGRAMS).map(() => []);
@@ -26,6 +31,6 @@ export default function importTime() {
     ['environment', ...Object.keys(PROGRAMS)],
     rows.map(([name, ...times]) => [name, ...times.map((time) => time.toFixed(0))]),
   );
-  for (const [name, bare, importing] of rows)
+  for (const [name, bare, , importing] of rows)
     goal(`${name}, over a bare start`, importing / bare, { atMost: 1.25 });
 }
