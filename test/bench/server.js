@@ -9,7 +9,7 @@ async function request(mode, load, ...servers) {
     process.execPath,
     'test/bench/http-client.js',
     mode,
-    ...servers.map(({ first }) => first),
+    ...servers.flatMap(({ first }) => first.split(',')),
   ]);
   const result = await underLoad(load, client.finish);
   await Promise.all(servers.map((it) => it.finish()));
@@ -18,11 +18,16 @@ async function request(mode, load, ...servers) {
 
 const serve = async (prefix, ...args) => request('paced', 32, await startServer(prefix, ...args));
 
-/** A plain server and one of `kind` take turns at the same client. */
+/**
+ * A plain server and one of `kind` take turns at the same client. Two plain processes can differ by a tenth, which
+ * would hide the cost of watching, so there one process is both.
+ */
 export async function comparePeak(kind, atLeast) {
   const rounds = [];
-  for (let round = 0; round < ROUNDS; round++)
-    rounds.push(await request('peak', 0, await startServer([]), await startServer([], kind)));
+  for (let round = 0; round < ROUNDS; round++) {
+    const plain = kind === 'watched' ? [] : [await startServer([])];
+    rounds.push(await request('peak', 0, ...plain, await startServer([], kind)));
+  }
   const means = [0, 1].map((at) => rounds.reduce((sum, round) => sum + round[at], 0) / ROUNDS);
   show('Peak throughput on an idle machine: requests a second', ['plain', kind], [means.map(Math.round)]);
   goal(`${kind} over plain`, means[1] / means[0], { atLeast });
