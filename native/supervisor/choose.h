@@ -104,9 +104,9 @@ constexpr double kMinRuntime = 1024;
 
 inline bool HasSlept(const Sample& sample) { return sample.runnable < sample.elapsed; }
 
-// A longer gap between samples is a stall of the whole machine, and says nothing of the thread.
+// The part of the sample that counts.
 inline double Weight(const Sample& sample) {
-  return std::min(1.0, 4 * kSampleInterval / sample.elapsed);
+  return std::min(1.0, kMostSamplesInGap * kSampleInterval / sample.elapsed);
 }
 
 inline double LimitedRuntime(const Bounds& bounds, const Sample& sample) {

@@ -25,14 +25,18 @@ class Controller {
   void Observe(double elapsed, double cpu, double period, double min, double max) {
     step_.elapsed += elapsed;
     step_.cpu += cpu;
+    double length = std::max(period / 2, kSampleInterval);
     // Samples come a little early or late.
-    if (step_.elapsed >= std::max(period / 2, kSampleInterval) - kSampleInterval / 2) {
+    if (step_.elapsed >= length - kSampleInterval / 2) {
       double span = std::max(step_.elapsed + last_.elapsed, period);
       double alone = step_.cpu * period / std::max(step_.elapsed, period);
-      costs_[steps_++ % kSteps] = std::max(alone, (step_.cpu + last_.cpu) * period / span);
+      double cost = std::max(alone, (step_.cpu + last_.cpu) * period / span);
+      // Where samples were left out, this one stands for their steps too. Otherwise a peak would
+      // be held for longer on a slower machine.
+      int steps = std::clamp(std::round(step_.elapsed / length), 1.0, kMostSamplesInGap);
+      while (steps-- > 0) Predict(cost);
       last_ = step_;
       step_ = {};
-      Predict();
     }
     runtime_ = std::clamp(runtime_, min, max);
   }
@@ -48,7 +52,8 @@ class Controller {
   static constexpr double kLeastSurplusPart = 0.04, kLeastSurplus = 40 * kUs;
 
   // It grows at once to a little over the largest cost, and shrinks in steps.
-  void Predict() {
+  void Predict(double cost) {
+    costs_[steps_++ % kSteps] = cost;
     double needed = *std::max_element(costs_.begin(), costs_.end()) * kHeadroom + kWakeUp;
     bool shrinks = runtime_ - needed > std::max(kLeastSurplusPart * runtime_, kLeastSurplus);
     runtime_ = std::ceil(std::max(needed, shrinks ? runtime_ * kShrink : runtime_));

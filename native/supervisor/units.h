@@ -10,5 +10,8 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // The time between two samples of a busy thread.
 constexpr double kSampleInterval = 5 * kMs;
+// A gap between samples counts as at most this many. A longer one may be a stall of the whole
+// machine, which says nothing of the thread.
+constexpr double kMostSamplesInGap = 4;
 
 }  // namespace supervisor

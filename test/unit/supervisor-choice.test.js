@@ -179,6 +179,21 @@ describe("the controller of 'auto'", () => {
     expect([...new Set(runtimes.slice(40))]).toEqual([within(1.07, 1.12)]);
   });
 
+  // The supervisor leaves samples out while a thread is nearly idle, and on a slow machine.
+  test.each([5, 10, 15, 20])(
+    'with a sample every %i ms, it holds a peak and shrinks in the same time',
+    (elapsed) => {
+      const costing = (cost, ms) => Array(ms / elapsed).fill({ elapsed, cpu: (cost * elapsed) / 10 });
+      const after = (ms) => choose({ min: 0.1 }, [...costing(4, 60), ...costing(1, ms)]).at(-1).runtime;
+      expect([120, 240, 360].map(after)).toEqual([within(4.2, 4.3), within(1.7, 2.1), within(1.07, 1.12)]);
+    },
+  );
+
+  test('a stall of the machine does not make it forget a peak', () => {
+    const samples = [...lasting(50, { cpu: 2 }), { elapsed: 500, cpu: 2 }];
+    expect(choose({ min: 0.1 }, samples).at(-1).runtime).toEqual(within(4.2, 4.3));
+  });
+
   test('a job that straddles a sample counts in full', () => {
     expect(follow(Array(40).fill([3, 0]).flat(), 1.5).at(-1)).toEqual(within(3.1, 3.4));
   });
