@@ -16,20 +16,40 @@ const jobModule = (cost) =>
   moduleOf(`import { cpuTime } from 'file://${root}dist/sys/clock.js';
   export default ({ index }) => { for (const end = cpuTime(0) + 1e6 * (${cost}); cpuTime(0) < end; ); };`);
 
+/** What `call` gives in a new worker. It is the source of a function of `sd`, `data` and `job`. */
+async function inWorker(call, data, cost) {
+  const code = `const { workerData, parentPort } = require('worker_threads'), sd = require('${root}dist/index.js');
+    import(workerData.job).then(async ({ default: job }) => parentPort.postMessage(await (${call})(sd, workerData.data, job)));`;
+  const thread = new Worker(code, { eval: true, workerData: { data, job: jobModule(cost).href } });
+  const [[result]] = await Promise.all([once(thread, 'message'), once(thread, 'exit')]);
+  return result;
+}
+
+/**
+ * An automatic runtime follows all that its thread does. On this one, that would include collecting the
+ * test runner's garbage, and on a new one compiling the package, which a first short ticker gets done.
+ */
+const tickerOnItsOwn = (options, cost) =>
+  inWorker(
+    `async (sd, options, job) => {
+      await (await sd.startTicker({ ...options, duration: '200ms' }, job)).done;
+      return (await sd.startTicker(options, job)).done;
+    }`,
+    options,
+    cost,
+  );
+
 const LOOPS = {
   startTicker: async (options, cost = 0) =>
     startTicker(options, (await import(jobModule(cost).href)).default),
   startPeriodic: (options, cost = 0) => startPeriodic(jobModule(cost), options),
   async runPeriodic(options, cost = 0) {
     const control = new LoopControl();
-    const code = `const { workerData, parentPort } = require('worker_threads'), sd = require('${root}dist/index.js');
-      import(workerData.job).then(({ default: job }) =>
-        parentPort.postMessage(sd.runPeriodic({ ...workerData.options, control: new sd.LoopControl(workerData.buffer) }, job)));`;
-    const thread = new Worker(code, {
-      eval: true,
-      workerData: { options, buffer: control.buffer, job: jobModule(cost).href },
-    });
-    const done = Promise.all([once(thread, 'message'), once(thread, 'exit')]).then(([[result]]) => result);
+    const done = inWorker(
+      '(sd, { options, buffer }, job) => sd.runPeriodic({ ...options, control: new sd.LoopControl(buffer) }, job)',
+      { options, buffer: control.buffer },
+      cost,
+    );
     await delay(300);
     return {
       done,
@@ -88,7 +108,10 @@ describe.each(Object.keys(LOOPS))('%s', (kind) => {
 
   test("runtime: 'auto' grows with the cost, and shrinks after it", async () => {
     const options = { runtime: 'auto', period: '10ms', duration: '1.1s' };
-    const result = await (await LOOPS[kind](options, 'index >= 30 && index < 50 ? 4 : 0.5')).done;
+    const cost = 'index >= 30 && index < 50 ? 4 : 0.5';
+    const result = await (kind === 'startTicker'
+      ? tickerOnItsOwn(options, cost)
+      : (await LOOPS[kind](options, cost)).done);
     expect(result).toMatchObject({ policy: 'SCHED_DEADLINE', auto: { refusals: 0 } });
     expectTiming([result.runtime / MS, result.auto.meanRuntime / MS, result.missed + result.skipped]).toEqual(
       [within(0.55, 2), within(1.8, 4), within(0, 10)],
