@@ -32,8 +32,10 @@ class Controller {
       double alone = step_.cpu * period / std::max(step_.elapsed, period);
       double cost = std::max(alone, (step_.cpu + last_.cpu) * period / span);
       // Where samples were left out, this one stands for their steps too. Otherwise a peak would
-      // be held for longer on a slower machine.
-      int steps = std::clamp(std::round(step_.elapsed / length), 1.0, kMostSamplesInGap);
+      // be held for longer on a slower machine. But a thread that only slept has not shown that
+      // its work is cheaper, and a slow ticker needs its runtime again at its next job.
+      double most = step_.cpu > 0 ? kMostSamplesInGap : 1;
+      int steps = std::clamp(std::round(step_.elapsed / length), 1.0, most);
       while (steps-- > 0) Predict(cost);
       last_ = step_;
       step_ = {};

@@ -189,6 +189,11 @@ describe("the controller of 'auto'", () => {
     },
   );
 
+  test('a ticker at 2 Hz still has a third of its runtime at its next job', () => {
+    const samples = [{ elapsed: 10, cpu: 2 }, ...Array(49).fill({ elapsed: 10 })];
+    expect(choose({ min: 0.1 }, samples).at(-1).runtime).toEqual(within(0.7, 2.2));
+  });
+
   test('a stall of the machine does not make it forget a peak', () => {
     const samples = [...lasting(50, { cpu: 2 }), { elapsed: 500, cpu: 2 }];
     expect(choose({ min: 0.1 }, samples).at(-1).runtime).toEqual(within(4.2, 4.3));
