@@ -85,7 +85,7 @@ export function scratchFolder() {
 /** The prefix that runs a command under a seccomp filter, which fails `call` with `code`. */
 export const denying = (call, code) => [compile('test/support/deny.c'), call, constants.errno[code]];
 
-/** Starts a process that prints a line and waits for one. `finish` lets it go on, and gives the JSON that it prints. */
+/** Starts a process that prints a line and waits for one. `finishWith` sends that, and gives the JSON that it prints. */
 export async function startChild(command) {
   const child = start(command);
   const first = await child.line();
@@ -93,10 +93,10 @@ export async function startChild(command) {
   child.stdout.on('data', (chunk) => {
     text += chunk;
   });
-  const finish = async () => {
-    child.stdin.end('\n');
+  const finishWith = async (line) => {
+    child.stdin.end(`${line}\n`);
     await child.ended;
     return JSON.parse(text);
   };
-  return { first, finish };
+  return { first, finishWith, finish: () => finishWith('') };
 }

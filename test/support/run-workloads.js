@@ -4,6 +4,8 @@ import { startChild } from './processes.js';
 /** The command that starts Node with the preload. */
 export const PRELOADED = [process.execPath, '--import', 'sched-deadline/register'];
 
+const TIME_TO_TELL_ALL = 200_000_000n;
+
 /** Runs programs of workloads.js at once, each given as [the command that starts Node, its kind]. `around` wraps the timed part. */
 export async function runWorkloads(programs, seconds, around = (work) => work()) {
   const children = await Promise.all(
@@ -11,5 +13,9 @@ export async function runWorkloads(programs, seconds, around = (work) => work())
   );
   // Starting is a burst of its own.
   await delay(600);
-  return around(() => Promise.all(children.map((child) => child.finish())));
+  return around(() => {
+    // All count from one time. Otherwise one that the others keep from starting would be measured after them.
+    const startAt = process.hrtime.bigint() + TIME_TO_TELL_ALL;
+    return Promise.all(children.map((child) => child.finishWith(startAt)));
+  });
 }

@@ -1,5 +1,5 @@
 // workloads.js KIND SECONDS: a program that knows nothing of this package. It says when it is ready,
-// starts on a line of input, and prints what it got done in each second. Every kind ends by itself.
+// starts at the hrtime that it then reads, and prints what it got done in each second. Every kind ends by itself.
 import { pbkdf2 } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
@@ -30,19 +30,23 @@ const KINDS = {
   },
   /** It needs 1 ms in every 10, and skips the turns that it is too late for. */
   async light() {
-    for (let last = performance.now(); running(); done++) {
+    let last = began;
+    for (; running(); done++) {
       work(1);
       longestGap = Math.max(longestGap, performance.now() - last);
       last = performance.now();
       await delay(Math.ceil(10 - (last % 10)));
     }
+    longestGap = Math.max(longestGap, performance.now() - last);
   },
 };
 
 console.log('ready');
-await once(process.stdin, 'data');
+const startAt = BigInt(String(await once(process.stdin, 'data')));
 process.stdin.destroy();
-const [began, before] = [performance.now(), process.cpuUsage()];
+const began = performance.now() + Number(startAt - process.hrtime.bigint()) / 1e6;
+await delay(Math.max(0, began - performance.now()));
+const before = process.cpuUsage();
 const end = began + seconds * 1000;
 await KINDS[kind]();
 const [elapsed, { user, system }] = [performance.now() - began, process.cpuUsage(before)];
