@@ -3,6 +3,8 @@
 #include <sched.h>
 #include <sys/resource.h>
 
+#include <utility>
+
 namespace supervisor {
 namespace {
 
@@ -36,22 +38,37 @@ bool HelperThreads::Add(int tid) {
   return false;
 }
 
-BoostSample HelperThreads::TakeSample(Helper& helper, double elapsed) const {
+// A thread that waits for a CPU looks like one that sleeps, and telling them apart costs a read of
+// /proc. So until one is found runnable, only one is looked at, and only if it may have new work.
+bool HelperThreads::AnyMayBeWaiting() {
+  bool caller_ran = std::exchange(caller_ran_, false);
+  for (const Helper& helper : helpers_) {
+    if (helper.runnable) return true;
+  }
+  return caller_ran && !helpers_.empty() &&
+         Sampler(helpers_[turn_++ % helpers_.size()].tid).IsRunnable();
+}
+
+BoostSample HelperThreads::TakeSample(Helper& helper, double elapsed, bool may_be_waiting) const {
   BoostSample sample;
   sample.elapsed = elapsed;
   double cpu_time = sys::CpuTime(helper.tid);
   bool boosted = history_.boosted && helper.history.boosted;
-  if (std::isnan(cpu_time) || (boosted && cpu_time == helper.cpu_time)) return sample;
+  bool was_runnable = std::exchange(helper.runnable, false);
+  if (std::isnan(cpu_time) || (boosted && !may_be_waiting && cpu_time == helper.cpu_time))
+    return sample;
   // Its files are not kept open, since a large pool would take too many descriptors.
   Sampler sampler(helper.tid);
   sample.cpu = cpu_time - helper.cpu_time;
   helper.cpu_time = cpu_time;
-  if (!boosted) sample.asleep = !sampler.IsRunnable();
-  // Only a thread that is real-time waits for nothing but other real-time threads. And one that
-  // has hardly run cannot be filling the machine, so its wait is not worth a read.
-  bool counts = helper.boost == kRealTime && sample.cpu > elapsed / 20;
-  double wait_time = counts ? sampler.WaitTime() : NAN;
+  helper.runnable = (!boosted || may_be_waiting) && sampler.IsRunnable();
+  sample.asleep = !helper.runnable;
+  // Only a thread that is real-time waits for nothing but other real-time threads. The kernel
+  // counts a wait when it ends, and for a thread that has hardly run that is not worth a read.
+  bool real_time = helper.boost == kRealTime;
+  double wait_time = real_time && sample.cpu > elapsed / 20 ? sampler.WaitTime() : NAN;
   if (wait_time > helper.wait_time) sample.wait = std::min(wait_time - helper.wait_time, elapsed);
+  if (real_time && was_runnable && sample.cpu == 0) sample.wait = elapsed;
   helper.wait_time = wait_time;
   return sample;
 }
@@ -92,8 +109,9 @@ void HelperThreads::Supervise(double now, Boost most) {
 
   BoostSample all;
   all.elapsed = elapsed;
+  bool may_be_waiting = AnyMayBeWaiting();
   for (Helper& helper : helpers_) {
-    BoostSample sample = TakeSample(helper, elapsed);
+    BoostSample sample = TakeSample(helper, elapsed, may_be_waiting);
     helper.history = ChooseBoost(helper.history, kEach, sample);
     // One long job has stepped back by itself, and need not take the other threads with it.
     if (helper.boost == kNone && history_.boosted) continue;

@@ -24,6 +24,8 @@ class HelperThreads {
 
   // Only the supervisor may call the rest. No thread gets more than `most`.
   void Supervise(double now, Boost most);
+  // Says that a thread which gives them work has run.
+  void NoteCallerRan() { caller_ran_ = true; }
   // Puts every thread back as it was.
   void Restore();
 
@@ -34,13 +36,16 @@ class HelperThreads {
   struct Helper {
     int tid;
     double cpu_time, wait_time;
+    // Whether it was seen to be runnable at the last sample.
+    bool runnable = false;
     BoostHistory history = {};
     // What was last asked for, and what it got.
     Boost wanted = kNone, boost = kNone;
     int earlier_policy = 0, earlier_nice = 0;
   };
 
-  BoostSample TakeSample(Helper& helper, double elapsed) const;
+  bool AnyMayBeWaiting();
+  BoostSample TakeSample(Helper& helper, double elapsed, bool may_be_waiting) const;
   void SetBoost(Helper& helper, Boost boost) const;
 
   const int priority_;
@@ -50,6 +55,8 @@ class HelperThreads {
   BoostHistory history_;
   double sampled_at_ = 0;
   Boost most_ = kNone;
+  bool caller_ran_ = false;
+  size_t turn_ = 0;
 };
 
 }  // namespace supervisor

@@ -109,6 +109,8 @@ class Supervision {
     Boost most = surroundings_.over_limit ? HelperThreads::kNone
                  : reserved               ? HelperThreads::kRealTime
                                           : HelperThreads::kNice;
+    // V8's helpers are not looked at so closely, since they work for one collection at a time.
+    if (cpu_ > 0) pool.NoteCallerRan();
     SuperviseHelpers(pool, &SupervisedThread::boost_pool, most);
     SuperviseHelpers(v8_helpers, &SupervisedThread::boost_v8, most);
     if (makes_way || !AnyIsActive()) own.Leave();

@@ -188,6 +188,14 @@ describe('helper threads', () => {
     expectTiming(seen).toEqual([4, 0, 4]);
   });
 
+  test('pools of many programs that saturate at once step back together, not one after another', async () => {
+    const [light] = await runWorkloads(
+      [[[process.execPath], 'light'], ...Array(3 * host.cpus).fill([PRELOADED, 'pool'])],
+      1.5,
+    );
+    expectTiming(light.longestGap).toBeLessThan(500);
+  });
+
   test('nothing is left raised after a plain worker with a ticker is terminated', () => {
     const code = `import('file://${root}dist/index.js').then((sd) => sd.startTicker({ runtime: '2ms', period: '5ms' }, () => process.getBuiltinModule('worker_threads').parentPort.postMessage(0)))`;
     const [during, after] = withTools(`const thread = new Worker(${JSON.stringify(code)}, { eval: true });
