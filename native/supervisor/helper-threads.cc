@@ -39,14 +39,14 @@ bool HelperThreads::Add(int tid) {
 }
 
 // A thread that waits for a CPU looks like one that sleeps, and telling them apart costs a read of
-// /proc. So until one is found runnable, only one is looked at, and only if it may have new work.
+// /proc. So until one is found runnable, they are looked at by turns, if they may have work.
 bool HelperThreads::AnyMayBeWaiting() {
-  bool caller_ran = std::exchange(caller_ran_, false);
   for (const Helper& helper : helpers_) {
     if (helper.runnable) return true;
   }
-  return caller_ran && !helpers_.empty() &&
-         Sampler(helpers_[turn_++ % helpers_.size()].tid).IsRunnable();
+  if (not_looked_at_ == 0) return false;
+  not_looked_at_--;
+  return Sampler(helpers_[turn_++ % helpers_.size()].tid).IsRunnable();
 }
 
 BoostSample HelperThreads::TakeSample(Helper& helper, double elapsed, bool may_be_waiting) const {
@@ -134,6 +134,7 @@ void HelperThreads::Supervise(double now, Boost most) {
 void HelperThreads::Restore() {
   for (Helper& helper : helpers_) SetBoost(helper, kNone);
   helpers_.clear();
+  not_looked_at_ = 0;
   history_ = {};
 }
 

@@ -25,7 +25,7 @@ class HelperThreads {
   // Only the supervisor may call the rest. No thread gets more than `most`.
   void Supervise(double now, Boost most);
   // Says that a thread which gives them work has run.
-  void NoteCallerRan() { caller_ran_ = true; }
+  void NoteCallerRan() { not_looked_at_ = helpers_.size(); }
   // Puts every thread back as it was.
   void Restore();
 
@@ -55,8 +55,8 @@ class HelperThreads {
   BoostHistory history_;
   double sampled_at_ = 0;
   Boost most_ = kNone;
-  bool caller_ran_ = false;
-  size_t turn_ = 0;
+  // Whose turn it is to be looked at, and how many have not been since they may have got work.
+  size_t turn_ = 0, not_looked_at_ = 0;
 };
 
 }  // namespace supervisor
