@@ -5,7 +5,6 @@
 #include <fcntl.h>
 
 #include <atomic>
-#include <cstring>
 
 #include "addon.h"
 #include "signals.h"
@@ -53,20 +52,20 @@ int Ask(int tid) {
 
 Napi::Value AskToLeave(const Napi::CallbackInfo& info) { return Int(info, Ask(IntArg(info, 0))); }
 
-bool IsRunnable(int tasks, const char* name) {
+bool IsOnRunQueue(int tasks, const char* name) {
   int folder = openat(tasks, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (folder < 0) return false;
   int file = openat(folder, "stat", O_RDONLY | O_CLOEXEC);
   close(folder);
   if (file < 0) return false;
-  char text[128] = {};
-  ssize_t size = read(file, text, sizeof text - 3);
+  char text[1024] = {};
+  ssize_t size = read(file, text, sizeof text - 1);
   close(file);
-  const char* name_end = size > 0 ? strrchr(text, ')') : nullptr;
-  return name_end && name_end[2] == 'R';
+  return size > 0 && sys::IsOnRunQueue(text);
 }
 
-// Calls visit(tid, runnable) for each reserved thread of this process, and returns their number.
+// Calls visit(tid, on_run_queue) for each reserved thread of this process, and returns their
+// number.
 template <typename Visit>
 int EachReserved(Visit visit) {
   int tasks = open("/proc/self/task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -81,7 +80,7 @@ int EachReserved(Visit visit) {
       int tid = 0;
       for (const char* c = entry->d_name; *c >= '0' && *c <= '9'; c++) tid = tid * 10 + (*c - '0');
       if (tid == 0 || !sys::IsReserved(tid)) continue;
-      visit(tid, IsRunnable(tasks, entry->d_name));
+      visit(tid, IsOnRunQueue(tasks, entry->d_name));
       count++;
     }
   }
@@ -112,16 +111,16 @@ void LeaveAll() {
   EndAllSupervision();
   if (sys::IsReserved(0)) sys::Demote(0);
   int left = EachReserved([](int tid, bool) { Ask(tid); });
-  // A throttled thread cannot take the signal, and is demoted from here after 200 ms. Sooner, it
-  // might be a waking thread that is not yet on a run queue, whose bandwidth would leak.
+  // Each has 200 ms to demote itself. A throttled thread cannot take the signal, and is then
+  // demoted from here.
   for (int round = 0; left && round < 200; round++) {
     timespec pause = {0, 1000000};
     nanosleep(&pause, nullptr);
     left = EachReserved([](int, bool) {});
   }
   if (!left) return;
-  EachReserved([](int tid, bool runnable) {
-    if (runnable) sys::Demote(tid);
+  EachReserved([](int tid, bool on_run_queue) {
+    if (on_run_queue) sys::Demote(tid);
   });
 }
 

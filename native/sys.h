@@ -11,6 +11,7 @@
 #include <cerrno>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 
 // Nanoseconds of CLOCK_MONOTONIC since an origin that all threads of the process share.
 double Now();
@@ -86,6 +87,18 @@ inline double CpuTime(uint32_t tid) {
   // The kernel's name for a thread's scheduler clock: the inverted id, then "per thread" (4) and
   // "CPUCLOCK_SCHED" (2).
   return tid >> 28 ? NAN : ReadClock(static_cast<clockid_t>(~tid << 3 | 6));
+}
+
+// Whether the thread whose /proc stat this is may be demoted from outside. A thread that is being
+// woken shows the state R before it is on a run queue, and demoting it then would leak its
+// bandwidth. Only its wchan field, which is 0 from then on, tells the two apart.
+inline bool IsOnRunQueue(const char* stat) {
+  constexpr int kState = 3, kWchan = 35;
+  // The thread's name comes before these, and may hold spaces and brackets.
+  const char* at = strrchr(stat, ')');
+  if (!at || strncmp(at, ") R", 3) != 0) return false;
+  for (int field = kState; at && field <= kWchan; field++) at = strchr(at + 1, ' ');
+  return at && strncmp(at, " 0 ", 3) == 0;
 }
 
 // Keeps the nice value and the time slice. Needs no capability, because reset-on-fork stays set.

@@ -58,7 +58,7 @@ void OwnReservation::LeaveIfThrottled(void (*wake)()) {
   being_demoted_ = true;
   wake();
   Server server = sampler.ReadServer();
-  if (server.budget <= 0 && sampler.IsRunnable()) {
+  if (server.budget <= 0 && sampler.IsOnRunQueue()) {
     free_at_ = ZeroLagTime(server, offset_, attr, 0);
     sys::Demote(tid_);
   }

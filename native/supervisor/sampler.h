@@ -38,6 +38,9 @@ class Sampler {
     return name_end && name_end[1] && name_end[2] == 'R';
   }
 
+  // The same, but not while it is still being woken.
+  bool IsOnRunQueue() { return sys::IsOnRunQueue(stat_.Read()); }
+
   // With `sleeps`, it also gives how often the thread has gone to sleep.
   Server ReadServer(double* sleeps = nullptr) {
     const char* text = sched_.Read();

@@ -256,7 +256,7 @@ void SupervisedThread::FinishLeaving() {
     double now = Now();
     bool throttled =
         server.budget <= 0 && server.deadline - clock_offset_ > now + kShortThrottle / 2;
-    if (!(throttled || now - progress_at_ > kLongestWakeUp) || !sampler_.IsRunnable()) return;
+    if (!(throttled || now - progress_at_ > kLongestWakeUp) || !sampler_.IsOnRunQueue()) return;
     if (sys::Demote(tid) < 0) return;
   }
   NoteLeft();

@@ -3,6 +3,7 @@
 //   sample ELAPSED CPU RUNNABLE THROTTLED_FOR SPARE_CPU LIMIT OVER_LIMIT  prints STATE RUNTIME
 //   helpers SHARE BURST                                                 starts a new history
 //   work ELAPSED CPU WAIT ASLEEP                                        prints BOOSTED 0
+//   stat LINE_OF_PROC                                                   prints ON_RUN_QUEUE 0
 // The kernel is taken to grant every runtime.
 #include "../../native/supervisor/choose.h"
 
@@ -10,6 +11,7 @@
 #include <cstring>
 
 #include "../../native/supervisor/choose-boost.h"
+#include "../../native/sys.h"
 
 using namespace supervisor;
 
@@ -33,6 +35,9 @@ int main() {
           history, bounds,
           {Next(), Next(), Next(), Next(), history.runtime, Next() != 0, Next(), Next() != 0});
       printf("%d %.0f\n", history.state, history.runtime);
+    } else if (!strcmp(word, "stat")) {
+      char line[1024];
+      printf("%d 0\n", fgets(line, sizeof line, stdin) && sys::IsOnRunQueue(line));
     } else if (!strcmp(word, "helpers")) {
       boost_bounds = {Next(), Next()};
       boost = {};

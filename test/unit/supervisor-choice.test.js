@@ -236,3 +236,20 @@ describe('the boost of helper threads', () => {
     expect(trials).toEqual([2, 6, 14, 30, 47]);
   });
 });
+
+test('a thread that is still being woken is not taken to be on a run queue, though its state is R', () => {
+  const running = readFileSync('/proc/thread-self/stat', 'utf8')
+    .trim()
+    .replace(/\(.*\)/, '(name)')
+    .split(' ');
+  // The numbers of the fields are those of proc_pid_stat(5).
+  const withField = (number, value) => running.with(number - 1, value);
+  const lines = [
+    running,
+    withField(2, '(a) S 1)'),
+    withField(35, 1),
+    withField(3, 'S'),
+    running.slice(0, 30),
+  ];
+  expect(ask(lines.map((fields) => ['stat', ...fields])).map(([it]) => it)).toEqual([1, 1, 0, 0, 0]);
+});
