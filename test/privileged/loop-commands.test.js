@@ -27,12 +27,15 @@ async function inWorker(call, data, cost) {
 
 /**
  * An automatic runtime follows all that its thread does. On this one, that would include collecting the
- * test runner's garbage, and on a new one compiling the package, which a first short ticker gets done.
+ * test runner's garbage, and on a new one compiling the package and moving it out of the young generation.
+ * A first short ticker and two collections get those done.
  */
 const tickerOnItsOwn = (options, cost) =>
   inWorker(
     `async (sd, options, job) => {
       await (await sd.startTicker({ ...options, duration: '200ms' }, job)).done;
+      require('v8').setFlagsFromString('--expose-gc');
+      require('vm').runInNewContext('gc(); gc();');
       return (await sd.startTicker(options, job)).done;
     }`,
     options,
