@@ -84,7 +84,7 @@ export class EventLoopDriver extends BackgroundLoop {
       loop.start(config.startAt, config.duration);
     } else if (this.phase === 'waiting') {
       loop.takeCommandsNow();
-      this.stalls?.check(loop.behind, loop.deadline);
+      this.stalls?.check(loop.wokeAt, loop.behind, loop.deadline);
     }
     if (this.phase === 'waiting') this.setTimer();
   }
@@ -125,7 +125,7 @@ export class EventLoopDriver extends BackgroundLoop {
     const { loop } = this;
     loop.clocks.now(loop.clock);
     const isDue = loop.begin();
-    this.stalls?.check(loop.behind, loop.deadline);
+    this.stalls?.check(loop.wokeAt, loop.behind, loop.deadline);
     if (!isDue) return void this.setTimer();
     this.phase = 'in-call';
     try {

@@ -55,7 +55,8 @@ export class Loop {
   version = -1;
   paused = false;
   deadline = UNSET;
-  /** At the latest wake-up, the time since the oldest waiting job came due. */
+  /** The latest wake-up, on the clock, and how long before it the oldest waiting job came due. */
+  wokeAt = UNSET;
   behind = UNSET;
 
   private readonly tid = optionalAddon()?.tid() ?? 0;
@@ -178,7 +179,8 @@ export class Loop {
   /** Takes the time in `clock`, before a command or a skip can move the schedule on. */
   private noteStall(): void {
     const { stats } = this.state;
-    this.behind = this.wakeAt < this.duration ? this.clock[0] - this.origin - this.wakeAt : 0;
+    this.wokeAt = this.clock[0];
+    this.behind = this.wakeAt < this.duration ? this.wokeAt - this.origin - this.wakeAt : 0;
     if (this.behind > stats[LONGEST_STALL]) stats[LONGEST_STALL] = this.behind;
   }
 

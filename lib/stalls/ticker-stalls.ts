@@ -1,7 +1,6 @@
 // A ticker's onStall. A tick that is on time costs it one comparison: the evidence comes from the thread's monitor.
 import { MS } from '../core/duration.js';
 import type { StallStats } from '../core/stall.js';
-import { now } from '../sys/clock.js';
 import { DEFAULT_THRESHOLD, StallWatcher, type WatchOptions } from './watch.js';
 
 /** Below this, a busy event loop would be reported all the time. */
@@ -12,6 +11,7 @@ export class TickerStalls {
   settledAt = Number.NEGATIVE_INFINITY;
   private readonly watcher: StallWatcher;
   private reportedUntil = Number.NEGATIVE_INFINITY;
+  private checkedAt = Number.NEGATIVE_INFINITY;
 
   constructor(onStall: WatchOptions['onStall']) {
     this.watcher = new StallWatcher({ threshold: 0, ownStallsOnly: true }, onStall);
@@ -21,15 +21,15 @@ export class TickerStalls {
     return structuredClone(this.watcher.stats);
   }
 
-  /** Takes how far the ticker is behind just now. It is a stall if that is its whole deadline, within limits. */
-  check(behind: number, deadline: number): void {
+  /** Takes how far the ticker was `behind` at `time`, just now. It is a stall if that is its whole deadline, within limits. */
+  check(time: number, behind: number, deadline: number): void {
     const threshold = Math.min(Math.max(deadline, LEAST_THRESHOLD), DEFAULT_THRESHOLD);
-    if (!(behind >= threshold)) return;
-    const due = now() - behind;
-    // With catchUp, the jobs that follow are late from the same stall.
-    if (due < this.reportedUntil) return;
-    this.reportedUntil = due + behind;
-    this.watcher.watching.add(behind, threshold, this.settledAt > due);
+    // With catchUp, a job can be late from a stall that has been reported. Only the time since the job before it is new.
+    const length = time - behind < this.reportedUntil ? time - this.checkedAt : behind;
+    this.checkedAt = time;
+    if (!(length >= threshold)) return;
+    this.reportedUntil = time;
+    this.watcher.watching.add(length, threshold, this.settledAt > time - length);
   }
 
   stop(): void {

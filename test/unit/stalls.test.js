@@ -6,6 +6,7 @@ import { startTicker, watchEventLoop } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { explain } from '../../dist/stalls/explain.js';
 import { describeStall } from '../../dist/stalls/message.js';
+import { TickerStalls } from '../../dist/stalls/ticker-stalls.js';
 import { evaluate, run, script } from '../support/processes.js';
 import { within } from '../support/timing.js';
 
@@ -204,6 +205,27 @@ test("a ticker's longest stall counts from the oldest job, though that was skipp
     stalls.length,
   ]);
   expect(JSON.parse(JSON.stringify(result))).toEqual(result);
+});
+
+test.each([false, 2, true])(
+  'with catchUp %s, a ticker hears of a stall that begins in the first job after another',
+  async (catchUp) => {
+    const [stalls, blocks] = [[], [100, 1000]];
+    const onStall = ({ duration }) => stalls.push(duration / MS);
+    const ticker = await startTicker({ period: '10ms', catchUp, onStall }, ({ stop }) =>
+      blocks.length > 0 ? block(blocks.shift()) : stop(),
+    );
+    await ticker.done;
+    expect(stalls.filter((length) => length > 800)).toHaveLength(1);
+  },
+);
+
+test('a ticker hears of a stall whose first job came due just as an earlier one ended', () => {
+  const stalls = new TickerStalls(() => {});
+  stalls.check(1000 * MS, 19.9 * MS, 10 * MS);
+  stalls.check(1200 * MS, 199.9 * MS, 10 * MS);
+  stalls.stop();
+  expect(stalls.stats).toMatchObject({ count: 2, longestStall: 199.9 * MS });
 });
 
 test("a ticker's slow listener is not told of the lateness that it makes", async () => {
