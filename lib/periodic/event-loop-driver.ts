@@ -84,7 +84,7 @@ export class EventLoopDriver extends BackgroundLoop {
       loop.start(config.startAt, config.duration);
     } else if (this.phase === 'waiting') {
       loop.takeCommandsNow();
-      this.stalls?.check(loop.wokeAt, loop.behind, loop.deadline);
+      this.stalls?.check(loop);
     }
     if (this.phase === 'waiting') this.setTimer();
   }
@@ -125,7 +125,7 @@ export class EventLoopDriver extends BackgroundLoop {
     const { loop } = this;
     loop.clocks.now(loop.clock);
     const isDue = loop.begin();
-    this.stalls?.check(loop.wokeAt, loop.behind, loop.deadline);
+    this.stalls?.check(loop);
     if (!isDue) return void this.setTimer();
     this.phase = 'in-call';
     try {
@@ -184,10 +184,14 @@ export class EventLoopDriver extends BackgroundLoop {
 
   private end(): void {
     if (this.phase === 'ended') return;
+    const { loop, stalls } = this;
+    const awaiting = this.phase === 'in-promise';
     this.phase = 'ended';
     clearTimeout(this.grace);
     this.timer.close();
-    this.loop.end();
+    loop.end();
+    if (stalls && awaiting) stalls.settledAt = loop.wokeAt;
+    stalls?.check(loop);
     this.onEnded();
   }
 

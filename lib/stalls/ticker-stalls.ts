@@ -21,15 +21,15 @@ export class TickerStalls {
     return structuredClone(this.watcher.stats);
   }
 
-  /** Takes how far the ticker was `behind` at `time`, just now. It is a stall if that is its whole deadline, within limits. */
-  check(time: number, behind: number, deadline: number): void {
+  /** Takes how far the ticker was `behind` when it woke just now. It is a stall if that is its whole deadline, within limits. */
+  check({ wokeAt, behind, deadline }: Record<'wokeAt' | 'behind' | 'deadline', number>): void {
     const threshold = Math.min(Math.max(deadline, LEAST_THRESHOLD), DEFAULT_THRESHOLD);
     // With catchUp, a job can be late from a stall that has been reported. Only the time since the job before it is new.
-    const length = time - behind < this.reportedUntil ? time - this.checkedAt : behind;
-    this.checkedAt = time;
+    const length = wokeAt - behind < this.reportedUntil ? wokeAt - this.checkedAt : behind;
+    this.checkedAt = wokeAt;
     if (!(length >= threshold)) return;
-    this.reportedUntil = time;
-    this.watcher.watching.add(length, threshold, this.settledAt > time - length);
+    this.reportedUntil = wokeAt;
+    this.watcher.watching.add(length, threshold, this.settledAt > wokeAt - length);
   }
 
   stop(): void {

@@ -52,6 +52,14 @@ test('the blocking loops have a longest stall too', async () => {
   ]);
 });
 
+test("a blocking loop's longest stall counts one that lasts until it is stopped", () => {
+  const { longestStall } = runPeriodic({ runtime: '5ms', period: '10ms' }, ({ stop }) => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 110);
+    stop();
+  });
+  expect(longestStall).toBeGreaterThanOrEqual(100 * MS);
+});
+
 test('a refusal is published once, and bad input is not', async () => {
   const published = [];
   const onMessage = (error) => published.push(error);

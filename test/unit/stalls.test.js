@@ -222,10 +222,20 @@ test.each([false, 2, true])(
 
 test('a ticker hears of a stall whose first job came due just as an earlier one ended', () => {
   const stalls = new TickerStalls(() => {});
-  stalls.check(1000 * MS, 19.9 * MS, 10 * MS);
-  stalls.check(1200 * MS, 199.9 * MS, 10 * MS);
+  stalls.check({ wokeAt: 1000 * MS, behind: 19.9 * MS, deadline: 10 * MS });
+  stalls.check({ wokeAt: 1200 * MS, behind: 199.9 * MS, deadline: 10 * MS });
   stalls.stop();
   expect(stalls.stats).toMatchObject({ count: 2, longestStall: 199.9 * MS });
+});
+
+test.each([
+  ['a stop', {}, ({ stop }) => setImmediate(() => block(1100) && stop())],
+  ['its duration', { duration: '1s' }, () => block(1100)],
+  ['a stop, while its job awaits', {}, ({ stop }) => delay(1100).then(stop)],
+])('a stall counts though it lasts until the ticker ends by %s', async (_, options, job) => {
+  const ticker = await startTicker({ period: '100ms', onStall() {}, ...options }, job);
+  const { longestStall, stalls } = await ticker.done;
+  expect(Math.min(longestStall, stalls.longestStall)).toBeGreaterThan(800 * MS);
 });
 
 test("a ticker's slow listener is not told of the lateness that it makes", async () => {
