@@ -200,8 +200,10 @@ test("a ticker's longest stall counts from the oldest job, though that was skipp
   await delay(30);
   const result = await ticker.stop();
   expect([during > 185 * MS, result.longestStall >= during, result.skipped > 17]).toEqual([true, true, true]);
+  // If the machine has stalled too, the time that it takes to report that may be cut out of this stall.
+  const least = stalls.length === 1 ? result.longestStall : 150 * MS;
   expect([Math.max(...stalls.map(({ duration }) => duration)), result.stalls.count]).toEqual([
-    result.longestStall,
+    within(least, result.longestStall),
     stalls.length,
   ]);
   expect(JSON.parse(JSON.stringify(result))).toEqual(result);
@@ -253,13 +255,13 @@ test.each([0, 1000])(
   async (listenerTime) => {
     const stalls = [];
     const onStall = ({ duration }) => stalls.push(duration / MS) === 1 && block(listenerTime);
-    // Job 1 is 60 ms late. Job 2 is 200 ms late, and the monitor's timer comes due before it.
-    const blocks = [155, 235];
-    const ticker = await startTicker({ period: '100ms', duration: '1600ms', onStall }, () => {
+    // Job 1 is 60 ms late. Wherever in its period that starts, the next is 300 ms late or more, and the monitor's timer comes due before it.
+    const blocks = [155, 400];
+    const ticker = await startTicker({ period: '100ms', duration: '1800ms', onStall }, () => {
       if (blocks.length > 0) setTimeout(block, 5, blocks.shift());
     });
     await ticker.done;
-    expect(Math.max(...stalls)).toEqual(within(190, 990));
+    expect(Math.max(...stalls)).toEqual(within(290, 990));
   },
 );
 

@@ -98,9 +98,10 @@ test('tickers that share wake-ups keep their own contexts, and none is early', a
   const [storage, startAt, wrong] = [new AsyncLocalStorage(), inMs(50), []];
   const start = (id) =>
     startTicker(
-      { period: '5ms', startAt: startAt + BigInt(id * 40_000), duration: '100ms', catchUp: true },
-      ({ origin, release }) => {
+      { period: '5ms', startAt: startAt + BigInt(id * 40_000), catchUp: true },
+      ({ index, origin, release, stop }) => {
         if (storage.getStore() !== id || now() < origin + BigInt(release)) wrong.push(id);
+        if (index >= 20) stop();
       },
     );
   const tickers = await Promise.all(Array.from({ length: 20 }, (_, id) => storage.run(id, start, id)));
