@@ -3,6 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { compare, measure, simulate } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { asNobody, need, needPrivilege, needRoot } from '../support/needs.js';
 import { compile, denying, evaluate, script, start } from '../support/processes.js';
 import { TASK_SETS } from '../support/task-sets.js';
@@ -23,7 +24,7 @@ async function both(tasks, options) {
 const disagreeing = ({ tasks }) => tasks.filter((task) => !task.agrees);
 
 test.each(Object.keys(TASK_SETS))('the kernel agrees with the model under load: %s', async (name) => {
-  const free = freeBandwidth();
+  const free = await idleBandwidth();
   const { comparison } = await both(TASK_SETS[name], { duration: '3s', load: 2 * cpus });
   expectTiming(disagreeing(comparison)).toEqual([]);
   expect(freeBandwidth()).toBe(free);

@@ -3,6 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, getDeadline } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { asNobody, needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
 import { CLI, cli, run, start } from '../support/processes.js';
 import { child, chrtReads } from '../support/threads.js';
@@ -12,8 +13,8 @@ const host = await needPrivilege();
 const json = (args) => JSON.parse(cli([...args, '--json']).stdout);
 const EXAMPLE = 'examples/tasks.yaml';
 
-test('doctor measures the free bandwidth, and leaves it as it was', () => {
-  const free = freeBandwidth();
+test('doctor measures the free bandwidth, and leaves it as it was', async () => {
+  const free = await idleBandwidth();
   expect(json(['doctor'])).toMatchObject({ canReserve: true, measured: true, free: free / 2 ** 20 });
   expect(cli(['doctor'])).toMatchObject({
     status: 0,
@@ -34,7 +35,7 @@ test.each(['sleeping', 'spinning'])(
   'set, get, ps, check --host and clear on a %s process',
   async (behaviour) => {
     const { pid } = await child(behaviour);
-    const free = freeBandwidth();
+    const free = await idleBandwidth();
     for (let round = 0; round < 2; round++) {
       expect(cli(['set', pid, '--runtime', '1ms', '--deadline', 5000000, '--period', '10ms']).status).toBe(0);
       expect(chrtReads(pid).params).toBe('1000000/5000000/10000000');
@@ -53,7 +54,7 @@ test('an ordinary user cannot leak bandwidth by clearing a sleeper', async (cont
   const sleeper = start([...asNobody(), 'sleep', 20]);
   onTestFinished(sleeper.end);
   await delay(200);
-  const free = freeBandwidth();
+  const free = await idleBandwidth();
   cli(['set', sleeper.pid, '--runtime', '1ms', '--period', '10ms']);
   expect(run([...asNobody(), ...CLI, 'clear', sleeper.pid])).toMatchObject({
     status: 1,
@@ -169,7 +170,7 @@ describe('chrt', () => {
 
   test('-p shows and sets as the real one does, and -a takes every thread without a leak', async () => {
     const { pid } = await child();
-    const free = freeBandwidth();
+    const free = await idleBandwidth();
     const same = (...args) => expect(cli(['chrt', ...args]).stdout).toBe(run(['chrt', ...args]).stdout);
     same('-p', pid);
     expect(cli(['chrt', '-a', '-d', '-G', '-T', 1000000, '-P', 100000000, '-p', 0, pid]).status).toBe(0);

@@ -7,6 +7,7 @@ import { Worker } from 'node:worker_threads';
 import { getDeadline, parseDuration, reserveEventLoop, runPeriodic, startTicker } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needTool } from '../support/needs.js';
 import { root, run, script, start } from '../support/processes.js';
 import { expectTiming, median, timeOf, within } from '../support/timing.js';
@@ -14,7 +15,7 @@ import { expectTiming, median, timeOf, within } from '../support/timing.js';
 await needPrivilege();
 
 test('packets that a job sends are paced at the receiver', async () => {
-  const free = freeBandwidth();
+  const free = await idleBandwidth();
   const arrivals = [];
   const socket = createSocket('udp4').on('message', () => arrivals.push(performance.now()));
   onTestFinished(() => socket.close());
@@ -34,7 +35,7 @@ test('packets that a job sends are paced at the receiver', async () => {
 });
 
 test('a worker that is terminated with a reserved ticker leaves no bandwidth behind', async () => {
-  const free = freeBandwidth();
+  const free = await idleBandwidth();
   const code = `require('${root}dist/index.js').startTicker({ runtime: '2ms', period: '5ms' }, () => require('worker_threads').parentPort.postMessage(0))`;
   const worker = new Worker(code, { eval: true });
   await once(worker, 'message');
@@ -129,7 +130,7 @@ test.each([
     (signal) => startTicker({ period: '10ms', runtime: '1ms', signal }, () => new Promise(() => {})),
   ],
 ])('an abort frees the reservation of %s, and one that came first is refused', async (_, reserve) => {
-  const [free, controller] = [freeBandwidth(), new AbortController()];
+  const [free, controller] = [await idleBandwidth(), new AbortController()];
   await reserve(controller.signal);
   await delay(30);
   controller.abort('why');

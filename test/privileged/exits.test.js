@@ -2,8 +2,9 @@
 
 import { setTimeout as delay } from 'node:timers/promises';
 import { DeadlineWorker } from 'sched-deadline';
-import { describe, expect, inject, onTestFinished, test } from 'vitest';
-import { freeBandwidth, settledBandwidth } from '../support/bandwidth.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';
 import { script, start } from '../support/processes.js';
 import { BEHAVIOURS } from '../support/threads.js';
@@ -51,7 +52,7 @@ describe('the process', () => {
 test.each(Object.keys(STATES))(
   'terminate() ends a worker that %s, and frees its bandwidth',
   async (state) => {
-    const free = await settledBandwidth(inject('freeBandwidth'));
+    const free = await idleBandwidth();
     const worker = new DeadlineWorker(STATES[state][0], { eval: true, ...STATES[state][1] });
     await worker.ready;
     await delay(150);
@@ -64,7 +65,7 @@ test.each(Object.keys(STATES))(
 );
 
 test('terminate() at any point of the start leaks nothing', async () => {
-  const free = await settledBandwidth(inject('freeBandwidth'));
+  const free = await idleBandwidth();
   for (let wait = 0; wait < 80; wait += 4) {
     const worker = new DeadlineWorker(BEHAVIOURS.spinning, { eval: true, runtime: '5ms', period: '20ms' });
     await delay(wait);

@@ -12,6 +12,7 @@ import {
 } from 'sched-deadline';
 import { afterEach, describe, expect, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needRoot, tempFolder } from '../support/needs.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 import { evaluate, root, run, script } from '../support/processes.js';
@@ -30,7 +31,7 @@ const tenMs = (ms) => ({ runtime: `${ms}ms`, period: '10ms' });
 const HELD = 'const held = async () => (await sd.getDeadline(0))?.runtime ?? null;';
 
 test('random sequences of calls leave the kernel what the model says, and leak nothing', async () => {
-  const free = freeBandwidth();
+  const free = await idleBandwidth();
   const MAKERS = {
     ticker: idle,
     'event-loop': (params) => reserveEventLoop({ ...params, reclaim: false }),

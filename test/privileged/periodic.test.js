@@ -3,6 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { getDeadline, runPeriodic, setDeadline, startPeriodic } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
 import { evaluate } from '../support/processes.js';
 import { IDLE_JOB, MS, moduleOf, TENTH } from '../support/threads.js';
@@ -170,7 +171,7 @@ describe('runPeriodic', () => {
 
 describe('startPeriodic', () => {
   test('it gives live figures, takes updates, and frees its bandwidth on stop', async () => {
-    const free = freeBandwidth();
+    const free = await idleBandwidth();
     const worker = await startPeriodic(IDLE_JOB, {
       runtime: '2ms',
       deadline: '8ms',

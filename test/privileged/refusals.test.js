@@ -1,6 +1,7 @@
 import { getDeadline, SchedError, setDeadline, setDeadlines } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
 import { CLI, denying, evaluate, run, start } from '../support/processes.js';
 import { TENTH, worker } from '../support/threads.js';
@@ -72,7 +73,7 @@ test('a dead thread and a zombie are refused, and nothing leaks', async () => {
   onTestFinished(parent.end);
   const zombie = Number(await parent.line());
   await expect.poll(() => run(['cat', `/proc/${zombie}/stat`]).stdout, { timeout: 3000 }).toContain(') Z');
-  const free = freeBandwidth();
+  const free = await idleBandwidth();
   await expect(setDeadline(zombie, TENTH)).rejects.toMatchObject({
     ...gone,
     message: expect.stringContaining('zombie'),

@@ -1,8 +1,9 @@
 import { getPriority, setPriority } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { clearDeadline, getAttr, getBudget, getDeadline, Policy, setAttr, setDeadline } from 'sched-deadline';
-import { afterAll, beforeEach, expect, inject, onTestFinished, test } from 'vitest';
-import { freeBandwidth, settledBandwidth } from '../support/bandwidth.js';
+import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
 import { compile, evaluate, run, script, start } from '../support/processes.js';
 import { child, cpuTimeOf, MS, shareOf, TENTH, worker } from '../support/threads.js';
@@ -15,8 +16,7 @@ const kinds = { worker, child };
 // Registered first, so that it runs after the test's own clean-up.
 beforeEach(() =>
   onTestFinished(async () => {
-    if (host.canReserve)
-      expect(await settledBandwidth(inject('freeBandwidth'))).toBe(inject('freeBandwidth'));
+    if (host.canReserve) await idleBandwidth();
   }),
 );
 

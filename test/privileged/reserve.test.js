@@ -22,6 +22,7 @@ import { withProbeThread } from '../../dist/host/probe-thread.js';
 import { readKernelParams } from '../../dist/reservation/options.js';
 import { trySetAttr } from '../../dist/sys/syscalls.js';
 import { freeBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';
 import { evaluate, run } from '../support/processes.js';
 import { child, chrtReads, MS, shareOf, TENTH, worker } from '../support/threads.js';
@@ -118,6 +119,7 @@ test('a reserved thread is changed in place, and a refusal leaves it as it was',
 
 test('several threads are reserved all or nothing', async () => {
   const threads = await Promise.all(Array.from({ length: host.cpus + 1 }, () => worker()));
+  await idleBandwidth();
   const kept = await setDeadline(threads[0].tid, TENTH);
   const free = freeBandwidth();
   const requests = threads.map(({ tid }) => ({ pid: tid, runtime: '7ms', period: '10ms' }));
@@ -132,6 +134,7 @@ test('several threads are reserved all or nothing', async () => {
 
 test('the kernel admits exactly what our arithmetic does', async () => {
   const threads = await Promise.all(Array.from({ length: host.cpus }, () => worker()));
+  await idleBandwidth();
   const { cpus, machine, free } = await inspectHost();
   expect(free * 2 ** 20).toBe(freeBandwidth());
   const whole = Array(Math.floor(free)).fill({ runtime: 100 * MS, period: 100 * MS });

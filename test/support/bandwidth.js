@@ -6,8 +6,15 @@ export function freeBandwidth() {
   return process.platform === 'linux' ? Number(run([compile('test/support/free-bandwidth.c')]).stdout) : 0;
 }
 
-/** The free bandwidth once it is back at `wanted`, or else after 20 s. That of an exited thread takes a while. */
+/**
+ * How long to wait before calling it a leak. A share comes back only at its zero-lag time, and a stall of the machine
+ * is charged to the thread that was running. So one of 300 ms holds the supervisor's 2% for 15 s.
+ */
+export const LONGEST_ZERO_LAG_MS = 60_000;
+
+/** The free bandwidth once it is back at `wanted`, or else after that wait. */
 export async function settledBandwidth(wanted) {
-  for (const end = Date.now() + 20_000; freeBandwidth() !== wanted && Date.now() < end; ) await delay(50);
+  for (const end = Date.now() + LONGEST_ZERO_LAG_MS; freeBandwidth() !== wanted && Date.now() < end; )
+    await delay(50);
   return freeBandwidth();
 }

@@ -5,6 +5,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
+import { LONGEST_ZERO_LAG_MS } from '../../support/bandwidth.js';
 import { start } from '../../support/processes.js';
 
 // These tests change the machine's settings, so they refuse to run anywhere else.
@@ -45,8 +46,8 @@ export function totals() {
 }
 
 export async function eventually(read, expected) {
-  for (let tries = 0; tries < 100 && JSON.stringify(read()) !== JSON.stringify(expected); tries++)
-    await delay(100);
+  const end = Date.now() + LONGEST_ZERO_LAG_MS;
+  while (JSON.stringify(read()) !== JSON.stringify(expected) && Date.now() < end) await delay(100);
   assert.deepEqual(read(), expected);
 }
 
