@@ -1,4 +1,4 @@
-// A ticker's onStall. A tick that is on time costs it one comparison: the evidence comes from the thread's monitor.
+// A ticker's onStall. A tick that is on time costs it a few comparisons: the evidence comes from the thread's monitor.
 import { MS } from '../core/duration.js';
 import type { StallStats } from '../core/stall.js';
 import { DEFAULT_THRESHOLD, StallWatcher, type WatchOptions } from './watch.js';
