@@ -139,6 +139,7 @@ export class EventLoopDriver extends BackgroundLoop {
 
   private awaitJob(result: PromiseLike<unknown>): void {
     this.phase = 'in-promise';
+    if (this.stalls) this.stalls.settledAt = Number.POSITIVE_INFINITY;
     const finish = (): void => this.finishJob();
     Promise.resolve(result).then(finish, (error) => {
       this.report(error);
@@ -184,14 +185,11 @@ export class EventLoopDriver extends BackgroundLoop {
 
   private end(): void {
     if (this.phase === 'ended') return;
-    const { loop, stalls } = this;
-    const awaiting = this.phase === 'in-promise';
     this.phase = 'ended';
     clearTimeout(this.grace);
     this.timer.close();
-    loop.end();
-    if (stalls && awaiting) stalls.settledAt = loop.wokeAt;
-    stalls?.check(loop);
+    this.loop.end();
+    this.stalls?.check(this.loop);
     this.onEnded();
   }
 

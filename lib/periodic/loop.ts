@@ -170,12 +170,10 @@ export class Loop {
 
   /** Settles the statistics. Jobs that would have come after a stop or an error, or during a pause, were never owed. */
   end(): void {
-    if (!Number.isNaN(this.origin)) {
-      this.publish();
-      // No job will start after a stall that lasts until now, so it has not been counted yet.
-      this.wakeAt = this.paused ? this.duration : this.releases.at(this.next + this.skipNext);
-      this.noteStall();
-    }
+    if (!Number.isNaN(this.origin)) this.publish();
+    // No job will start after a stall that lasts until now, so it has not been counted yet.
+    this.wakeAt = this.paused ? this.duration : this.releases.at(this.next + this.skipNext);
+    this.noteStall();
     if (this.over && !this.stopped && !this.paused)
       this.state.tally.close(this.releases, this.next, this.deadline, this.duration);
     this.state.stats[ENDED] = 1;

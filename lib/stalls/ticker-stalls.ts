@@ -7,7 +7,7 @@ import { DEFAULT_THRESHOLD, StallWatcher, type WatchOptions } from './watch.js';
 const LEAST_THRESHOLD = 10 * MS;
 
 export class TickerStalls {
-  /** When the latest job that returned a promise was finished. */
+  /** When the latest job that returned a promise was finished, and Infinity until it is. */
   settledAt = Number.NEGATIVE_INFINITY;
   private readonly watcher: StallWatcher;
   private reportedUntil = Number.NEGATIVE_INFINITY;

@@ -240,6 +240,17 @@ test.each([
   expect(Math.min(longestStall, stalls.longestStall)).toBeGreaterThan(800 * MS);
 });
 
+test('a ticker that is aborted while its job awaits says so', async () => {
+  const [controller, messages] = [new AbortController(), []];
+  const onStall = ({ message }) => messages.push(message);
+  const ticker = await startTicker({ period: '10ms', signal: controller.signal, onStall }, () => {
+    setTimeout(() => controller.abort(), 1000);
+    return new Promise(() => {});
+  });
+  await ticker.done;
+  expect(messages.at(-1)).toMatch(/awaiting the ticker's previous job/);
+});
+
 test("a ticker's slow listener is not told of the lateness that it makes", async () => {
   const stalls = [];
   const onStall = ({ duration }) => stalls.push(duration) === 1 && block(1200);
