@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { inspectHost, setDeadline } from 'sched-deadline';
 import { runAsync } from '../../../dist/control-flow/steps.js';
 import { createPartition } from '../../../dist/host/partitions/manage.js';
-import { eventually, FREE_PER_CPU, TENTH, TENTH_UNITS, totals, UNIT } from './support.js';
+import { assertNoLeak, FREE_PER_CPU, TENTH, TENTH_UNITS, totals, UNIT } from './support.js';
 
 test('an isolated CPU is outside the root domain, and adds no bandwidth to it', async () => {
   const { rootDomains, cpus, free } = await inspectHost();
@@ -16,7 +16,7 @@ test('an isolated CPU is outside the root domain, and adds no bandwidth to it', 
     [TENTH_UNITS, TENTH_UNITS, TENTH_UNITS, 0],
   );
   await reservation.release();
-  await eventually(totals, before);
+  await assertNoLeak(before);
 });
 
 test('a partition cannot have it, nor every other CPU', async () => {

@@ -12,8 +12,8 @@ import {
   startTicker,
 } from 'sched-deadline';
 import {
+  assertNoLeak,
   child,
-  eventually,
   FREE_PER_CPU,
   HAS_FAIR_SERVER,
   shell,
@@ -42,7 +42,7 @@ test('reserving and releasing move total_bw by exactly the bandwidth', async (co
     const reservation = await setDeadline(tid, TENTH);
     assert.deepEqual(totals(), plus(before, TENTH_UNITS));
     await reservation.release();
-    await eventually(totals, before);
+    await assertNoLeak(before);
   }
   await spinner.end();
   await worker.terminate();
@@ -51,7 +51,7 @@ test('reserving and releasing move total_bw by exactly the bandwidth', async (co
     ({ index, stop }) => index > 3 && stop(),
   );
   assert.equal((await ticker.done).policy, 'SCHED_DEADLINE');
-  await eventually(totals, before);
+  await assertNoLeak(before);
 });
 
 test('doctor measures what the kernel has free, and an ordinary user estimates the same', () => {
@@ -77,7 +77,7 @@ test('a measurement is traced', async () => {
   });
   assert.deepEqual([tasks[0].policy, warnings], ['SCHED_DEADLINE', []]);
   for (const records of ['jobs', 'slices']) assert.ok(tasks[0][records].length > 0, records);
-  await eventually(totals, before);
+  await assertNoLeak(before);
 });
 
 /** The kernel admits all that `analyze` does on this host, and not a nanosecond more. Returns the refusal. */

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { blocksOf } from '../../support/manual.js';
-import { cgroupTree, eventually, shell, succeed, totals } from './support.js';
+import { assertNoLeak, cgroupTree, shell, succeed, totals } from './support.js';
 
 test('a set that misses goes from check to its partitions, and back to nothing', async () => {
   const [tree, before] = [cgroupTree(), totals()];
@@ -22,5 +22,5 @@ test('a set that misses goes from check to its partitions, and back to nothing',
   assert.match(run, /Cpus_allowed_list:\s+3\n/);
   assert.match(remove, /has CPU 3 again/);
   assert.equal(cgroupTree(), tree);
-  await eventually(totals, before);
+  await assertNoLeak(before);
 });

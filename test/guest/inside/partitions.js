@@ -6,7 +6,7 @@ import { clearDeadline, getDeadline, measure, setDeadline, setDeadlines } from '
 import { reserveIn } from '../../../dist/cli/in-partition.js';
 import { runAsync } from '../../../dist/control-flow/steps.js';
 import { createPartition, removePartition } from '../../../dist/host/partitions/manage.js';
-import { cgroupTree, child, eventually, shell, succeed, TENTH, TENTH_UNITS, totals } from './support.js';
+import { assertNoLeak, cgroupTree, child, shell, succeed, TENTH, TENTH_UNITS, totals } from './support.js';
 
 const create = (name, cpus) => runAsync(createPartition(name, cpus));
 const remove = (name) => runAsync(removePartition(name));
@@ -26,7 +26,7 @@ describe('partitions', () => {
     sizes.map((size, cpu) => (before[0] / 4) * size + units[cpu]);
   afterEach(async () => {
     assert.equal(cgroupTree(), tree);
-    await eventually(totals, before);
+    await assertNoLeak(before);
   });
 
   test('a sleeper is moved in and reserved there, and holds up the removal', async (context) => {

@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { blocksOf } from '../../support/manual.js';
-import { cgroupTree, eventually, shell, succeed, totals } from './support.js';
+import { assertNoLeak, cgroupTree, shell, succeed, totals } from './support.js';
 
 // A copy that every user can read, wherever the project lies on the host.
 succeed(`mkdir -p /tmp/app/node_modules; cd /project; cp -r dist prebuilds package.json /tmp/app
@@ -110,5 +110,5 @@ test('a partition outlasts what systemd does to the cgroup tree', async () => {
   assert.match(inside, /:\s+3\n/);
   succeed('sched-deadline partition remove rt');
   assert.deepEqual([cgroupTree(), succeed('cat /proc/self/cgroup')], [tree, home]);
-  await eventually(totals, before);
+  await assertNoLeak(before);
 });

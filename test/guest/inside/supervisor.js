@@ -6,7 +6,7 @@ import { reserveEventLoop } from 'sched-deadline';
 import { raised } from '../../support/own-threads.js';
 import { evaluate } from '../../support/processes.js';
 import { makeTrips } from '../../support/trips.js';
-import { eventually, succeed, totals } from './support.js';
+import { assertNoLeak, eventually, succeed, totals } from './support.js';
 
 /** Under a limit of 0.2. */
 const MOST_SHARE = 0.26;
@@ -26,7 +26,7 @@ describe('the supervisor', () => {
     await eventually(() => raised().realTime, 8);
     await reservation.release();
     await eventually(raised, { realTime: 0, nice: 0, reserved: 0 });
-    await eventually(totals, before);
+    await assertNoLeak(before);
   });
 
   test('trips leak nothing, in a process that is then killed', async () => {
@@ -35,7 +35,7 @@ describe('the supervisor', () => {
     console.log(`It made ${trips} trips.`);
     assert.equal(hung, false);
     await delay(1000);
-    await eventually(totals, before);
+    await assertNoLeak(before);
   });
 
   test("a saturated loop and pool stay within the cpu.max of their cgroup's parent, which doctor shows", async (context) => {
@@ -71,6 +71,6 @@ describe('the supervisor', () => {
     );
     assert.equal(cpuLimit, 0.2);
     assert.ok(shares.at(-1) > 0.1 && shares.at(-1) < MOST_SHARE, String(shares));
-    await eventually(totals, before);
+    await assertNoLeak(before);
   });
 });

@@ -45,11 +45,13 @@ export function totals() {
   );
 }
 
-export async function eventually(read, expected) {
-  const end = Date.now() + LONGEST_ZERO_LAG_MS;
+export async function eventually(read, expected, longestWait = 10_000) {
+  const end = Date.now() + longestWait;
   while (JSON.stringify(read()) !== JSON.stringify(expected) && Date.now() < end) await delay(100);
   assert.deepEqual(read(), expected);
 }
+
+export const assertNoLeak = (totalsBefore) => eventually(totals, totalsBefore, LONGEST_ZERO_LAG_MS);
 
 /** A child that lasts for the test. It has started, and does `code` until it is killed. */
 export async function child(context, code = 'read line', prefix = []) {
