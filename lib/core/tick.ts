@@ -4,7 +4,7 @@ import type { Params } from './params.js';
 /** The time between scheduler ticks at HZ=250, which many distributions have. */
 export const USUAL_TICK = 4 * MS;
 
-/** Before Linux 7.1 the kernel notices a spent budget only at its next tick. */
+/** Most kernels notice a spent budget only at their next tick. */
 export function belowTickNote({ runtime, period }: Params, tick: number): string {
   return (
     `A runtime of ${formatDuration(runtime)} is below a scheduler tick of ${formatDuration(tick)}. A thread that uses it up can run ` +

@@ -57,8 +57,15 @@ export function unreservedBandwidth(cpus: readonly number[], machine = expectedM
   return freeBandwidth(readMachine(Check.of(machine, 'machine'), cpus.length));
 }
 
-/** Whether a timer, and not the next tick, notices a spent budget. That is HRTICK_DL, which Linux 7.1 turned on. */
-export function enforcesExactly(kernel = runningKernel()): boolean {
+/** How the kernel notices a spent budget: at once by a timer, or at its next tick. */
+export type Enforcement = 'timer' | 'tick' | 'unknown';
+
+/**
+ * Only debugfs shows the scheduler feature that decides this, HRTICK_DL. Its default depends on how the kernel
+ * was built, so the version says nothing. Callers treat 'unknown' as 'tick', which is the cautious answer.
+ */
+export function budgetEnforcement(kernel = runningKernel()): Enforcement {
   const features = kernel.read(`${DEBUG}/features`);
-  return features === null ? atLeast(kernel, 7, 1) : features.split(/\s/).includes('HRTICK_DL');
+  if (features === null) return 'unknown';
+  return features.split(/\s/).includes('HRTICK_DL') ? 'timer' : 'tick';
 }

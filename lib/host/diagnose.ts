@@ -28,6 +28,13 @@ const HOLDERS_SHOWN = 8;
 
 export const TID_ADVICE = 'A worker gets its kernel id from currentTid(); worker.threadId is not one.';
 
+/** Where bandwidth can be, when it is neither free nor held by a thread that this process can see. */
+export const UNSEEN_BANDWIDTH =
+  'Bandwidth can also be held by threads in other containers, be on its way back from a reservation that has just ' +
+  'ended, or be withheld by a lowered sched_rt_runtime_us. Or it has leaked, which happens when a tool such as chrt ' +
+  'takes a sleeping thread out of the policy. To repair a leak, wait until no reservation has ended for some ' +
+  'seconds, and then make the kernel count again:\n  cat /proc/sys/kernel/sched_rt_runtime_us';
+
 export function noSuchThread(tid: number, what = 'does not exist in this PID namespace'): SchedError {
   return new SchedError(
     'ESRCH',
@@ -124,11 +131,17 @@ function noBandwidth(tid: number, params: Params): SchedError {
     );
   if (holders.length > HOLDERS_SHOWN)
     lines.push(`  and ${holders.length - HOLDERS_SHOWN} more; \`sched-deadline ps\` lists them all`);
+  const limit = unreservedBandwidth(domain) / BANDWIDTH_UNIT;
+  const asked = params.runtime / params.period;
+  // A change in place needs only the difference.
+  const ownShare = holders.find((holder) => holder.tid === tid)?.share ?? 0;
+  const shouldHaveFitted = held - ownShare + asked <= limit;
   const message = [
-    `Thread ${tid} asked for ${percent(params.runtime / params.period)} of a CPU (${describeParams(params)}), and the kernel has less than that free.`,
-    `With this kernel's defaults, deadline threads may hold ${percent(unreservedBandwidth(domain) / BANDWIDTH_UNIT)} of a CPU on ${describeCpus(domain)}. Visible threads hold ${percent(held)}${holders.length > 0 ? ':' : '.'}`,
+    `Thread ${tid} asked for ${percent(asked)} of a CPU (${describeParams(params)}), and the kernel has less than that free.`,
+    `Assuming this kernel's default settings, deadline threads may hold ${percent(limit)} of a CPU on ${describeCpus(domain)}. Visible threads hold ${percent(held)}${holders.length > 0 ? ':' : '.'}`,
     ...lines,
-    'Threads in other containers count too. Lower the runtime, lengthen the period, or release a reservation. `sched-deadline doctor` measures what is free.',
+    'Lower the runtime, lengthen the period, or release a reservation. `sched-deadline doctor` measures what is free.',
+    ...(shouldHaveFitted ? [`By those figures the request fits. ${UNSEEN_BANDWIDTH}`] : []),
   ];
   return new SchedError('EBUSY', 'bandwidth', message.join('\n'));
 }

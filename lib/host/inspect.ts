@@ -7,7 +7,7 @@ import { addon } from '../sys/addon.js';
 import { periodLimits, zeroBandwidth } from '../sys/limits.js';
 import { currentTid, deadlineAttr, packAttr, trySetAttr } from '../sys/syscalls.js';
 import { type DeadlineThread, heldBandwidth, listDeadlineThreads, threadsIn } from './deadline-threads.js';
-import { enforcesExactly, expectedMachine, unreservedBandwidth } from './defaults.js';
+import { budgetEnforcement, type Enforcement, expectedMachine, unreservedBandwidth } from './defaults.js';
 import { refusal } from './diagnose.js';
 import { domainOf, rootDomains } from './domains.js';
 import { startAsleep, withProbeThread } from './probe-thread.js';
@@ -21,7 +21,11 @@ export interface HostReport extends Host {
   free: number | null;
   /** True if the kernel was asked. Without the privilege, `free` assumes default settings and sees only `threads`. */
   measured: boolean;
-  /** Whether the kernel notices a spent budget at once, and not at its next `tick`. */
+  /** The bandwidth that is neither free nor held by `threads`, assuming default settings. It may have leaked. 0 unless `measured`. */
+  unaccounted: number;
+  /** How the kernel notices a spent budget: at once by a `'timer'`, or at its next `'tick'`. `'unknown'` if debugfs cannot be read. */
+  enforcement: Enforcement;
+  /** Whether `enforcement` is known to be by a timer. */
   exactBudgets: boolean;
   /** The shortest and the longest period that the kernel accepts, in nanoseconds. */
   periodLimits: PeriodLimits;
@@ -100,6 +104,7 @@ export function probeHost(): HostReport {
   const threads = listDeadlineThreads();
   const limits = periodLimits();
   const cpuLimit = addon().cpuLimit();
+  const enforcement = budgetEnforcement();
 
   const domain = domainOf(currentTid());
   const machine: Machine = { minPeriod: limits.min, maxPeriod: limits.max, ...expectedMachine(domain) };
@@ -117,7 +122,9 @@ export function probeHost(): HostReport {
     refusal: error && { code: error.code, reason: error.reason, message: error.message },
     free: Number.isFinite(free) ? free / BANDWIDTH_UNIT : null,
     measured: error === null,
-    exactBudgets: enforcesExactly(),
+    unaccounted: error ? 0 : Math.max(machine.reserved - visible / BANDWIDTH_UNIT, 0),
+    enforcement,
+    exactBudgets: enforcement === 'timer',
     periodLimits: limits,
     cpuLimit: Number.isFinite(cpuLimit) ? cpuLimit : null,
     rootDomains: rootDomains(),

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { need, needTool } from '../support/needs.js';
-import { root } from '../support/processes.js';
+import { compile, root } from '../support/processes.js';
 
 const TOOLS = [
   'qemu-system-x86_64',
@@ -24,13 +24,21 @@ const GUESTS = [
   ['6.12-rt', 'partitions supervisor kernel'],
   ['6.12', 'supervisor stalls'],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),
+  ...['6.1', '6.12', '6.12-rt'].map((kernel) => [
+    kernel,
+    'enforcement',
+    { GUEST_CPUS: '1', GUEST_ICOUNT: '1' },
+  ]),
 ];
 
-test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context) => {
+// A guest cannot write to the project, so the programs that its tests use are compiled here.
+const PROGRAMS = ['busy', 'deny', 'free-bandwidth', 'overrun-budget', 'with-pid'];
+
+/** Runs the command in a guest, where it must succeed. Returns what it printed. */
+async function boot(context, kernel, command, env) {
   need(context, process.arch === 'x64', 'It needs an x86-64 host, whose /usr the guest shares.');
   for (const tool of TOOLS) needTool(context, tool);
-  const imports = files.split(' ').map((name) => `await import('./test/guest/inside/${name}.js');`);
-  const command = `node --test-reporter=spec --input-type=module -e "${imports.join(' ')}"`;
+  for (const name of PROGRAMS) compile(`test/support/${name}.c`);
   const options = { cwd: root, env: { ...process.env, ...env } };
   const {
     code = 0,
@@ -38,6 +46,12 @@ test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context
     stderr,
   } = await promisify(execFile)('test/guest/boot', [kernel, command], options).catch((error) => error);
   console.log(stdout + stderr);
-  expect(code, stdout.split('failing tests:')[1] ?? stderr).toBe(0);
-  expect(stdout).toMatch(/pass [1-9]/);
+  expect(code, stdout.split(/failing tests:|Failed Tests/)[1] ?? stderr).toBe(0);
+  return stdout;
+}
+
+test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context) => {
+  const imports = files.split(' ').map((name) => `await import('./test/guest/inside/${name}.js');`);
+  const command = `node --test-reporter=spec --input-type=module -e "${imports.join(' ')}"`;
+  expect(await boot(context, kernel, command, env)).toMatch(/pass [1-9]/);
 });

@@ -62,7 +62,8 @@ test('a run saved on another machine is compared and reported', () => {
 
 test('suggest sizes tasks that have only work, and its output passes check', () => {
   const input = 'name,work_ms,period_ms\na,8,20\nb,2,50';
-  expect(cli(['suggest'], { input })).toMatchObject({
+  expect(cli(['suggest', '--tick', 0], { input }).stderr).toBe('');
+  expect(cli(['suggest', '--tick', '4ms'], { input })).toMatchObject({
     status: 0,
     stdout: expect.stringMatching(/a +10ms +20ms +20ms.*1 CPU/s),
     stderr: expect.stringContaining('tick'),

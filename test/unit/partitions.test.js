@@ -3,7 +3,7 @@ import { analyze, planPartitions, simulate, suggest } from 'sched-deadline';
 import { formatTaskFile, parseRun, parseTaskFile } from 'sched-deadline/formats';
 import { renderTable } from 'sched-deadline/report';
 import { expect, test } from 'vitest';
-import { enforcesExactly, expectedMachine, unreservedBandwidth } from '../../dist/host/defaults.js';
+import { expectedMachine, unreservedBandwidth } from '../../dist/host/defaults.js';
 import { SEEDED } from '../support/arbitraries.js';
 import { meetsDeadlines } from '../support/demand.js';
 import { largeSet } from '../support/large-set.js';
@@ -136,17 +136,15 @@ const EXT = '/sys/kernel/sched_ext/state';
 const SERVER = '/sys/kernel/debug/sched/fair_server/cpu0';
 
 test.each([
-  ['6.1.0-59-amd64', {}, 1.9, false],
-  ['6.12.121+deb12-rt', { [EXT]: 'disabled\n' }, 1.8, false],
-  ['6.18.9', { [`${SERVER}/runtime`]: '0\n', [`${SERVER}/period`]: '1000000000\n' }, 1.85, false],
-  ['6.18.9', { '/sys/devices/system/cpu/cpu1/cpu_capacity': '512\n' }, 1.325, false],
-  ['6.18.9', { '/sys/kernel/debug/sched/features': 'NO_HRTICK HRTICK_DL\n' }, 1.8, true],
-  ['7.0.3', {}, 1.8, false],
-  ['7.1.0', { [EXT]: 'disabled\n' }, 1.7, true],
-  ['7.2.0', { [EXT]: 'disabled\n', '/sys/kernel/debug/sched/features': 'NO_HRTICK_DL' }, 1.9, false],
-  ['7.2.0', { [EXT]: 'enabled\n' }, 1.8, true],
-])('Linux %s with %j leaves %d of two CPUs', (release, files, free, exact) => {
+  ['6.1.0-59-amd64', {}, 1.9],
+  ['6.12.121+deb12-rt', { [EXT]: 'disabled\n' }, 1.8],
+  ['6.18.9', { [`${SERVER}/runtime`]: '0\n', [`${SERVER}/period`]: '1000000000\n' }, 1.85],
+  ['6.18.9', { '/sys/devices/system/cpu/cpu1/cpu_capacity': '512\n' }, 1.325],
+  ['7.0.3', {}, 1.8],
+  ['7.1.0', { [EXT]: 'disabled\n' }, 1.7],
+  ['7.2.0', { [EXT]: 'disabled\n' }, 1.9],
+  ['7.2.0', { [EXT]: 'enabled\n' }, 1.8],
+])('Linux %s with %j leaves %d of two CPUs', (release, files, free) => {
   const kernel = { release, read: (path) => files[path] ?? null };
   expect(unreservedBandwidth([0, 1], expectedMachine([0, 1], kernel)) / 2 ** 20).toBeCloseTo(free, 4);
-  expect(enforcesExactly(kernel)).toBe(exact);
 });

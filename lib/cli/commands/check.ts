@@ -22,6 +22,10 @@ import {
 } from '../runs.js';
 import { writeTasks } from '../task-output.js';
 
+const ASSUMED_MACHINE = 'Admission assumes that 90% of each CPU is free. Add --host to ask this kernel.';
+const ASSUMED_SETTINGS =
+  "Admission assumes this kernel's default settings. With the privilege to reserve, what is free is measured.";
+
 interface Flags extends InputFlags, ScheduleFlags {
   host?: boolean;
   effort?: number;
@@ -54,6 +58,7 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
   const options = { cpus: hostCpus ?? cpusOf(input), machine: host?.machine };
   const analysis = announce('Analysing', () => analyze(input.tasks, { ...options, effort: flags.effort }));
   analysis.warnings.push(...leftOut(input.columns));
+  const assumption = host?.measured ? '' : `\n${host ? ASSUMED_SETTINGS : ASSUMED_MACHINE}`;
   const unproven = analysis.verdict !== 'schedulable';
   const plan =
     unproven && options.cpus > 1 ? announce('Planning', () => planPartitions(input.tasks, options)) : null;
@@ -70,6 +75,7 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
     runs,
     text: () =>
       renderAnalysis(analysis) +
+      assumption +
       readAs(input.columns) +
       advice +
       (flags.timeline ? `\n\n${timelineOf(runs)}` : ''),

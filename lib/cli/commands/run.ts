@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { belowTickNote } from '../../core/tick.js';
-import { enforcesExactly } from '../../host/defaults.js';
+import { budgetEnforcement } from '../../host/defaults.js';
 import { checkReservation, paramsOf } from '../../reservation/index.js';
 import { addon } from '../../sys/addon.js';
 import { type ReservationFlags, reservationFlags } from '../flags.js';
@@ -16,7 +16,8 @@ export function define(command: Command): void {
     .action((words: string[], { reclaim, partition, ...params }: ReservationFlags) => {
       const { request } = checkReservation(0, params, { reclaim })[1];
       const tick = addon().tick();
-      if (request.runtime < tick && !enforcesExactly()) warn([belowTickNote(paramsOf(request), tick)]);
+      if (request.runtime < tick && budgetEnforcement() !== 'timer')
+        warn([belowTickNote(paramsOf(request), tick)]);
       return launch(words, () => reserveIn(partition, 0, params, { reclaim }));
     });
 }

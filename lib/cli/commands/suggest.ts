@@ -5,7 +5,7 @@ import { exactDuration } from '../../core/duration.js';
 import { badInput } from '../../core/errors.js';
 import { MAX_CPUS } from '../../core/task.js';
 import { percent, plural } from '../../core/text.js';
-import { enforcesExactly } from '../../host/defaults.js';
+import { budgetEnforcement } from '../../host/defaults.js';
 import { table } from '../../report/table.js';
 import { addon, optionalAddon } from '../../sys/addon.js';
 import { leftOut, readAs } from '../columns.js';
@@ -35,9 +35,9 @@ function describe({ tasks, cpus }: Suggestion, available: number): string {
   return `${table(['task', 'runtime', 'deadline', 'period', 'CPU'], rows)}\n\n${verdict}`;
 }
 
-/** 0 where budgets are enforced exactly. Off Linux, the API's default stands. */
+/** 0 where budgets are known to be enforced by a timer. Off Linux, the API's default stands. */
 function hostTick(): number | undefined {
-  return optionalAddon() && (enforcesExactly() ? 0 : addon().tick());
+  return optionalAddon() && (budgetEnforcement() === 'timer' ? 0 : addon().tick());
 }
 
 async function suggestFor(

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { setTimeout as delay } from 'node:timers/promises';
 import {
   analyze,
   DeadlineWorker,
@@ -106,6 +107,24 @@ test("admission is exact, and a refusal gives this kernel's limit", async (conte
     await checkAdmission(context, 4 * FREE_PER_CPU),
     HAS_FAIR_SERVER ? /may hold 360.0%/ : /may hold 380.0%/,
   );
+});
+
+test('after a leak, the refusal and doctor name it, and their repair works', async (context) => {
+  const before = totals();
+  const large = { runtime: '90ms', period: '100ms' };
+  const pids = await Promise.all([0, 1, 2, 3].map(async () => (await child(context)).pid));
+  for (const pid of pids.slice(2))
+    succeed(`chrt -d -T 90000000 -P 100000000 -p 0 ${pid}; chrt -o -p 0 ${pid}`);
+  const reserveThree = () => setDeadlines(pids.slice(0, 3).map((pid) => ({ pid, ...large })));
+  const { message } = await reserveThree().catch((error) => error);
+  const repair = /has leaked.*\n +(cat .*)/;
+  assert.match(message, repair);
+  assert.match(succeed('sched-deadline doctor'), /180.0% of a CPU is neither free nor held.*has leaked/);
+  await delay(3000);
+  succeed(repair.exec(message)[1]);
+  await assertNoLeak(before);
+  assert.doesNotMatch(succeed('sched-deadline doctor'), /leak/);
+  await (await reserveThree()).release();
 });
 
 if (HAS_FAIR_SERVER) {
