@@ -4,10 +4,10 @@ import { getAttr, getDeadline } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
-import { asNobody, needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
-import { CLI, cli, run, start } from '../support/processes.js';
+import { asNobody, needPrivilege, needRoot, needTool, onOneCpu, tempFolder } from '../support/needs.js';
+import { CLI, cli, compile, run, start } from '../support/processes.js';
 import { child, chrtReads } from '../support/threads.js';
-import { expectTiming } from '../support/timing.js';
+import { expectTiming, within } from '../support/timing.js';
 
 const host = await needPrivilege();
 const json = (args) => JSON.parse(cli([...args, '--json']).stdout);
@@ -64,6 +64,13 @@ test('an ordinary user cannot leak bandwidth by clearing a sleeper', async (cont
   expect(freeBandwidth()).toBe(free);
 });
 
+test('doctor never calls budgets exact when a spinner overruns its own, nor the reverse', () => {
+  const usualBurst = Number(run([compile('test/support/overrun-budget.c')]).stdout);
+  // Its runtime is 200 µs. Without debugfs the tick is assumed, which is safe for either kind of kernel.
+  const allowed = { timer: within(100, 400), tick: within(401, 1e6), unknown: within(100, 1e6) };
+  expectTiming(usualBurst).toEqual(allowed[json(['doctor']).enforcement]);
+});
+
 describe('run', () => {
   test('it says what a runtime below a tick does', () => {
     const { status, stderr } = cli(['run', '--runtime', '200us', '--period', '500us', 'true']);
@@ -116,10 +123,13 @@ describe('run', () => {
     expect(await program.ended).toEqual([null, 'SIGUSR1']);
   });
 
-  test('a command that cannot run gives 127 or 126, and a refusal runs nothing', () => {
+  test('a command that cannot run gives 127 or 126, and a refusal runs nothing', (context) => {
     expect(cli([...RUN, 'no-such-command']).status).toBe(127);
     expect(cli([...RUN, '/dev/null']).status).toBe(126);
-    expect(run(['taskset', '-c', 0, ...CLI, ...RUN, 'echo', 'ran'])).toMatchObject({ status: 1, stdout: '' });
+    expect(run([...onOneCpu(context, host), ...CLI, ...RUN, 'echo', 'ran'])).toMatchObject({
+      status: 1,
+      stdout: '',
+    });
   });
 });
 

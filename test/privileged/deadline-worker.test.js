@@ -4,12 +4,12 @@ import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { DeadlineWorker, getDeadline, SchedError } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
-import { needPrivilege, tempFolder } from '../support/needs.js';
+import { needPrivilege, onOneCpu, tempFolder } from '../support/needs.js';
 import { evaluate } from '../support/processes.js';
 import { BEHAVIOURS, MS, shareOf, TENTH } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
 
-await needPrivilege();
+const host = await needPrivilege();
 
 const HALF = { runtime: '5ms', period: '10ms' };
 const REPORT = `threads.parentPort.postMessage({
@@ -66,12 +66,12 @@ test('an error in its code, and its exit code, arrive as usual', async () => {
   expect(await once(new DeadlineWorker('process.exit(7)', { eval: true, ...HALF }), 'exit')).toEqual([7]);
 });
 
-test('when refused, its code never runs, and ready or the error event says why', () => {
+test('when refused, its code never runs, and ready or the error event says why', (context) => {
   const seen = evaluate(
     `const startWorker = () => new sd.DeadlineWorker('console.log("ran")', { eval: true, runtime: '1ms', period: '10ms' });
     const errors = [await startWorker().ready.catch((error) => error), await new Promise((resolve) => startWorker().on('error', resolve))];
     console.log(JSON.stringify(errors.map((error) => [error instanceof sd.SchedError, error.reason])));`,
-    ['taskset', '-c', '0'],
+    onOneCpu(context, host),
   );
   expect(seen).toEqual([
     [true, 'affinity'],

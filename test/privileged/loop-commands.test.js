@@ -1,15 +1,17 @@
 // What the three loops have in common, with each driven from outside.
+
 import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { getDeadline, LoopControl, setDeadlines, startPeriodic, startTicker } from 'sched-deadline';
+import { getDeadline, LoopControl, startPeriodic, startTicker } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { needPrivilege } from '../support/needs.js';
+import { occupyAllBut } from '../support/occupy.js';
 import { root, run, script } from '../support/processes.js';
-import { MS, moduleOf, worker } from '../support/threads.js';
+import { MS, moduleOf } from '../support/threads.js';
 import { expectTiming, median, within } from '../support/timing.js';
 
-const host = await needPrivilege();
+await needPrivilege();
 
 /** The source of a job whose CPU time in ms is `cost`, an expression of `index`. */
 const jobModule = (cost) =>
@@ -143,10 +145,8 @@ describe("runtime: 'auto'", () => {
     ]);
   });
 
-  test('when growing is refused it takes what is free, says so, and grows later', async () => {
-    const holders = await Promise.all(Array.from({ length: host.cpus }, () => worker()));
-    const runtime = Math.floor(((host.free - 0.2) / host.cpus) * 100 * MS);
-    const group = await setDeadlines(holders.map(({ tid }) => ({ pid: tid, runtime, period: '100ms' })));
+  test('when growing is refused it takes what is free, says so, and grows later', async (context) => {
+    const group = await occupyAllBut(context, 0.2);
     const loop = await LOOPS.startPeriodic({ runtime: 'auto', period: '10ms', reclaim: false }, 3);
     onTestFinished(() => loop.stop());
     await expect.poll(() => loop.stats().completed, { timeout: 5000 }).toBeGreaterThan(25);

@@ -1,4 +1,5 @@
 // Several holders of one thread. A fixed runtime with reclaim: false is never raised, so it can be read back exactly.
+
 import { cpSync, symlinkSync } from 'node:fs';
 import fc from 'fast-check';
 import {
@@ -7,16 +8,16 @@ import {
   reserveEventLoop,
   runPeriodic,
   setDeadline,
-  setDeadlines,
   startTicker,
 } from 'sched-deadline';
 import { afterEach, describe, expect, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needRoot, tempFolder } from '../support/needs.js';
+import { occupyAllBut } from '../support/occupy.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 import { evaluate, root, run, script } from '../support/processes.js';
-import { MS, worker } from '../support/threads.js';
+import { MS } from '../support/threads.js';
 
 const host = await needPrivilege();
 afterEach(() => host.canReserve && clearDeadline(0));
@@ -222,10 +223,8 @@ describe('when the kernel refuses', () => {
     expect(seen).toEqual([refused, null, refused, null, 'SCHED_DEADLINE', null]);
   });
 
-  test("a ticker whose short deadline does not fit settles for its period's share, with a warning", async () => {
-    const holders = await Promise.all(Array.from({ length: host.cpus }, () => worker()));
-    const runtime = Math.floor(((host.free - 0.2) / host.cpus) * 100 * MS);
-    const group = await setDeadlines(holders.map(({ tid }) => ({ pid: tid, runtime, period: '100ms' })));
+  test("a ticker whose short deadline does not fit settles for its period's share, with a warning", async (context) => {
+    const group = await occupyAllBut(context, 0.2);
     const { stdout, stderr } = run(
       script(`const ticker = await sd.startTicker({ runtime: '2ms', deadline: '4ms', period: '20ms', duration: '100ms' }, () => {});
         console.log(JSON.stringify([(await sd.getDeadline(0)).period, await ticker.done]));`),

@@ -1,8 +1,9 @@
-import { getDeadline, SchedError, setDeadline, setDeadlines } from 'sched-deadline';
+import { getDeadline, SchedError, setDeadline } from 'sched-deadline';
 import { expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
-import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
+import { asNobody, needPrivilege, needRoot, onOneCpu } from '../support/needs.js';
+import { occupyAllBut } from '../support/occupy.js';
 import { CLI, denying, evaluate, run, start } from '../support/processes.js';
 import { TENTH, worker } from '../support/threads.js';
 
@@ -23,7 +24,7 @@ test('an ordinary user is told of the capability, and the fix works', (context) 
   expect(evaluate(ATTEMPT, fix.split(' '))).toEqual({ code: 'OK' });
 });
 
-test('under taskset the affinity is named, and the fix works', () => {
+test('under taskset the affinity is named, and the fix works', (context) => {
   const seen = evaluate(
     `import { execSync } from 'node:child_process';
     const reserve = () => sd.setDeadline(0, { runtime: '5ms', period: '10ms' });
@@ -31,7 +32,7 @@ test('under taskset the affinity is named, and the fix works', () => {
     const doctor = (await sd.inspectHost()).refusal.reason;
     execSync(/taskset -acp.*/.exec(error.message)[0]);
     console.log(JSON.stringify({ code: error.code, reason: error.reason, doctor, after: (await reserve()).runtime }));`,
-    ['taskset', '-c', '0'],
+    onOneCpu(context, host),
   );
   expect(seen).toEqual({ code: 'EPERM', reason: 'affinity', doctor: 'affinity', after: 5e6 });
 });
@@ -49,17 +50,16 @@ test.each(['EPERM', 'ENOSYS'])('a seccomp filter that gives %s is recognised', (
   expect(evaluate(ATTEMPT, filter)).toMatchObject({ code, reason: 'seccomp', doctor: 'seccomp' });
 });
 
-test('with the bandwidth used up, it says what was asked and who holds the rest', async () => {
-  const [last, ...holders] = await Promise.all(Array.from({ length: host.cpus + 1 }, () => worker()));
-  const group = await setDeadlines(
-    holders.map(({ tid }) => ({ pid: tid, runtime: '88ms', period: '100ms' })),
-  );
-  const error = await setDeadline(last.tid, { runtime: '9.9ms', period: '10ms' }).catch((refusal) => refusal);
-  await group.release();
+test('with the bandwidth used up, it says what was asked and who holds the rest', async (context) => {
+  const group = await occupyAllBut(context, 0.2);
+  const { tid } = await worker();
+  const error = await setDeadline(tid, { runtime: '9.9ms', period: '10ms' }).catch((refusal) => refusal);
+  const held = (group.reservations[0].runtime / 1e6).toFixed(1);
   expect(error).toBeInstanceOf(SchedError);
   expect(error).toMatchObject({ code: 'EBUSY', reason: 'bandwidth' });
   expect(error.message).toContain('asked for 99.0% of a CPU');
-  expect(error.message).toMatch(new RegExp(`88.0% +thread \\d+ of process ${process.pid}`));
+  expect(error.message).toMatch(new RegExp(`${held}% +thread \\d+ of process ${process.pid}`));
+  expect(error.message).not.toContain('leak');
 });
 
 test('a dead thread and a zombie are refused, and nothing leaks', async () => {

@@ -5,6 +5,7 @@ import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
+import { occupyAllBut } from '../support/occupy.js';
 import { compile, evaluate, run, script, start } from '../support/processes.js';
 import { child, cpuTimeOf, MS, shareOf, TENTH, worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
@@ -154,19 +155,15 @@ test('calls that are not awaited take effect in order', async () => {
   await clearDeadline(tid);
 });
 
-test('bandwidth that is on its way back is waited for, not refused', async () => {
-  const sleepers = await Promise.all(Array.from({ length: host.cpus }, () => worker()));
-  const share = (part) => ({ runtime: Math.floor(part * 1e9), period: '1s' });
-  const others = await Promise.all(
-    sleepers.slice(1).map(({ tid }) => setDeadline(tid, share((host.free - 0.85) / (host.cpus - 1)))),
-  );
-  const { tid } = await worker('spinning');
-  const old = await setDeadline(tid, share(0.3));
-  await expect.poll(() => getBudget(tid).budget, { timeout: 3000 }).toBeLessThanOrEqual(0);
+test('bandwidth that is on its way back is waited for, not refused', async (context) => {
+  await occupyAllBut(context, 0.5);
+  const [spinner, sleeper] = await Promise.all([worker('spinning'), worker()]);
+  const old = await setDeadline(spinner.tid, { runtime: '300ms', period: '1s' });
+  await expect.poll(() => getBudget(spinner.tid).budget, { timeout: 3000 }).toBeLessThanOrEqual(0);
   const released = old.release();
-  const next = await setDeadline(sleepers[0].tid, share(0.8));
-  expect((await getDeadline(next.tid)).runtime).toBe(800 * MS);
-  await Promise.all([released, next.release(), ...others.map((other) => other.release())]);
+  const next = await setDeadline(sleeper.tid, { runtime: '450ms', period: '1s' });
+  expect((await getDeadline(next.tid)).runtime).toBe(450 * MS);
+  await Promise.all([released, next.release()]);
 });
 
 test('a thread that someone else demoted while throttled is not hung by our reservation', async () => {
@@ -205,7 +202,7 @@ test('nothing reads the real-time sysctls, which would corrupt the bandwidth tot
   const code = `
     const host = await sd.inspectHost();
     await (await sd.setDeadline(0, { runtime: '5ms', period: '10ms' })).release();
-    const tasks = Array(host.cpus).fill({ runtime: '10ms', period: '10ms' });
+    const tasks = Array(host.cpus + 1).fill({ runtime: '10ms', period: '10ms' });
     console.log(await sd.measure(tasks, { duration: '10ms' }).catch((error) => error.code));`;
   expect(run(['strace', '-f', '-e', 'trace=open,openat', '-o', log, ...script(code)]).stdout).toBe('EBUSY\n');
   expect(run(['grep', '-c', 'sched_deadline_period_max_us', log]).status).toBe(0);

@@ -24,6 +24,7 @@ import { trySetAttr } from '../../dist/sys/syscalls.js';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';
+import { occupyAllBut } from '../support/occupy.js';
 import { evaluate, run } from '../support/processes.js';
 import { child, chrtReads, MS, shareOf, TENTH, worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
@@ -97,16 +98,14 @@ test('without reset-on-fork, forking fails but Node does not abort', () => {
   expect([stdout, status]).toEqual(['EAGAIN\n', 0]);
 });
 
-test('a reserved thread is changed in place, and a refusal leaves it as it was', async () => {
-  const [{ tid }, hog] = [await worker(), await worker()];
+test('a reserved thread is changed in place, and a refusal leaves it as it was', async (context) => {
+  const { tid } = await worker();
   const first = await setDeadline(tid, TENTH);
   await setDeadline(tid, { runtime: '3ms', period: '20ms', reclaim: true });
   const wanted = { runtime: 3 * MS, deadline: 20 * MS, period: 20 * MS, reclaim: true, resetOnFork: true };
   expect(await getDeadline(tid)).toEqual(wanted);
 
-  const hogs = [hog, ...(await Promise.all(Array.from({ length: host.cpus - 1 }, () => worker())))];
-  const each = Math.floor(((host.free - 0.2) / host.cpus) * 100 * MS);
-  const group = await setDeadlines(hogs.map((it) => ({ pid: it.tid, runtime: each, period: '100ms' })));
+  const group = await occupyAllBut(context, 0.2);
   await expect(setDeadline(tid, { runtime: '9ms', period: '10ms' })).rejects.toMatchObject({ code: 'EBUSY' });
   await expect(setDeadline(tid, { runtime: '11ms', period: '10ms' })).rejects.toMatchObject({
     code: 'EINVAL',
@@ -117,13 +116,13 @@ test('a reserved thread is changed in place, and a refusal leaves it as it was',
   expect(await getDeadline(tid)).toBeNull();
 });
 
-test('several threads are reserved all or nothing', async () => {
-  const threads = await Promise.all(Array.from({ length: host.cpus + 1 }, () => worker()));
+test('several threads are reserved all or nothing', async (context) => {
+  const threads = await Promise.all([worker(), worker(), worker()]);
   await idleBandwidth();
+  await occupyAllBut(context, 0.5);
   const kept = await setDeadline(threads[0].tid, TENTH);
   const free = freeBandwidth();
-  const requests = threads.map(({ tid }) => ({ pid: tid, runtime: '7ms', period: '10ms' }));
-  for (const request of requests.slice(1)) request.runtime = '8.9ms';
+  const requests = threads.map(({ tid }) => ({ pid: tid, runtime: '2ms', period: '10ms' }));
   await expect(setDeadlines(requests)).rejects.toMatchObject({ reason: 'bandwidth' });
   expect((await getDeadline(threads[0].tid)).runtime).toBe(MS);
   for (const { tid } of threads.slice(1)) expect(await getDeadline(tid)).toBeNull();

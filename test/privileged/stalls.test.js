@@ -66,7 +66,7 @@ test('a refusal is published once, and bad input is not', async () => {
   subscribe('sched-deadline:refusal', onMessage);
   onTestFinished(() => unsubscribe('sched-deadline:refusal', onMessage));
   await expect(setDeadline(0, { runtime: '2ms', period: '1ms' })).rejects.toThrow();
-  const threads = await Promise.all(Array.from({ length: host.cpus }, () => worker()));
+  const threads = await Promise.all(Array.from({ length: host.cpus + 1 }, () => worker()));
   const error = await setDeadlines(
     threads.map(({ tid }) => ({ pid: tid, runtime: '10ms', period: '10ms' })),
   ).catch((it) => it);

@@ -36,3 +36,10 @@ export const asNobody = (more = '') => [
   ...['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'],
   ...[`--inh-caps=+dac_read_search${more}`, `--ambient-caps=+dac_read_search${more}`],
 ];
+
+/** The prefix that keeps a command to one CPU of its root domain. */
+export function onOneCpu(context, host) {
+  const domain = host.rootDomains.find((cpus) => cpus.length > 1);
+  need(context, domain, 'It needs a root domain of several CPUs.');
+  return ['taskset', '-c', domain[0]];
+}
