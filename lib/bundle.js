@@ -25,6 +25,17 @@ const LIBRARIES = ['formats/csv/parser', 'formats/yaml/parser'];
 for (const path of LIBRARIES)
   bundle([`lib/${path}.ts`], `dist/${path}.js`, { platform: 'neutral', format: 'esm' });
 
+// Node can require an ES module, but TypeScript denies that with `module: node16`. So the declarations are in a
+// CommonJS folder, which any project may use. Each entry point has one line there that loads the ES module, and one
+// line beside the ES module that gives it the declarations.
+writeFileSync('dist/commonjs/package.json', '{ "type": "commonjs" }\n');
+for (const entry of ['index', 'register', 'formats/index', 'report/index']) {
+  const esm = `dist/${entry}`;
+  const commonjs = `dist/commonjs/${entry}`;
+  writeFileSync(`${commonjs}.js`, `module.exports = require('${relative(dirname(commonjs), esm)}.js');\n`);
+  writeFileSync(`${esm}.d.ts`, `export * from './${relative(dirname(esm), commonjs)}.js';\n`);
+}
+
 /** To import one of Node's modules is to read all its properties, and those of fs load the streams. */
 function withoutNodeImports(code) {
   const body = code.replace(

@@ -2,6 +2,8 @@
 // lib/sys/addon.ts describes each export.
 #include "addon.h"
 
+#include <dlfcn.h>
+
 #include <atomic>
 #include <new>
 
@@ -37,7 +39,19 @@ static void ExportThisCopy(napi_env env, napi_value object) {
 using Exporter = void (*)(napi_env, napi_value);
 __attribute__((visibility("default"))) inline std::atomic<Exporter> sched_deadline_first_copy_1;
 
+// Other libcs share the variable only if the library that has it is in the global scope, and Node
+// loads addons outside that. The binary exports little else: see exports.map.
+static void ShareWithLaterCopies() {
+#ifndef __GLIBC__
+  Dl_info library;
+  if (dladdr(reinterpret_cast<void*>(ExportThisCopy), &library)) {
+    dlopen(library.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_GLOBAL);
+  }
+#endif
+}
+
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  ShareWithLaterCopies();
   Exporter none = nullptr;
   sched_deadline_first_copy_1.compare_exchange_strong(none, ExportThisCopy);
   sched_deadline_first_copy_1.load()(env, exports);

@@ -1,5 +1,5 @@
 // The install script. A shipped binary needs none, so this matters only where there is no binary
-// that fits, as on musl. It never fails: analysis and the model work without the addon.
+// that fits, as on other processors. It never fails: analysis and the model work without the addon.
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 

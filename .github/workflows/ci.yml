@@ -23,11 +23,30 @@ jobs:
           fetch-depth: 0
           persist-credentials: false
       - run: git config --global --add safe.directory '*'
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: .ci/run
-      - name: Pack, with the binaries for x64 and arm64
-        run: npm run prepublishOnly && npm pack
+      - name: Pack, with all four binaries
+        run: |
+          export PATH="$HOME/.cache/sched-deadline/bin:$PATH"
+          npm run prepublishOnly && npm pack
       - uses: actions/upload-artifact@v4
         with:
           name: sched-deadline
           path: sched-deadline-*.tgz
           if-no-files-found: error
+
+  # The packed binary for musl, under Node itself. The image has no compiler.
+  alpine:
+    needs: test
+    runs-on: ubuntu-24.04
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/download-artifact@v4
+        with:
+          name: sched-deadline
+      - run: docker run --rm --init --cap-add SYS_NICE --volume "$PWD:/project:ro" node:22-alpine sh /project/.ci/alpine

@@ -143,6 +143,12 @@ function detectLibc(require: NodeJS.Require): string | null {
   }
 }
 
+/** node-gyp-build takes Alpine for musl, and every other system for glibc. A binary for the wrong one can crash. */
+function forLibc(file: string, libc: string): string {
+  if (libc !== 'glibc' && libc !== 'musl') return file;
+  return file.replace(/\.(glibc|musl)\.node$/, `.${libc}.node`);
+}
+
 function load(): Addon {
   if (process.platform !== 'linux') {
     const message = `SCHED_DEADLINE is a Linux policy, and this is ${process.platform}. ${STILL_WORKS}`;
@@ -155,11 +161,8 @@ function load(): Addon {
     const root = fileURLToPath(new URL('../..', import.meta.url));
     tried.push(`looking in ${root} under build/Release, build/Debug and prebuilds/linux-${process.arch}`);
     libc = process.env.LIBC || detectLibc(require) || libc;
-    const file = (require('node-gyp-build') as GypBuild).path(root);
+    const file = forLibc((require('node-gyp-build') as GypBuild).path(root), libc);
     tried.push(`loading ${file}`);
-    // node-gyp-build knows musl only on Alpine. Elsewhere it would pick a glibc binary, which can crash.
-    if (libc === 'musl' && file.endsWith('.glibc.node'))
-      throw new Error('It is for glibc, so it was not loaded.');
     const loaded = require(file) as Addon;
     if (typeof loaded.shrinkAndDemote !== 'function') throw new Error("It is another package's addon.");
     return loaded;
@@ -168,7 +171,7 @@ function load(): Addon {
       `The native addon of sched-deadline did not load on linux-${process.arch} with ${libc}.`,
       ...tried.map((step) => `Tried ${step}`),
       `Failure: ${(cause as Error).message.split('\n')[0]}`,
-      'Binaries ship for x64 and arm64 with glibc 2.28 or later. To build one, install python3, make and g++',
+      'Binaries ship for x64 and arm64 with musl, or glibc 2.28 or later. To build one, install python3, make and g++',
       '(on Alpine: apk add python3 make g++ linux-headers), then run `npx node-gyp rebuild` in node_modules/sched-deadline.',
       'With a bundler, mark sched-deadline as external so that it stays in node_modules.',
       STILL_WORKS,

@@ -30,6 +30,18 @@ const RESERVE = `sd.setDeadline(0, { runtime: '8ms', deadline: '9ms', period: '1
 });`;
 const reserved = (arch = process.arch) => `${arch} 8000000 9000000 10000000\n`;
 
+const TSC = [
+  ...['node', join(root, 'node_modules/typescript/bin/tsc'), '--strict', '--target', 'es2022'],
+  ...[
+    '--typeRoots',
+    join(root, 'node_modules/@types'),
+    '--types',
+    'node',
+    '--lib',
+    'es2023,esnext.disposable',
+  ],
+];
+
 const NO_COMPILER = { ...USER, PATH: scratch.file('bin') };
 
 function succeed(command, cwd = APP, env = NO_COMPILER) {
@@ -65,28 +77,7 @@ function useEveryWay(cwd) {
     // @ts-expect-error runtime is required
     export const wrong: sd.Task = { period: '1ms' };`,
   );
-  const types = [
-    '--typeRoots',
-    join(root, 'node_modules/@types'),
-    '--types',
-    'node',
-    '--lib',
-    'es2023,esnext.disposable',
-  ];
-  succeed(
-    [
-      'node',
-      join(root, 'node_modules/typescript/bin/tsc'),
-      '--strict',
-      '--module',
-      'nodenext',
-      '--target',
-      'es2022',
-      ...types,
-      'typed.mts',
-    ],
-    cwd,
-  );
+  succeed([...TSC, '--module', 'nodenext', 'typed.mts'], cwd);
   expect(succeed(['node', 'typed.mjs'], cwd)).toBe('8000000\nnull true\n');
   expect(JSON.parse(succeed(['node_modules/.bin/sched-deadline', 'doctor', '--json'], cwd)).canReserve).toBe(
     true,
@@ -113,34 +104,70 @@ test.each([['--ignore-scripts'], ['--foreground-scripts']])(
   },
 );
 
-test('installed, it is under 5 MB with its dependencies', () => {
+test('installed, it is under 6 MB with its dependencies', () => {
   expect(
     Number.parseInt(succeed(['du', '--summarize', '--bytes', 'node_modules'], APP, USER), 10),
-  ).toBeLessThan(5e6);
+  ).toBeLessThan(6e6);
 });
 
 test('publint and attw find nothing wrong with the tarball', () => {
   const tarball = inject('tarball');
   succeed(['node_modules/.bin/publint', 'run', tarball, '--strict'], root, USER);
-  // The package is an ES module, which every Node that it supports can require.
-  succeed(['node_modules/.bin/attw', tarball, '--profile', 'esm-only', '--no-definitely-typed'], root, USER);
+  succeed(
+    [
+      'node_modules/.bin/attw',
+      tarball,
+      '--exclude-entrypoints',
+      'task-file.schema.json',
+      '--no-definitely-typed',
+    ],
+    root,
+    USER,
+  );
 });
 
-test('without the cross compiler, packing leaves that binary out and says so, and publishing fails', () => {
+test('without the cross compilers, packing leaves those binaries out and says so, and publishing fails', () => {
   const copy = scratch.file('no-cross');
-  for (const name of ['binding.gyp', 'native', 'package.json', 'prebuilds/linux-x64'])
+  const own = 'prebuilds/linux-x64/sched-deadline.glibc.node';
+  for (const name of ['binding.gyp', 'native', 'package.json', own])
     cpSync(join(root, name), join(copy, name), { recursive: true, preserveTimestamps: true });
   symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'));
   const script = (name) => run(['npm', 'run', name], { cwd: copy, env: NO_COMPILER });
-  expect(script('prepack')).toMatchObject({
-    status: 0,
-    stderr: expect.stringContaining('no binary for arm64'),
-  });
-  expect(script('prepublishOnly')).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining('aarch64-linux-gnu-g++'),
-  });
-  expect(readdirSync(join(copy, 'prebuilds'))).toEqual(['linux-x64']);
+  const missing = /arm64 with glibc.*aarch64-linux-gnu-g\+\+.*x64 with musl.*zig.*arm64 with musl.*zig/s;
+  expect(script('prepack')).toMatchObject({ status: 0, stderr: expect.stringMatching(missing) });
+  expect(script('prepublishOnly')).toMatchObject({ status: 1, stderr: expect.stringMatching(missing) });
+  expect(readdirSync(join(copy, 'prebuilds'), { recursive: true })).toEqual([
+    'linux-x64',
+    'linux-x64/sched-deadline.glibc.node',
+  ]);
+});
+
+test.each([
+  ['node16', 'node16'],
+  ['commonjs', 'node10'],
+])('a CommonJS project compiles and runs with module %s and moduleResolution %s', (module, resolution) => {
+  writeFileSync(
+    join(APP, 'common.ts'),
+    `import { analyze, type Task } from 'sched-deadline';
+    import { parseTaskFile } from 'sched-deadline/formats';
+    import { renderHtml } from 'sched-deadline/report';
+    import type {} from 'sched-deadline/register';
+    const tasks: Task[] = parseTaskFile('runtime,period\\n1ms,2ms').tasks;
+    console.log(analyze(tasks, { cpus: 1 }).verdict, typeof renderHtml);
+    // @ts-expect-error runtime is required
+    export const wrong: Task = { period: '1ms' };`,
+  );
+  succeed([
+    ...TSC,
+    '--module',
+    module,
+    '--moduleResolution',
+    resolution,
+    '--ignoreDeprecations',
+    '6.0',
+    'common.ts',
+  ]);
+  expect(succeed(['node', 'common.js'])).toBe('schedulable function\n');
 });
 
 test('it installs from a git URL', () => {
@@ -179,9 +206,24 @@ test('the arm64 binary sets and reads back a reservation', (context) => {
   );
 });
 
+const binaryOf = (arch, libc) =>
+  join(INSTALLED, `prebuilds/linux-${arch}/sched-deadline.${arch === 'arm64' ? 'armv8.' : ''}${libc}.node`);
+
+test.for(['x64', 'arm64'])('the %s binary for musl needs only libc, and exports no C++', (arch, context) => {
+  needTool(context, 'zig');
+  const elf = succeed(
+    ['readelf', '--wide', '--file-header', '--dynamic', '--dyn-syms', binaryOf(arch, 'musl')],
+    APP,
+    USER,
+  );
+  expect(elf).toMatch(arch === 'x64' ? /Machine:.*X86-64/ : /Machine:.*AArch64/);
+  expect(elf.match(/(?<=Shared library: \[).*(?=\])/g)).toEqual(['libc.so']);
+  expect(elf).toContain('NODELETE');
+  expect(elf).not.toMatch(/ _Z/);
+});
+
 test.each(['x64', 'arm64'])('the %s binary asks for no newer libraries than Node 20 does', (arch) => {
-  const folder = join(INSTALLED, `prebuilds/linux-${arch}`);
-  const needs = succeed(['readelf', '--version-info', ...readdirSync(folder)], folder, USER);
+  const needs = succeed(['readelf', '--version-info', binaryOf(arch, 'glibc')], APP, USER);
   const newest = { GLIBC: '2.28', GLIBCXX: '3.4.25', CXXABI: '1.3.11', GCC: '7.0.0' };
   const versions = [...needs.matchAll(/Name: ([A-Z]+)_(\S+)/g)];
   expect(versions.length).toBeGreaterThan(3);
@@ -225,10 +267,11 @@ describe('where no binary fits', () => {
     );
   });
 
-  test('on musl the glibc binary is not loaded, and the install script builds one or says how', () => {
+  test('a binary for another libc is not loaded, and the install script builds one or says how', () => {
+    rmSync(binaryOf('x64', 'musl'), { force: true });
     // As detect-libc answers on a musl system that node-gyp-build takes for glibc.
     const detected = `require(require.resolve('detect-libc', { paths: [${JSON.stringify(INSTALLED)}] })).familySync = () => 'musl';`;
-    expect(inNode(detected + failureOf)).toMatch(/with musl.*for glibc, so it was not loaded.*apk add/s);
+    expect(inNode(detected + failureOf)).toMatch(/with musl.*Cannot find module.*musl.node.*apk add/s);
 
     const rebuild = ['npm', 'rebuild', '--foreground-scripts', 'sched-deadline'];
     expect(run(rebuild, { cwd: APP, env: { ...NO_COMPILER, LIBC: 'musl' } })).toMatchObject({
