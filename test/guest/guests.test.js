@@ -55,3 +55,18 @@ test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context
   const command = `node --test-reporter=spec --input-type=module -e "${imports.join(' ')}"`;
   expect(await boot(context, kernel, command, env)).toMatch(/pass [1-9]/);
 });
+
+/**
+ * The privileged tests in which the number of CPUs matters most. All of them take 25 minutes there:
+ * GUEST_TESTS=.test runs those.
+ */
+const ON_EIGHT_CPUS = process.env.GUEST_TESTS ?? 'deadline-worker overrun refusals reserve switches usage';
+
+test.concurrent('Linux 6.12 with 8 CPUs: the privileged tests', { timeout: 3_000_000 }, async (context) => {
+  const vitest =
+    'node node_modules/vitest/vitest.mjs run --config test/vitest.config.js --configLoader native';
+  const flags = '--no-cache --no-isolate --expect.poll.timeout 20000 --project privileged --project long';
+  const command = `set -o pipefail; CI=true ${vitest} ${flags} ${ON_EIGHT_CPUS} 2>&1 | cat`;
+  const env = { GUEST_CPUS: '8', GUEST_SECONDS: process.env.GUEST_TESTS ? '2900' : '560' };
+  expect(await boot(context, '6.12', command, env)).toMatch(/Tests +[1-9]\d* passed/);
+});

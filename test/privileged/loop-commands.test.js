@@ -50,12 +50,17 @@ const LOOPS = {
   startPeriodic: (options, cost = 0) => startPeriodic(jobModule(cost), options),
   async runPeriodic(options, cost = 0) {
     const control = new LoopControl();
+    const loaded = new Uint8Array(new SharedArrayBuffer(1));
     const done = inWorker(
-      '(sd, { options, buffer }, job) => sd.runPeriodic({ ...options, control: new sd.LoopControl(buffer) }, job)',
-      { options, buffer: control.buffer },
+      `(sd, { options, buffer, loaded }, job) => {
+        loaded[0] = 1;
+        return sd.runPeriodic({ ...options, control: new sd.LoopControl(buffer) }, job);
+      }`,
+      { options, buffer: control.buffer, loaded },
       cost,
     );
-    await delay(300);
+    await expect.poll(() => loaded[0], { timeout: 30_000 }).toBe(1);
+    await delay(200);
     return {
       done,
       ...Object.fromEntries(['pause', 'resume', 'shift'].map((name) => [name, (by) => control[name](by)])),

@@ -69,7 +69,8 @@ test('update() resolves when the shorter period holds', async () => {
   const [{ deadlineIn }, before] = [getBudget(loop.tid), loop.stats()];
   await delay(200);
   const { completed } = await loop.stop();
-  expect(deadlineIn).toBeLessThan(20 * MS);
+  // The thread gets its new deadline when it next wakes.
+  expectTiming(deadlineIn).toBeLessThan(20 * MS);
   expectTiming(completed - before.completed).toBeGreaterThan(12);
 });
 

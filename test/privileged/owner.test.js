@@ -160,12 +160,13 @@ test('two installed copies add up their shares, and have one supervisor', () => 
     () => process.getBuiltinModule('worker_threads').parentPort.postMessage(0)))`;
   const seen =
     evaluate(`import { once } from 'node:events'; import { Worker } from 'node:worker_threads'; ${HELD}
+    import { threadNames } from '${root}test/support/own-threads.js';
     const copy = await import(${JSON.stringify(file('dist/index.js'))});
     const server = await sd.reserveEventLoop({ runtime: '1ms', reclaim: false });
     const ticker = await copy.startTicker({ runtime: '1ms', period: '2ms', reclaim: false }, () => {});
     const thread = new Worker(${JSON.stringify(inWorker)}, { eval: true });
     await once(thread, 'message');
-    const seen = [sd.listDeadlineThreads().filter(({ pid, name }) => pid === process.pid && name === 'sd-supervisor').length, await held()];
+    const seen = [threadNames().filter((name) => name === 'sd-supervisor').length, await held()];
     await thread.terminate(); await server.release(); seen.push(await held());
     await ticker.stop();
     console.log(JSON.stringify([...seen, await held()]));`);

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, Policy } from 'sched-deadline';
+import { readText } from '../../dist/sys/proc.js';
 
 function attrs() {
   return readdirSync('/proc/self/task').flatMap((tid) => {
@@ -13,6 +14,8 @@ function attrs() {
     }
   });
 }
+
+export const threadNames = () => attrs().map(({ tid }) => readText(`/proc/self/task/${tid}/comm`)?.trim());
 
 export function raised() {
   const all = attrs();

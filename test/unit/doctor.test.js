@@ -36,5 +36,5 @@ test('it speaks of a leak only when bandwidth is missing', () => {
 
 test('it says when the free bandwidth is assumed', () => {
   expect(describeHost(HOST)).toContain('60.80 of 64 CPUs (measured)');
-  expect(describeHost({ ...HOST, measured: false })).toContain('60.80 of 64 CPUs (assuming default settings');
+  expect(describeHost({ ...HOST, measured: false })).toContain('assuming default settings');
 });

@@ -18,7 +18,7 @@ const ENFORCEMENT: Record<Enforcement, string> = {
 const LEAST_MISSING = 0.001;
 
 export function describeHost(host: HostReport): string {
-  const source = host.measured ? 'measured' : 'assuming default settings, and counting visible threads';
+  const source = host.measured ? 'measured' : 'estimated from visible threads, assuming default settings';
   const held = host.threads.reduce((sum, thread) => sum + thread.share, 0);
   const facts = [
     ['Can reserve', host.refusal ? `no (${host.refusal.code}, ${host.refusal.reason})` : 'yes'],
