@@ -1,5 +1,21 @@
 // The preload: `node --import sched-deadline/register app.js` reserves a program's event loop without a
 // change to its code. It has no top-level await, so that --require can load it too.
-import { preload } from './preload/preload.js';
+//
+// Every Worker inherits the flag, and loading the package would make each a quarter slower to start. So this
+// file imports nothing, and loads the package only where there is something to do.
 
-preload();
+type Preload = typeof import('./preload/preload.js');
+
+function loadAndRun(): void {
+  let loaded: Preload;
+  try {
+    loaded = process.getBuiltinModule('node:module').createRequire(import.meta.url)('./preload/preload.js');
+  } catch {
+    // Some Node releases cannot require a module that the program is importing at the same time.
+    void import('./preload/preload.js').then(({ preload }) => preload());
+    return;
+  }
+  loaded.preload();
+}
+
+if (process.getBuiltinModule('node:worker_threads').isMainThread) loadAndRun();

@@ -1,11 +1,11 @@
 // Lets SIGHUP, SIGINT and SIGTERM end the process promptly. A throttled thread can neither take a
 // signal nor exit until it is replenished, so every reserved thread is demoted first.
 #include <cstring>
-#include <system_error>
-#include <thread>
 
 #include "addon.h"
+#include "log.h"
 #include "signals.h"
+#include "threads.h"
 
 namespace {
 
@@ -28,6 +28,7 @@ void OnFatal(int signal, siginfo_t*, void*) {
   LeaveAll();
   if (const char* text = printed_on_fatal.exchange(nullptr))
     syscall(SYS_write, 2, text, strlen(text));
+  logging::Flush();
   sigaction(signal, &replaced[signal], nullptr);
   raise(signal);
 }
@@ -69,12 +70,7 @@ Napi::Value GuardFatalSignals(const Napi::CallbackInfo&) {
   InstallHandlers();
   static bool watching = false;
   std::lock_guard lock(installing);
-  try {
-    if (!watching) std::thread(Watch).detach();
-    watching = true;
-  } catch (const std::system_error&) {
-    // A thread that is reserved without reset-on-fork cannot start one. The next call tries again.
-  }
+  if (!watching) watching = StartOwnThread("sd-signals", Watch);
   return Napi::Value();
 }
 

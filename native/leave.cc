@@ -1,13 +1,14 @@
 // Makes threads of this process demote themselves, in a signal handler. Such a thread is on a run
 // queue, so the kernel takes its bandwidth back. The signal wakes a sleeper for that, and keeps it
 // awake until it is handled.
-#include <dirent.h>
-#include <fcntl.h>
-
 #include <atomic>
 
 #include "addon.h"
+#include "log.h"
 #include "signals.h"
+#include "supervisor/sampler.h"
+#include "thread-list.h"
+#include "threads.h"
 
 namespace {
 
@@ -52,44 +53,21 @@ int Ask(int tid) {
 
 Napi::Value AskToLeave(const Napi::CallbackInfo& info) { return Int(info, Ask(IntArg(info, 0))); }
 
-bool IsOnRunQueue(int tasks, const char* name) {
-  int folder = openat(tasks, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (folder < 0) return false;
-  int file = openat(folder, "stat", O_RDONLY | O_CLOEXEC);
-  close(folder);
-  if (file < 0) return false;
-  char text[1024] = {};
-  ssize_t size = read(file, text, sizeof text - 1);
-  close(file);
-  return size > 0 && sys::IsOnRunQueue(text);
-}
-
-// Calls visit(tid, on_run_queue) for each reserved thread of this process, and returns their
-// number.
+// Calls visit(tid) for each reserved thread of this process, and returns their number.
 template <typename Visit>
 int EachReserved(Visit visit) {
-  int tasks = open("/proc/self/task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (tasks < 0) return 0;
   int count = 0;
-  // Reads stop one dirent short of the end, so that the last record is a whole object.
-  alignas(dirent) char buffer[2048 + sizeof(dirent)];
-  for (long size; (size = syscall(SYS_getdents64, tasks, buffer, 2048)) > 0;) {
-    for (long at = 0; at < size;) {
-      const dirent* entry = reinterpret_cast<const dirent*>(buffer + at);
-      at += entry->d_reclen;
-      int tid = 0;
-      for (const char* c = entry->d_name; *c >= '0' && *c <= '9'; c++) tid = tid * 10 + (*c - '0');
-      if (tid == 0 || !sys::IsReserved(tid)) continue;
-      visit(tid, IsOnRunQueue(tasks, entry->d_name));
-      count++;
-    }
-  }
-  close(tasks);
+  ThreadList().ForEach([&](int tid) {
+    if (!sys::IsReserved(tid)) return;
+    visit(tid);
+    count++;
+  });
   return count;
 }
 
 Napi::Value LeaveAllNow(const Napi::CallbackInfo&) {
   LeaveAll();
+  logging::Flush();
   return Napi::Value();
 }
 
@@ -110,17 +88,16 @@ int AskToLeaveUnlessCancelled(int tid, LeaveRequest* request) {
 void LeaveAll() {
   EndAllSupervision();
   if (sys::IsReserved(0)) sys::Demote(0);
-  int left = EachReserved([](int tid, bool) { Ask(tid); });
+  int left = EachReserved(Ask);
   // Each has 200 ms to demote itself. A throttled thread cannot take the signal, and is then
   // demoted from here.
   for (int round = 0; left && round < 200; round++) {
-    timespec pause = {0, 1000000};
-    nanosleep(&pause, nullptr);
-    left = EachReserved([](int, bool) {});
+    SleepFor(1e6);
+    left = EachReserved([](int) {});
   }
   if (!left) return;
-  EachReserved([](int tid, bool on_run_queue) {
-    if (on_run_queue) sys::Demote(tid);
+  EachReserved([](int tid) {
+    if (supervisor::Sampler(tid).IsOnRunQueue()) sys::Demote(tid);
   });
 }
 

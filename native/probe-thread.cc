@@ -5,10 +5,9 @@
 #include <atomic>
 #include <cstring>
 #include <memory>
-#include <system_error>
-#include <thread>
 
 #include "addon.h"
+#include "threads.h"
 
 namespace {
 
@@ -46,11 +45,8 @@ class ProbeThread : public Napi::ObjectWrap<ProbeThread> {
     bool any_cpu = BoolArg(info, 0);
     End();
     auto state = std::make_unique<State>();
-    try {
-      std::thread(Sleep, state.get(), any_cpu).detach();
-    } catch (const std::system_error& error) {
-      return Int(info, -error.code().value());
-    }
+    if (!StartOwnThread("sd-probe", [own = state.get(), any_cpu] { Sleep(own, any_cpu); }))
+      return Int(info, -EAGAIN);
     state_ = state.release();
     return Int(info, 0);
   }

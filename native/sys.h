@@ -4,6 +4,7 @@
 // struct sched_attr that clashes with the kernel's, and musl's sched_setscheduler always fails.
 #pragma once
 
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -20,6 +21,7 @@ timespec ToTimespec(int64_t time);
 namespace sys {
 
 constexpr int kOther = 0;
+constexpr int kFifo = 1;
 constexpr int kDeadline = 6;
 constexpr int kResetOnFork = 0x40000000;  // as sched_setscheduler takes it, in the policy
 constexpr uint64_t kFlagResetOnFork = 1;
@@ -75,6 +77,12 @@ inline int SetScheduler(int tid, int policy, int priority) {
 inline int GetScheduler(int tid) { return Result(syscall(SYS_sched_getscheduler, tid)); }
 
 inline bool IsReserved(int tid) { return (GetScheduler(tid) & ~kResetOnFork) == kDeadline; }
+
+// Under a finite RLIMIT_RTTIME, one long job of a real-time thread would kill the process.
+inline bool RealTimeIsSafe() {
+  rlimit limit;
+  return getrlimit(RLIMIT_RTTIME, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY;
+}
 
 // In nanoseconds, and NaN on failure.
 inline double ReadClock(clockid_t clock) {

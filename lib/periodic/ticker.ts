@@ -55,7 +55,8 @@ export function startTicker(
 export function startTicker(options: TickerOptions, job: TickerFunction): Promise<Ticker>;
 export async function startTicker(options: TickerOptions, job: TickerFunction): Promise<Ticker> {
   const check = Check.of(options, 'options');
-  if (!check.object([...LOOP_KEYS, 'signal', 'boostThreadPool', 'onStall', 'onError'])) check.finish();
+  if (!check.object([...LOOP_KEYS, 'signal', 'boostThreadPool', 'boostOtherThreads', 'onStall', 'onError']))
+    check.finish();
   const config = readLoopConfig(check, 'ticker');
   const signal = check.at('signal').signal();
   const onStall = check.at('onStall').callback<TickerOptions['onStall']>();

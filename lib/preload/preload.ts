@@ -1,7 +1,6 @@
 // Decides whether this process is the program that the user meant, and reserves it or watches it.
 import { createRequire } from 'node:module';
 import { basename } from 'node:path';
-import { isMainThread } from 'node:worker_threads';
 import { runBlocking } from '../control-flow/steps.js';
 import { identifySelf } from '../host/target.js';
 import { Holder } from '../reservation/index.js';
@@ -17,11 +16,13 @@ const warn = (message: string): void => process.emitWarning(message, 'SchedDeadl
 const isClusterWorker = (): boolean => createRequire(import.meta.url)('node:cluster').isWorker;
 
 export function preload(): void {
-  if (!isMainThread || PACKAGE_MANAGER.test(basename(process.argv[1] ?? ''))) return;
+  if (PACKAGE_MANAGER.test(basename(process.argv[1] ?? ''))) return;
   // Workers and child processes inherit the flag. The variable holds the id of the process that was
   // preloaded first, and the reason for which it went without a reservation, if it did.
   const [parent, parentsReason] = process.env[PARENT_VARIABLE]?.split(' ') ?? [];
-  if (parent && !(Number(parent) === process.ppid && isClusterWorker())) return;
+  // After process.execve, the first process is this one.
+  if (parent && Number(parent) !== process.pid && !(Number(parent) === process.ppid && isClusterWorker()))
+    return;
 
   const [request, threshold] = [readRequest(), readWatchThreshold()];
   if (!parent) for (const message of unknownVariables()) warn(message);

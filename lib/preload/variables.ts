@@ -7,7 +7,7 @@ import { DEFAULT_THRESHOLD, LEAST_THRESHOLD } from '../stalls/watch.js';
 
 const PREFIX = 'SCHED_DEADLINE_';
 const TIMES = ['runtime', 'period', 'minRuntime', 'maxRuntime'];
-const SWITCHES = ['reclaim', 'boostThreadPool', 'boostV8Threads'];
+const SWITCHES = ['reclaim', 'boostThreadPool', 'boostV8Threads', 'boostOtherThreads'];
 /** The preload leaves this for the processes that the program starts. */
 export const PARENT_VARIABLE = `${PREFIX}PARENT`;
 

@@ -1,16 +1,24 @@
 // One thread has one reservation. This works out the one that serves all its requests.
 import { MS } from '../core/duration.js';
 import { MIN_RUNTIME, type Params, type PeriodLimits } from '../core/params.js';
-import type { Supervision } from '../supervisor/supervisor.js';
+import { otherRuntime, type Supervision } from '../sys/addon.js';
 import { Flag } from '../sys/syscalls.js';
-import { deadlineOf, MAX_SHARE, paramsOf, type ReservationRequest, type Timing } from './request.js';
+import {
+  deadlineOf,
+  MAX_SERVER_SHARE,
+  MAX_SHARE,
+  paramsOf,
+  type ReservationRequest,
+  type Timing,
+} from './request.js';
 
 /** What the kernel and the supervisor are given. `runtime` is the least that the thread is to have. */
-export interface Combined extends Supervision {
+export interface Combined extends Params, Supervision {
   flags: number;
 }
 
-type Sizes = Omit<Combined, 'boostThreadPool' | 'boostV8Threads'>;
+type Sizes = Params &
+  Pick<Combined, 'flags' | 'maxRuntime' | 'sustainedRuntime' | 'guaranteed' | 'automatic'>;
 
 /** An event loop that has spent its budget waits for the next period, whatever has woken it. */
 export const EVENT_LOOP_PERIOD = 10 * MS;
@@ -19,6 +27,8 @@ const LEAST_TICKER_SHARE = 0.01;
 /** The period is divided further, within these limits, if that saves this part of the bandwidth. */
 const [MOST_DIVISOR, SHORTEST_DIVIDED_PERIOD, WORTH_SAVING] = [8, MS, 0.02];
 const TRIM = 0.99;
+/** An automatic runtime starts at this part of the deadline, if that much is free. */
+const FIRST_SHARE = 0.25;
 
 /**
  * What to reserve for a thread that wakes only for one loop. With a deadline shorter than the period,
@@ -90,9 +100,16 @@ function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): S
   const tickerMin =
     raisable && requests.some(({ kind }) => kind === 'ticker') ? LEAST_TICKER_SHARE * period : 0;
   const runtime = within(Math.max(guaranteed + autoMin, tickerMin), MIN_RUNTIME);
-  const max = raisable ? MAX_SHARE * period : most(requests.map((it) => scaled(it.auto?.max ?? 0, it)));
-  const maxRuntime = max && within(Math.floor(max), runtime);
-  return { runtime, deadline: period, period, flags, maxRuntime, guaranteed, automatic };
+  const ceiling = (share: number, ofAuto: (auto: NonNullable<Timing['auto']>) => number): number => {
+    const max = raisable
+      ? share * period
+      : most(requests.map((it) => (it.auto ? scaled(ofAuto(it.auto), it) : 0)));
+    return max && within(Math.floor(max), runtime);
+  };
+  const hasServer = requests.some(({ kind }) => kind === 'event-loop');
+  const maxRuntime = ceiling(hasServer ? MAX_SERVER_SHARE : MAX_SHARE, (auto) => auto.max);
+  const sustainedRuntime = ceiling(MAX_SHARE, (auto) => auto.sustained ?? auto.max);
+  return { runtime, deadline: period, period, flags, maxRuntime, sustainedRuntime, guaranteed, automatic };
 }
 
 function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
@@ -101,7 +118,16 @@ function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
   const { deadline, period } = params;
   const runtime = auto ? Math.min(auto.min, deadline) : params.runtime;
   const [maxRuntime, guaranteed] = [Math.min(auto?.max ?? 0, deadline), Math.min(params.runtime, runtime)];
-  return { runtime, deadline, period, flags, maxRuntime, guaranteed, automatic: maxRuntime > 0 };
+  return {
+    runtime,
+    deadline,
+    period,
+    flags,
+    maxRuntime,
+    sustainedRuntime: maxRuntime,
+    guaranteed,
+    automatic: maxRuntime > 0,
+  };
 }
 
 /** A request keeps its own parameters only if it blocks the thread, or is alone on it and direct or a cap. */
@@ -110,8 +136,14 @@ export function combine(requests: readonly ReservationRequest[], limits: PeriodL
     const capped = !(flags & Flag.RECLAIM) && Math.floor(period) <= limits.max;
     return kind === 'blocking-loop' || (requests.length === 1 && (kind === 'direct' || capped));
   });
-  return Object.assign(own ? keepOwn(own, limits) : addUp(requests, limits), {
+  const sizes = own ? keepOwn(own, limits) : addUp(requests, limits);
+  return Object.assign(sizes, {
+    firstRuntime: sizes.automatic ? Math.floor(FIRST_SHARE * sizes.deadline) : 0,
+    jobPeriod: most(requests.map((it) => (it.kind === 'ticker' && it.auto ? Math.ceil(it.period) : 0))),
+    server: requests.every((it) => it.kind === 'event-loop' && it.runtime === 0 && it.flags & Flag.RECLAIM),
     boostThreadPool: requests.some((it) => it.boostThreadPool),
     boostV8Threads: requests.some((it) => it.boostV8Threads),
+    // Under Bun and Deno, the runtime's own threads cannot be told from the program's.
+    boostOtherThreads: requests.some((it) => it.boostOtherThreads) && !otherRuntime(),
   });
 }

@@ -1,7 +1,7 @@
 // The one place that gives a thread its reservation, in the kernel and in the registry together.
 import { PARAM_KEYS } from '../core/params.js';
 import { attrOf, isAlive, type Target } from '../host/target.js';
-import { firstRuntime, isReserved, packSupervision } from '../supervisor/supervisor.js';
+import { isReserved } from '../supervisor/supervisor.js';
 import { addon, type Status } from '../sys/addon.js';
 import { knownPeriodLimits } from '../sys/limits.js';
 import { deadlineAttr, EAGAIN, EBUSY, packAttr, reservedAttr } from '../sys/syscalls.js';
@@ -46,7 +46,7 @@ export function presentParams(target: Target): ActiveReservation['params'] | und
 
 function setAttr(tid: number, combined: Combined): Status {
   const attr = packAttr(deadlineAttr(combined, combined.flags));
-  return addon().reserve(tid, attr, packSupervision(combined));
+  return addon().reserve(tid, attr, combined);
 }
 
 /** What this thread committed last, for `retime`. */
@@ -63,6 +63,8 @@ export function commit(target: Target, edit: Edit): { status: Status; combined?:
   const requests = edit(active?.requests ?? {});
   if (Object.keys(requests).length === 0) return { status: 0 };
   const combined = combine(Object.values(requests), knownPeriodLimits());
+  // A boost must not be taken for the thread's own policy, nor replace the reservation.
+  if (target.own && !active) addon().setBoostSuspended(tid, true);
   const { policy, priority, flags } = active?.earlier ?? attrOf(tid);
   // Made ready first, or a thread that reserves itself would pay for this out of its first budget.
   const text = serialize(target, {
@@ -71,6 +73,7 @@ export function commit(target: Target, edit: Edit): { status: Status; combined?:
   last = { text, combined: { ...combined }, loop: fixedLoopOf(requests) };
   // No lock is held over these two, since a thread can be throttled for minutes as it leaves the syscall.
   const status = setAttr(tid, combined);
+  if (status < 0 && target.own && !isReserved(tid)) addon().setBoostSuspended(tid, false);
   return { status: status < 0 || addon().replaceEntry(tid, before, text) === 0 ? status : -EAGAIN, combined };
 }
 
@@ -91,8 +94,14 @@ export function endResizing(target: Target): Status {
   const active = activeOn(target);
   if (!active) return 0;
   const combined = combine(Object.values(active.requests), knownPeriodLimits());
-  const plain = { ...combined, maxRuntime: 0, boostThreadPool: false, boostV8Threads: false };
-  const runtime = Math.max(Math.min(firstRuntime(combined), combined.maxRuntime), combined.runtime);
+  const plain = {
+    ...combined,
+    maxRuntime: 0,
+    boostThreadPool: false,
+    boostV8Threads: false,
+    boostOtherThreads: false,
+  };
+  const runtime = Math.max(Math.min(combined.firstRuntime, combined.maxRuntime), combined.runtime);
   const status = setAttr(target.tid, { ...plain, runtime });
   return status === -EBUSY ? setAttr(target.tid, plain) : status;
 }

@@ -17,6 +17,8 @@ export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, T
   period?: Duration;
   /** With `runtime: 'auto'`, the least that is reserved. Default 10% of the period. */
   minRuntime?: Duration;
+  /** With `runtime: 'auto'`, the most that is reserved. Default 95% of the period, and 75% for a thread that never sleeps. */
+  maxRuntime?: Duration;
   /** Make the runtime a floor, so that the thread gets more when it needs more. With false, it is a cap too. Default true. */
   reclaim?: boolean;
   /** If the thread cannot be reserved, go on without, and say why in the result's `fallback`. Default false. */
@@ -27,7 +29,8 @@ export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, T
 
 export function readEventLoopOptions(options: EventLoopOptions): [ReservationRequest, mayFallBack: boolean] {
   const check = Check.of(options, 'options');
-  if (!check.object([...REQUEST_KEYS, 'boostThreadPool', 'fallback', 'signal'])) check.finish();
+  if (!check.object([...REQUEST_KEYS, 'boostThreadPool', 'boostOtherThreads', 'fallback', 'signal']))
+    check.finish();
   const { runtime = 'auto', period = EVENT_LOOP_PERIOD } = options;
   const request = readRequest(Check.of({ ...options, runtime, period }, 'options', check), 'event-loop');
   const mayFallBack = check.at('fallback').flag(false);

@@ -1,10 +1,11 @@
 // What must be in place before a thread of this process is reserved.
+import { subscribe } from 'node:diagnostics_channel';
 import { access } from 'node:fs';
 import { getPriority } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import { MS } from '../core/duration.js';
 import type { Target } from '../host/target.js';
-import { isReserved } from '../supervisor/supervisor.js';
+import { isReserved, startSupervisor } from '../supervisor/supervisor.js';
 import { addon, optionalAddon, otherRuntime } from '../sys/addon.js';
 import { stillAlive } from '../sys/proc.js';
 import { Flag } from '../sys/syscalls.js';
@@ -27,9 +28,11 @@ function guardExit(): void {
   addon().leaveSignal();
   addon().guardFatalSignals();
   // Now, since a thread that a reserved one starts inherits its deadline. It sleeps until it is needed.
-  addon().startSupervisor();
+  startSupervisor();
   if (isMainThread && !exitGuarded) {
     process.on('exit', () => addon().leaveAll());
+    // process.execve keeps this thread's policy, and ends the supervisor without an exit event.
+    subscribe('process.execve', () => addon().leaveAll());
     // Removing a signal's last listener restores its default action, in place of our handler.
     process.on('removeListener', (event: unknown) => {
       if (String(event).startsWith('SIG')) addon().guardFatalSignals();

@@ -7,7 +7,7 @@ import { SchedError } from '../core/errors.js';
 import type { Fallback, TaskRun } from '../core/run.js';
 import { identify, type Target } from '../host/target.js';
 import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
-import { waitForSupervisor } from '../supervisor/supervisor.js';
+import { waitForSupervisor, warnIfReservationIsLost } from '../supervisor/supervisor.js';
 import { NO_USAGE, type Usage, UsageMeter } from '../supervisor/usage.js';
 import { now } from '../sys/clock.js';
 import { Flag, reservedAttr } from '../sys/syscalls.js';
@@ -108,7 +108,9 @@ export class Holder {
       const { thread } = this;
       if (thread.target.own) guardProcess(request.flags);
       // These come first, so that they are not charged to the new budget.
-      if (request.boostV8Threads) findV8Helpers();
+      // Other threads are told from V8's and the pool's by finding those.
+      if (request.boostV8Threads || request.boostOtherThreads) findV8Helpers();
+      if (request.kind !== 'direct') warnIfReservationIsLost();
       if (request.kind === 'direct') this.id = thread.directHolder ?? newHolderId();
       if (!this.started) this.meter = new UsageMeter(this.target);
       const asked = now();
@@ -117,7 +119,7 @@ export class Holder {
       [this.started, this.released] = [true, false];
       if (request.kind !== 'direct') warnIfNiced();
       if (request.kind !== 'direct' && isMainThread) settleBeforeSetuid();
-      if (request.boostThreadPool) findThreadPool();
+      if (request.boostThreadPool || request.boostOtherThreads) findThreadPool();
       return effectiveAt;
     } catch (error) {
       publishRefusal(error);
@@ -129,7 +131,7 @@ export class Holder {
   /** `start` for a caller that does not block. It resolves when the request holds, and the pool has been asked. */
   async reserve(request: ReservationRequest, mayFallBack = false): Promise<void> {
     await this.run(this.start(request, mayFallBack));
-    if (request.boostThreadPool && this.started) await findThreadPool();
+    if ((request.boostThreadPool || request.boostOtherThreads) && this.started) await findThreadPool();
   }
 
   /** The same for a caller that blocks. */

@@ -28,9 +28,11 @@ function restorePolicy(target: Target, { freeAt, reenterAt }: ReleaseTimes): voi
   const earlier = lookUp(target).active?.earlier ?? ORDINARY;
   watchOverruns(target, 0, undefined);
   record(target, { released: { freeAt, reenterAt } });
-  if (!isAlive(target) || trySetScheduler(target.tid, earlier) === 0) return;
+  if (!isAlive(target)) return;
   // Only a privileged process may clear reset-on-fork. If this fails too, SCHED_OTHER stays.
-  trySetScheduler(target.tid, { ...earlier, flags: Flag.RESET_ON_FORK });
+  if (trySetScheduler(target.tid, earlier) < 0)
+    trySetScheduler(target.tid, { ...earlier, flags: Flag.RESET_ON_FORK });
+  if (target.own) addon().setBoostSuspended(target.tid, false);
 }
 
 /** Ends every request, and returns the thread to its earlier policy. The kernel may go on counting its bandwidth for a while. */

@@ -7,8 +7,8 @@ export interface Timing {
   runtime: number;
   deadline?: number;
   period: number;
-  /** Set if the runtime is automatic: its bounds. */
-  auto?: { min: number; max: number };
+  /** Set if the runtime is automatic: its bounds. `sustained` is a lower maximum for a thread that never sleeps. */
+  auto?: { min: number; max: number; sustained?: number };
 }
 
 export interface ReservationRequest extends Timing {
@@ -18,6 +18,7 @@ export interface ReservationRequest extends Timing {
   flags: number;
   boostThreadPool?: boolean;
   boostV8Threads?: boolean;
+  boostOtherThreads?: boolean;
 }
 
 /** By the id of each one's holder, oldest first. */
@@ -25,6 +26,8 @@ export type Requests = Readonly<Record<string, ReservationRequest>>;
 
 /** The most that an automatic or a raised runtime takes by default, as a part of the deadline. */
 export const MAX_SHARE = 0.75;
+/** The same for `reserveEventLoop`, as long as its thread sleeps now and then. A server must keep up at its peak. */
+export const MAX_SERVER_SHARE = 0.95;
 
 export const deadlineOf = ({ deadline, period }: Timing): number => deadline ?? Math.floor(period);
 

@@ -13,7 +13,7 @@ import {
 } from '../core/params.js';
 import { knownPeriodLimits } from '../sys/limits.js';
 import { Flag } from '../sys/syscalls.js';
-import { deadlineOf, MAX_SHARE, type ReservationRequest, type Timing } from './request.js';
+import { deadlineOf, MAX_SERVER_SHARE, MAX_SHARE, type ReservationRequest, type Timing } from './request.js';
 
 type Kind = ReservationRequest['kind'];
 
@@ -64,10 +64,11 @@ function readAutoTiming(check: Check, kind: Kind): Timing {
   const [givenMin, givenMax] = AUTO_KEYS.map((key) =>
     check.at(key).or(undefined, (field) => field.time(MIN_RUNTIME, deadline)),
   );
-  const max = givenMax ?? Math.max(part(MAX_SHARE), givenMin ?? 0);
+  const max = givenMax ?? Math.max(part(kind === 'event-loop' ? MAX_SERVER_SHARE : MAX_SHARE), givenMin ?? 0);
   const min = givenMin ?? Math.min(part(kind === 'event-loop' ? MIN_SERVER_SHARE : MIN_SHARE), max);
   if (min > max) check.at('minRuntime').fail(`must be at most maxRuntime, ${exactDuration(max)}`);
-  return { ...timing, runtime: givenMin ?? 0, auto: { min, max } };
+  const sustained = kind === 'event-loop' && !givenMax ? Math.max(part(MAX_SHARE), min) : undefined;
+  return { ...timing, runtime: givenMin ?? 0, auto: { min, max, sustained } };
 }
 
 /** The kernel's limits do not bind a loop that is not reserved, but a period below its shortest is a mistaken unit. */
@@ -95,8 +96,9 @@ export function readRequest(check: Check, kind: Kind): ReservationRequest {
   const reclaim = check.at('reclaim').flag(hasEventLoop || timing.auto !== undefined);
   const boostThreadPool = check.at('boostThreadPool').flag(hasEventLoop);
   const boostV8Threads = check.at('boostV8Threads').flag(true);
+  const boostOtherThreads = check.at('boostOtherThreads').flag(kind === 'event-loop' && boostThreadPool);
   const flags = Flag.RESET_ON_FORK | (reclaim ? Flag.RECLAIM : 0);
-  return { kind, ...timing, flags, boostThreadPool, boostV8Threads };
+  return { kind, ...timing, flags, boostThreadPool, boostV8Threads, boostOtherThreads };
 }
 
 /** The common change, told apart cheaply: the full check costs more than a short job's runtime. */

@@ -20,6 +20,11 @@ export interface ThreadPoolOptions {
    * `crypto` and `dns.lookup` do not wait for a busy machine. It steps back when it is saturated. Default true.
    */
   boostThreadPool?: boolean;
+  /**
+   * Do the same for the process's Workers and the threads of its addons, such as piscina's and sharp's. For
+   * `reserveEventLoop` the default is the value of `boostThreadPool`. For a ticker it is false.
+   */
+  boostOtherThreads?: boolean;
 }
 
 const [DEFAULT_POOL_SIZE, MAX_POOL_SIZE] = [4, 1024];

@@ -1,41 +1,32 @@
 // JavaScript's side of the supervisor, which is in native/supervisor.
 import { type Steps, waitUnlessPast } from '../control-flow/steps.js';
 import { MS, SECOND } from '../core/duration.js';
-import type { Params } from '../core/params.js';
 import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
-import { reservedAttr } from '../sys/syscalls.js';
+import { isDebugging } from '../sys/debug.js';
+import { currentTid, reservedAttr } from '../sys/syscalls.js';
 
-/** What the supervisor is to do with a thread. */
-export interface Supervision extends Params {
-  /** The most that it may raise the runtime to. 0 if it is not to resize the thread. */
-  maxRuntime: number;
-  /** The part of the runtime that users gave, as fixed runtimes or as `minRuntime`. */
-  guaranteed: number;
-  automatic: boolean;
-  boostThreadPool: boolean;
-  boostV8Threads: boolean;
-}
-
-/** An automatic runtime starts at this part of the deadline, if that much is free. */
-const FIRST_SHARE = 0.25;
 /** The supervisor is reserved, so only a stall of the machine keeps it this long. */
 const LONGEST_SETTLING = 2 * SECOND;
 
-export const firstRuntime = ({ automatic, deadline }: Supervision): number =>
-  automatic ? Math.floor(FIRST_SHARE * deadline) : 0;
+/** Starts the supervisor's thread, once. It sleeps until it is needed. */
+export function startSupervisor(): void {
+  if (isDebugging()) addon().enableDebugLog();
+  addon().startSupervisor();
+}
 
-const packed = new Float64Array(6);
+let warnsOfLoss = false;
 
-/** The addon's form of what the supervisor is to do. It is valid until the next call. */
-export function packSupervision(supervision: Supervision): Float64Array {
-  packed[0] = supervision.maxRuntime;
-  packed[1] = supervision.guaranteed;
-  packed[2] = firstRuntime(supervision);
-  packed[3] = Number(supervision.automatic);
-  packed[4] = Number(supervision.boostThreadPool);
-  packed[5] = Number(supervision.boostV8Threads);
-  return packed;
+/** For a thread that the supervisor may take out of the policy for a while. */
+export function warnIfReservationIsLost(): void {
+  if (warnsOfLoss) return;
+  warnsOfLoss = true;
+  addon().onReservationLost(() =>
+    process.emitWarning(
+      `Thread ${currentTid()} has lost its reservation, and now runs as an ordinary thread. While the supervisor had it ` +
+        'out of the policy, its CPU affinity was narrowed or the process lost CAP_SYS_NICE. Undo that, and reserve again.',
+    ),
+  );
 }
 
 /** Also true while the supervisor has the thread out of the policy. It may come back between any two of these reads. */

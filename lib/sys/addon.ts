@@ -32,6 +32,26 @@ export interface Timer {
   close(): void;
 }
 
+/** What the supervisor is to do with a thread. Runtimes are in each period of its reservation. */
+export interface Supervision {
+  /** The most that it may raise the runtime to. 0 if it is not to resize the thread. */
+  maxRuntime: number;
+  /** The most for a thread that never sleeps. */
+  sustainedRuntime: number;
+  /** What the runtime starts at, if that is more than its least and is free. */
+  firstRuntime: number;
+  /** The part of the runtime that users gave, as fixed runtimes or as `minRuntime`. */
+  guaranteed: number;
+  /** The longest period of a ticker with an automatic runtime, or 0. */
+  jobPeriod: number;
+  automatic: boolean;
+  /** Whether rule 2 of docs/supervisor.md applies. */
+  server: boolean;
+  boostThreadPool: boolean;
+  boostV8Threads: boolean;
+  boostOtherThreads: boolean;
+}
+
 /** Times are nanoseconds of CLOCK_MONOTONIC after `originSeconds`. `attr` holds struct sched_attr's ten fields. */
 export interface Addon {
   tid(): number;
@@ -65,7 +85,14 @@ export interface Addon {
    * sched_setattr, after which the supervisor does what `supervision` says. A refusal changes nothing.
    * EAGAIN if the supervisor has the thread out of the policy, and it cannot yet come back.
    */
-  reserve(tid: number, attr: Float64Array, supervision: Float64Array): Status;
+  reserve(tid: number, attr: Float64Array, supervision: Supervision): Status;
+  /** While it is suspended, the supervisor does not boost this thread of ours. Any boost is taken off first. */
+  setBoostSuspended(tid: number, suspended: boolean): void;
+  neverBoostThisThread(): void;
+  /** `callback` is called if the supervisor cannot put the calling thread back in the policy. */
+  onReservationLost(callback: () => void): void;
+  /** Makes the supervisor log its decisions to standard error. */
+  enableDebugLog(): void;
   /** Leaves the thread as it is. If that is out of the policy, it returns from when it may enter again, and else 0. */
   endSupervision(tid: number): number;
   /** When the supervisor will have acted on every change, and any bandwidth that it gave up is free. Infinity until that is known. */
@@ -188,7 +215,7 @@ export const otherRuntime = (): string | undefined =>
  * Installed copies of the package share the addon that was loaded first. With glibc the addon sees to that
  * itself, for the whole process: see native/addon.cc. This does it for each thread, with any libc.
  */
-const ADDON_KEY = Symbol.for('sched-deadline.addon.1');
+const ADDON_KEY = Symbol.for('sched-deadline.addon.2');
 
 function loadOnce(): Addon {
   if (!(ADDON_KEY in globalThis)) Object.defineProperty(globalThis, ADDON_KEY, { value: load() });

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import { identifySelf, type Target } from '../host/target.js';
+import { optionalAddon } from '../sys/addon.js';
 
 /** The first message on `parentPort`. All later ones are the user's, and so is `workerData`. */
 export interface InitMessage {
@@ -22,6 +23,8 @@ export interface WorkerContext<Init, Report> {
 }
 
 export async function start(evaluate: (code: string) => void): Promise<void> {
+  // These threads have the policy that their user asked for, and no other.
+  optionalAddon()?.neverBoostThisThread();
   const [{ entry, init, port }] = (await once(parentPort as MessagePort, 'message')) as [InitMessage];
   const send = (message: WorkerMessage<unknown>): void => port.postMessage(message);
   send({ target: identifySelf() });

@@ -1,61 +1,116 @@
-// Chooses whether helper threads may be boosted, from samples alone. A boosted thread outranks
-// every ordinary one, and the kernel gives it no budget. So it gets one here, as a token bucket.
+// Chooses whether helper threads are boosted, from samples alone. It serves rule 3 of
+// docs/supervisor.md: the process's other threads run just behind its event loop, within one
+// allowance.
 //
-//   boosted ───── the bucket is empty ──────────────────────────────────────► stepped back
-//   stepped back ─┬─ out of work, and the bucket is half full ──────────────► boosted
-//                 └─ the bucket is full, and a trial is due ────────────────► boosted
+// A boosted thread outranks every ordinary one, and the kernel gives it no budget. So the threads
+// share one here, as a token bucket. Each also has a small bucket of its own, so that a thread
+// which never sleeps loses its boost alone (rule 4).
 //
-// Threads that have stepped back get little CPU time on a busy machine, whether or not they are
-// still saturated. Only a trial tells the two apart, and each failed one doubles the wait.
+//   boosted ───── the bucket is empty ──────────────────────────────────────► not boosted
+//   not boosted ──┬─ out of work, and the bucket is half full ──────────────► boosted
+//                 └─ the bucket is full, and it is time to try again ───────► boosted
+//
+// Without a boost, threads get little CPU time on a busy machine, however much they need. Only
+// boosting them again shows how much that is. Each time that it is too much, the wait doubles.
 #pragma once
 
 #include <algorithm>
 
+#include "demand.h"
 #include "units.h"
 
 namespace supervisor {
 
-// The share that the threads may use for ever, and the CPU time that they may use beyond it.
-struct BoostBounds {
-  double share, burst;
+struct Allowance {
+  // The share that may be used for ever.
+  double share;
+  // The CPU time that may be used beyond that.
+  double burst;
 };
 
+// One thread loses its boost after running for 100 ms without a break.
+constexpr Allowance kEachThread = {0.75, 25 * kMs};
+
+// It does not grow with the machine, since a large one runs more processes, and each has its own.
+inline Allowance AllThreads(int cpus) {
+  constexpr Allowance kUsual = {0.85, 60 * kMs};
+  return cpus > 1 ? kUsual : Allowance{kUsual.share / 2, kUsual.burst / 2};
+}
+
 struct BoostSample {
-  double elapsed = 0, cpu = 0;
-  // The time spent waiting for a CPU.
+  double elapsed = 0;
+  double cpu = 0;
+  // The time spent boosted, and yet waiting for a CPU.
   double wait = 0;
   bool asleep = true;
 };
 
-struct BoostHistory {
-  bool boosted = true;
+class Bucket {
+ public:
+  bool allows_boost() const { return allows_boost_; }
+
+  void Observe(Allowance allowance, const BoostSample& sample) {
+    // Boosted threads wait only for real-time threads. Counting that too keeps the helpers of
+    // several processes, each within its own allowance, from filling the machine between them.
+    double wait = allows_boost_ ? sample.wait : 0;
+    double spent = sample.cpu + wait - allowance.share * sample.elapsed;
+    // A late sample finds them beyond the allowance, and that must be made up for too.
+    double most = allows_boost_ ? kMostDebt : std::max(used_, allowance.burst);
+    used_ = std::clamp(used_ + spent, 0.0, most);
+    unchanged_for_ += sample.elapsed;
+    bool out_of_work = sample.asleep && used_ <= allowance.burst / 2;
+    bool tries_again = used_ == 0 && unchanged_for_ > retry_interval_;
+    bool allows = allows_boost_ ? used_ < allowance.burst : out_of_work || tries_again;
+    if (allows == allows_boost_) return;
+    if (!allows) {
+      double longer = unchanged_for_ < kSecond ? 2 * retry_interval_ : 0;
+      retry_interval_ = std::clamp(longer, kFirstRetry, kLastRetry);
+    }
+    allows_boost_ = allows;
+    unchanged_for_ = 0;
+  }
+
+ private:
+  static constexpr double kMostDebt = 500 * kMs;
+  static constexpr double kFirstRetry = 2 * kSecond;
+  static constexpr double kLastRetry = 16 * kSecond;
+
+  bool allows_boost_ = true;
   // What is missing from a full bucket.
-  double used = 0;
-  double in_state_for = 0, trial_interval = 0;
+  double used_ = 0;
+  double unchanged_for_ = 0;
+  double retry_interval_ = 0;
 };
 
-inline BoostHistory ChooseBoost(BoostHistory history, BoostBounds bounds,
-                                const BoostSample& sample) {
-  constexpr double kFirstTrial = 2 * kSecond, kLastTrial = 16 * kSecond;
-  // Boosted threads wait only for real-time threads. Counting that too keeps the helpers of
-  // several processes, each within its own share, from filling the machine between them.
-  double demand = sample.cpu + (history.boosted ? sample.wait : 0);
-  history.used =
-      std::clamp(history.used + demand - bounds.share * sample.elapsed, 0.0, bounds.burst);
-  history.in_state_for += sample.elapsed;
-  bool boosted = history.used < bounds.burst;
-  if (!history.boosted) {
-    boosted = (sample.asleep && history.used <= bounds.burst / 2) ||
-              (history.used == 0 && history.in_state_for > history.trial_interval);
+// The choice for all of a process's helper threads together.
+class GroupBoost {
+ public:
+  // `server` is whether rule 2 applies to every event loop that the threads work for.
+  void Observe(BoostSample sample, int cpus, bool server, double no_idle_for) {
+    // Threads that wait for each other, as in a parallel collection, fill the machine only once.
+    sample.wait = std::clamp(cpus * sample.elapsed - sample.cpu, 0.0, sample.wait);
+    bucket_.Observe(AllThreads(cpus), sample);
+    demand_.Observe(sample.elapsed, sample.cpu);
+    double owed = sample.asleep ? 0 : Lag::kOwedPart * AllThreads(cpus).share * sample.elapsed;
+    lag_.Observe(sample.elapsed, owed, sample.cpu);
+    bool idle_time = needless_ ? StillHasIdleTime(no_idle_for, lag_) : HasIdleTime(no_idle_for);
+    needless_ = server && demand_.IsHeavy() && idle_time;
+    if (!needless_) lag_ = {};
   }
-  if (boosted == history.boosted) return history;
-  if (!boosted) {
-    double longer = history.in_state_for < kSecond ? 2 * history.trial_interval : 0;
-    history.trial_interval = std::clamp(longer, kFirstTrial, kLastTrial);
+
+  bool has_used_allowance() const { return !bucket_.allows_boost(); }
+
+  // Null if they may be boosted.
+  const char* ReasonAgainst() const {
+    if (has_used_allowance()) return "they have used up their allowance";
+    return needless_ ? "they are heavy, and the machine has idle time" : nullptr;
   }
-  history.boosted = boosted;
-  history.in_state_for = 0;
-  return history;
-}
+
+ private:
+  Bucket bucket_;
+  Demand demand_;
+  Lag lag_;
+  bool needless_ = false;
+};
 
 }  // namespace supervisor

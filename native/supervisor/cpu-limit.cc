@@ -12,16 +12,6 @@ namespace {
 // An excess is made up for over at most this long.
 constexpr double kLongestDebt = kSecond;
 
-std::string ReadWhole(const std::string& path) {
-  std::string text;
-  int fd = open(path.c_str(), O_RDONLY | O_CLOEXEC);
-  if (fd < 0) return text;
-  char chunk[4096];
-  for (ssize_t size; (size = read(fd, chunk, sizeof chunk)) > 0;) text.append(chunk, size);
-  close(fd);
-  return text;
-}
-
 std::vector<std::string> Split(const std::string& text, char separator) {
   std::vector<std::string> parts(1);
   for (char c : text) {
@@ -108,7 +98,8 @@ void CpuLimits::Refresh() {
 
 // In v1 the cpuacct controller may be mounted elsewhere. Only this process's own time counts then.
 double CpuLimits::ReadUsage(Limit& limit) const {
-  const char* text = limit.usage_file.Read();
+  Text file = limit.usage_file.Read();
+  const char* text = file.chars;
   double usage = version_2_ ? NumberAfter(text, "usage_usec") * kUs : NumberAt(text);
   return std::isnan(usage) ? sys::ReadClock(CLOCK_PROCESS_CPUTIME_ID) : usage;
 }
@@ -127,7 +118,8 @@ void CpuLimits::Charge(double now) {
 double CpuLimits::NewlyThrottled() {
   double most = 0;
   for (Limit& limit : limits_) {
-    const char* text = limit.stat_file.Read();
+    Text file = limit.stat_file.Read();
+    const char* text = file.chars;
     double total = version_2_ ? NumberAfter(text, "throttled_usec") * kUs
                               : NumberAfter(text, "throttled_time");
     if (total - limit.throttled > most) most = total - limit.throttled;

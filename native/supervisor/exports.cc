@@ -1,5 +1,6 @@
 // What JavaScript may ask of the supervisor. lib/sys/addon.ts describes each export.
 #include "../addon.h"
+#include "../log.h"
 #include "cpu-limit.h"
 #include "supervisor.h"
 
@@ -15,23 +16,65 @@ Napi::Value StartSupervisor(const Napi::CallbackInfo&) {
   return Napi::Value();
 }
 
-// The cells are in the order of `packSupervision` in lib/supervisor/supervisor.ts.
+Request RequestArg(const Napi::CallbackInfo& info, size_t index, const sys::Attr& attr) {
+  if (!info[index].IsObject()) throw BadArgument(info, index, "an object");
+  auto fields = info[index].As<Napi::Object>();
+  auto time = [&](const char* name, double min, double max) {
+    return WholeNumber(info.Env(), fields.Get(name).As<Napi::Number>(), min, max);
+  };
+  auto flag = [&](const char* name) { return fields.Get(name).As<Napi::Boolean>().Value(); };
+  Request request;
+  Bounds& bounds = request.bounds;
+  bounds.min = attr.runtime;
+  bounds.period = attr.period;
+  bounds.reclaim = attr.flags & sys::kFlagReclaim;
+  bounds.max = time("maxRuntime", 0, attr.deadline);
+  if (request.Resizes()) {
+    bounds.max = std::max(bounds.max, bounds.min);
+    bounds.sustained_max = time("sustainedRuntime", bounds.min, bounds.max);
+    bounds.guaranteed = time("guaranteed", 0, bounds.min);
+    bounds.job_period = time("jobPeriod", 0, 0x1p53);
+    bounds.automatic = flag("automatic");
+    bounds.server = flag("server");
+    request.first_runtime = time("firstRuntime", 0, attr.deadline);
+  }
+  request.boosted.pool = flag("boostThreadPool");
+  request.boosted.v8 = flag("boostV8Threads");
+  request.boosted.others = flag("boostOtherThreads");
+  return request;
+}
+
 Napi::Value ReserveThread(const Napi::CallbackInfo& info) {
   int tid = IntArg(info, 0);
   sys::Attr attr = AttrArg(info, 1);
-  const double* cells = CellsArg(info, 2, 6);
-  Request request;
-  request.bounds.min = attr.runtime;
-  request.bounds.period = attr.period;
-  request.bounds.reclaim = attr.flags & sys::kFlagReclaim;
-  request.bounds.max =
-      cells[0] > 0 ? WholeNumber(info.Env(), cells[0], attr.runtime, attr.deadline) : 0;
-  request.bounds.guaranteed = WholeNumber(info.Env(), cells[1], 0, attr.runtime);
-  request.first_runtime = WholeNumber(info.Env(), cells[2], 0, attr.deadline);
-  request.bounds.automatic = cells[3];
-  request.boost_pool = cells[4];
-  request.boost_v8 = cells[5];
-  return Int(info, Reserve(tid, attr, request));
+  return Int(info, Reserve(tid, attr, RequestArg(info, 2, attr)));
+}
+
+Napi::Value SetBoostSuspended(const Napi::CallbackInfo& info) {
+  int tid = IntArg(info, 0);
+  if (tid != 0) (BoolArg(info, 1) ? SuspendBoost : ResumeBoost)(tid);
+  return Napi::Value();
+}
+
+Napi::Value NeverBoost(const Napi::CallbackInfo&) {
+  NeverBoostThisThread();
+  return Napi::Value();
+}
+
+Napi::Value OnLost(const Napi::CallbackInfo& info) {
+  if (!info[0].IsFunction()) throw BadArgument(info, 0, "a function");
+  // Node ends it on this same thread, and the supervisor must not call it after that.
+  auto on_end = [](Napi::Env) { OnReservationLost(nullptr); };
+  auto callback = Napi::ThreadSafeFunction::New(info.Env(), info[0].As<Napi::Function>(),
+                                                "SchedDeadlineSupervisor", 0, 1, on_end);
+  callback.Unref(info.Env());
+  OnReservationLost([callback] { callback.NonBlockingCall(); });
+  return Napi::Value();
+}
+
+Napi::Value EnableDebugLog(const Napi::CallbackInfo&) {
+  logging::EnableDebug();
+  return Napi::Value();
 }
 
 Napi::Value EndThreadSupervision(const Napi::CallbackInfo& info) {
@@ -61,6 +104,8 @@ Napi::Value ReadStatus(const Napi::CallbackInfo& info) {
   return Int(info, 0);
 }
 
+std::atomic<int> pool_threads_found{0};
+
 // A job for libuv's pool, in which the thread that takes it says who it is.
 class PoolQuestion : public Napi::AsyncWorker {
  public:
@@ -68,11 +113,11 @@ class PoolQuestion : public Napi::AsyncWorker {
       : AsyncWorker(callback, "SchedDeadlinePool") {}
 
   void Execute() override {
-    if (ThreadPool().Add(sys::Tid())) Wake();
+    if (SetRole(sys::Tid(), Role::kPool)) pool_threads_found++;
   }
 
   std::vector<napi_value> GetResult(Napi::Env env) override {
-    return {Napi::Number::New(env, ThreadPool().count())};
+    return {Napi::Number::New(env, pool_threads_found)};
   }
 };
 
@@ -84,11 +129,11 @@ Napi::Value AskThreadPool(const Napi::CallbackInfo& info) {
 
 Napi::Value AddV8Helper(const Napi::CallbackInfo& info) {
   int tid = IntArg(info, 0);
-  if (tid != 0 && V8Helpers().Add(tid)) Wake();
+  if (tid != 0) SetRole(tid, Role::kV8);
   return Napi::Value();
 }
 
-void OnThreadEnd(void*) { Forget(sys::Tid()); }
+void OnThreadEnd(void*) { ForgetThisThread(); }
 
 Napi::Value CpuLimit(const Napi::CallbackInfo& info) {
   CpuLimits limits;
@@ -103,6 +148,10 @@ void ExportSupervisor(Napi::Object exports) {
   using namespace supervisor;
   Export<StartSupervisor>(exports, "startSupervisor");
   Export<ReserveThread>(exports, "reserve");
+  Export<SetBoostSuspended>(exports, "setBoostSuspended");
+  Export<NeverBoost>(exports, "neverBoostThisThread");
+  Export<OnLost>(exports, "onReservationLost");
+  Export<EnableDebugLog>(exports, "enableDebugLog");
   Export<EndThreadSupervision>(exports, "endSupervision");
   Export<SupervisorSettledAt>(exports, "supervisorSettledAt");
   Export<IsOutOfPolicy>(exports, "isOutOfPolicy");

@@ -1,62 +1,68 @@
-// Threads that do work for an event loop: libuv's pool, or V8's helpers. While a reserved thread
-// depends on them they run under SCHED_RR, ahead of ordinary threads and behind reserved ones.
-// They are not reserved themselves, since there can be a thousand, and each would hold bandwidth.
+// Finds and samples all of the process's helper threads, and carries out what choose-boost.h makes
+// of them. Only the supervisor's thread uses it.
 #pragma once
 
-#include <atomic>
 #include <vector>
 
-#include "choose-boost.h"
-#include "sampler.h"
+#include "../thread-list.h"
+#include "idle-time.h"
+#include "thread-table.h"
 
 namespace supervisor {
 
 class HelperThreads {
  public:
-  enum Boost { kNone, kNice, kRealTime };
-
-  // `priority` is theirs under SCHED_RR.
-  explicit HelperThreads(int priority) : priority_(priority) {}
-
-  // Any thread may call these two. Add returns whether the thread is new.
-  bool Add(int tid);
-  int count() const { return count_; }
-
-  // Only the supervisor may call the rest. No thread gets more than `most`.
-  void Supervise(double now, Boost most);
-  // Says that a thread which gives them work has run.
-  void NoteCallerRan() { not_looked_at_ = helpers_.size(); }
-  // Puts every thread back as it was.
-  void Restore();
-
- private:
-  // libuv's limit.
-  static constexpr int kMost = 1024;
-
-  struct Helper {
-    int tid;
-    double cpu_time, wait_time;
-    // Whether it was seen to be runnable at the last sample.
-    bool runnable = false;
-    BoostHistory history = {};
-    // What was last asked for, and what it got.
-    Boost wanted = kNone, boost = kNone;
-    int earlier_policy = 0, earlier_nice = 0;
+  // What the event loops that the threads work for want, and allow.
+  struct Needs {
+    Boosted roles;
+    // No thread gets more than this, for the reason given.
+    Boost most = Boost::kRealTime;
+    const char* reason = "their event loop is reserved";
+    // Whether rule 2 applies to all of those event loops.
+    bool server = true;
+    // One of them, on whose CPUs idle time counts.
+    int tid = 0;
+    // The CPU time that they have used since the last call.
+    double cpu = 0;
   };
 
-  bool AnyMayBeWaiting();
-  BoostSample TakeSample(Helper& helper, double elapsed, bool may_be_waiting) const;
-  void SetBoost(Helper& helper, Boost boost) const;
+  ~HelperThreads() { Restore(); }
 
-  const int priority_;
-  std::atomic<int> tids_[kMost] = {};
-  std::atomic<int> count_{0};
-  std::vector<Helper> helpers_;
-  BoostHistory history_;
+  // `roles_changed` says that `needs.roles` or the role of a thread may have changed.
+  void Supervise(double now, const Needs& needs, bool roles_changed, IdleTime& idle_time);
+
+  // Whether they were at work at the last sample.
+  bool are_busy() const { return busy_; }
+
+ private:
+  void Restore();
+  void AddNewThreads();
+  void Select(Boosted roles);
+  bool OthersHaveRun();
+  bool AnyMayBeWaiting();
+  BoostSample TakeSamples(double elapsed);
+  void SetBoosts(const Needs& needs);
+
+  ThreadList list_;
+  bool list_is_complete_ = false;
+  std::vector<ThreadRecord*> helpers_;
+  GroupBoost choice_;
+  // What they have, and the most that the event loops last allowed.
+  Boost boost_ = Boost::kNone;
+  Boost most_ = Boost::kNone;
+  IdleTime::Reading idle_;
+
   double sampled_at_ = 0;
-  Boost most_ = kNone;
+  double loops_ran_at_ = 0;
+  bool busy_ = false;
+  bool any_runnable_ = false;
+  bool any_never_sleeps_ = false;
+  // The CPU time of all threads but the supervisor, and the part of its growth that is the loops'.
+  double process_cpu_ = 0;
+  double loops_cpu_ = 0;
   // Whose turn it is to be looked at, and how many have not been since they may have got work.
-  size_t turn_ = 0, not_looked_at_ = 0;
+  size_t turn_ = 0;
+  size_t not_looked_at_ = 0;
 };
 
 }  // namespace supervisor

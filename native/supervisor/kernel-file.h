@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <charconv>
 #include <cmath>
 #include <cstdlib>
 #include <cstring>
@@ -13,23 +14,34 @@
 
 namespace supervisor {
 
+struct Text {
+  char chars[4096];
+};
+
 class KernelFile {
  public:
-  explicit KernelFile(std::string path = "") : path_(std::move(path)) {}
+  KernelFile() = default;
+  explicit KernelFile(std::string path) : path_(std::move(path)) {}
+  // A file of one of this process's threads. Nothing is allocated for it, so it is safe in a signal
+  // handler. `name` must outlast it.
+  KernelFile(int tid, const char* name) : tid_(tid), name_(name) {}
+
   KernelFile(KernelFile&& other) noexcept { *this = std::move(other); }
   KernelFile& operator=(KernelFile&& other) noexcept {
     path_.swap(other.path_);
+    std::swap(tid_, other.tid_);
+    std::swap(name_, other.name_);
     std::swap(fd_, other.fd_);
     return *this;
   }
   ~KernelFile() { Close(); }
 
-  // Its first 4 KiB, or "" if it cannot be read. The text lasts until this thread's next Read.
-  const char* Read() {
-    static thread_local char text[4096];
-    if (fd_ < 0) fd_ = open(path_.c_str(), O_RDONLY | O_CLOEXEC);
-    ssize_t size = fd_ < 0 ? 0 : pread(fd_, text, sizeof text - 1, 0);
-    text[size > 0 ? size : 0] = 0;
+  // The start of the file, or "" if it cannot be read.
+  Text Read() {
+    Text text;
+    if (fd_ < 0) Open();
+    ssize_t size = fd_ < 0 ? 0 : pread(fd_, text.chars, sizeof text.chars - 1, 0);
+    text.chars[size > 0 ? size : 0] = 0;
     return text;
   }
 
@@ -40,9 +52,31 @@ class KernelFile {
   }
 
  private:
+  void Open() {
+    char own_path[64] = "/proc/self/task/";
+    if (name_) {
+      char* end = std::to_chars(own_path + strlen(own_path), std::end(own_path), tid_).ptr;
+      strcpy(stpcpy(end, "/"), name_);
+    }
+    fd_ = open(name_ ? own_path : path_.c_str(), O_RDONLY | O_CLOEXEC);
+  }
+
   std::string path_;
+  int tid_ = 0;
+  const char* name_ = nullptr;
   int fd_ = -1;
 };
+
+// All of a file that is read seldom, or "" if it cannot be read.
+inline std::string ReadWhole(const std::string& path) {
+  std::string text;
+  int fd = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (fd < 0) return text;
+  char chunk[4096];
+  for (ssize_t size; (size = read(fd, chunk, sizeof chunk)) > 0;) text.append(chunk, size);
+  close(fd);
+  return text;
+}
 
 // The whole number that stands `skipped` words into `text`. NaN if there is none.
 inline double NumberAt(const char* text, int skipped = 0) {

@@ -11,6 +11,9 @@ constexpr double kSlack = 2 * kMs;
 constexpr double kLongestOverrun = 20 * kMs;
 constexpr double kReclaimBelow = 0.25;
 constexpr double kMillion = 1e6;
+// While the supervisor repays an overrun, it must still outrank the threads that it has boosted.
+constexpr int kStandInPolicy = sys::kFifo | sys::kResetOnFork;
+constexpr int kStandInPriority = 3;
 
 }  // namespace
 
@@ -35,14 +38,18 @@ int OwnReservation::Set(double extra_share) {
 }
 
 bool OwnReservation::Enter() {
-  return tid_ != 0 &&
-         (sys::IsReserved(tid_) || (!being_demoted_ && Now() > free_at_ && Set(0) == 0));
+  if (tid_ == 0) return false;
+  if (sys::IsReserved(tid_)) return true;
+  if (being_demoted_ || Now() <= free_at_) return false;
+  int result = Set(0);
+  forbidden_ = result == -EPERM;
+  return result == 0;
 }
 
 int OwnReservation::Keep(double share, double before) {
   int change = std::ceil(share * kMillion) - std::ceil(before * kMillion);
   kept_ += change;
-  int result = sys::IsReserved(tid_) ? Set(0) : -EBUSY;
+  int result = sys::IsReserved(tid_) ? Set(0) : forbidden_ ? -EPERM : -EBUSY;
   if (result < 0 && change > 0) kept_ -= change;
   return change > 0 ? result : 0;
 }
@@ -61,12 +68,15 @@ void OwnReservation::LeaveIfThrottled(void (*wake)()) {
   if (server.budget <= 0 && sampler.IsOnRunQueue()) {
     free_at_ = ZeroLagTime(server, offset_, attr, 0);
     sys::Demote(tid_);
+    if (sys::RealTimeIsSafe()) sys::SetScheduler(tid_, kStandInPolicy, kStandInPriority);
   }
   being_demoted_ = false;
 }
 
+bool OwnReservation::HasStandInPolicy() const { return sys::GetScheduler(0) == kStandInPolicy; }
+
 void OwnReservation::PrepareToSleep() {
-  if (being_demoted_) Leave();
+  if (being_demoted_ && sys::IsReserved(0)) Leave();
 }
 
 void OwnReservation::Adopt() {
@@ -84,6 +94,7 @@ void OwnReservation::Leave() {
     sys::Demote(0);
     free_at_ = ZeroLagTime(server, offset, attr, sampler_.CpuTime() - cpu);
   }
+  if (HasStandInPolicy()) sys::Demote(0);
   sampler_.Close();
 }
 

@@ -20,10 +20,11 @@ class OwnReservation {
 
   // Reserves the supervisor, if it is not. False if that is refused, or not yet safe.
   bool Enter();
-  // Keeps `share` for another thread, in place of `before`. A refusal changes nothing.
+  // Keeps `share` for another thread, in place of `before`. A refusal changes nothing: it is EBUSY
+  // for lack of bandwidth, and EPERM if the process may no longer reserve.
   int Keep(double share, double before);
 
-  // Lets the supervisor go on as an ordinary thread until it has repaid an overrun. `wake` must
+  // Lets the supervisor go on under SCHED_FIFO until it has repaid an overrun. `wake` must
   // end its present or its next sleep.
   void LeaveIfThrottled(void (*wake)());
 
@@ -31,6 +32,7 @@ class OwnReservation {
 
   void Adopt();
   void Leave();
+  bool HasStandInPolicy() const;
   void PrepareToSleep();
   // The share that is free in its root domain, or `most` if that is less. It asks for no more than
   // would fill its own CPU, and takes that for enough.
@@ -51,10 +53,15 @@ class OwnReservation {
   std::atomic<int> kept_{0};
   std::atomic<double> free_at_{0};
   std::atomic<bool> being_demoted_{false};
+  // Whether the kernel refused the last `Enter` for lack of privilege.
+  std::atomic<bool> forbidden_{false};
   Sampler sampler_;
   std::atomic<double> offset_{NAN};
   double measured_at_ = -kInfinity, woke_at_ = 0;
 };
+
+// Never destroyed, since the supervisor runs on while the process exits.
+inline OwnReservation& own = *new OwnReservation;
 
 // The zero-lag time, d - q P / Q, on our clock: when the kernel takes back the bandwidth of a
 // thread that left the policy after running for `ran` more. Entering again sooner can hang it.

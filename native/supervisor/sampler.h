@@ -17,7 +17,7 @@ struct Server {
 class Sampler {
  public:
   explicit Sampler(int tid = 0)
-      : tid_(tid), stat_(Path("stat")), sched_(Path("sched")), schedstat_(Path("schedstat")) {}
+      : tid_(tid), stat_(tid, "stat"), sched_(tid, "sched"), schedstat_(tid, "schedstat") {}
 
   int tid() const { return tid_; }
 
@@ -27,23 +27,25 @@ class Sampler {
   // The time that it has spent runnable but not running. The kernel adds a wait to this only
   // when the wait ends. `unknown` if /proc or the kernel does not say.
   double WaitTime(double unknown = 0) {
-    double time = NumberAt(schedstat_.Read(), 1);
+    double time = NumberAt(schedstat_.Read().chars, 1);
     return std::isnan(time) ? unknown : time;
   }
 
   // Running, waiting for a CPU, or throttled with work to do.
   bool IsRunnable() {
     // The thread's name comes first, and may hold brackets.
-    const char* name_end = strrchr(stat_.Read(), ')');
+    Text stat = stat_.Read();
+    const char* name_end = strrchr(stat.chars, ')');
     return name_end && name_end[1] && name_end[2] == 'R';
   }
 
   // The same, but not while it is still being woken.
-  bool IsOnRunQueue() { return sys::IsOnRunQueue(stat_.Read()); }
+  bool IsOnRunQueue() { return sys::IsOnRunQueue(stat_.Read().chars); }
 
   // With `sleeps`, it also gives how often the thread has gone to sleep.
   Server ReadServer(double* sleeps = nullptr) {
-    const char* text = sched_.Read();
+    Text sched = sched_.Read();
+    const char* text = sched.chars;
     // The name is at most 15 bytes long, and may look like a field.
     if (strlen(text) > 15) text += 15;
     if (sleeps) *sleeps = NumberAfter(text, "\nnr_voluntary_switches");
@@ -56,10 +58,6 @@ class Sampler {
   }
 
  private:
-  std::string Path(const char* name) const {
-    return "/proc/self/task/" + std::to_string(tid_) + "/" + name;
-  }
-
   int tid_;
   KernelFile stat_, sched_, schedstat_;
 };

@@ -1,15 +1,22 @@
 #include "supervised-thread.h"
 
+#include "../log.h"
+
 namespace supervisor {
 namespace {
 
-// A saturated thread keeps at most this many times the bandwidth that it leaves free. Several
-// processes then settle on like shares, without talking to each other.
+// A server, or a saturated thread, keeps at most this many times the bandwidth that it leaves free.
+// Several processes then settle on like shares, without talking to each other.
 constexpr double kKeptOverFree = 1.5;
 // Any other raised runtime need leave no more than this share, on which one more process can start.
 constexpr double kRoom = 0.15;
 // How often a raised runtime is checked against those two, and a refused one is asked for again.
 constexpr double kShareCheckInterval = 25 * kMs;
+// A thread with a larger share gains little by reclaiming, and an administrator may have lowered
+// the kernel's limit to about this. See sys::SetReservation for the risk.
+constexpr double kMostReclaimingShare = 0.75;
+// While a thread is nearly idle, the machine's idle time is read only this often.
+constexpr double kIdleReadInterval = 100 * kMs;
 // /proc shows R for a waking thread too. After this long in R, the thread is on a run queue.
 constexpr double kLongestWakeUp = 250 * kMs;
 
@@ -19,21 +26,17 @@ double ShareOf(const sys::Attr& attr) { return static_cast<double>(attr.runtime)
 
 }  // namespace
 
-void SupervisedThread::lock() {
-  for (timespec pause = {0, 50000}; !try_lock();) nanosleep(&pause, nullptr);
-}
-
 // Requests
 
 int SupervisedThread::Set(const sys::Attr& least, const Request& request) {
-  if (active && WasChangedFromOutside()) End();
+  if (active && (generation_ != generation || WasChangedFromOutside())) End();
   if (!CancelLeaving()) return -EAGAIN;
   bool was_resized = status.state >= 0;
   const Bounds& bounds = request.bounds;
   sys::Attr attr = least;
   if (request.Resizes()) {
     // The thread keeps its raised share, since it may be in the middle of a burst.
-    bool keeps = was_resized && (history_.state != kReserved || request_.bounds.automatic);
+    bool keeps = was_resized && (history_.choice.state != kReserved || request_.bounds.automatic);
     double runtime = keeps ? std::ceil(ShareOf(attr_) * bounds.period) : request.first_runtime;
     attr.runtime = std::clamp(runtime, bounds.min, bounds.max);
   }
@@ -61,8 +64,7 @@ int SupervisedThread::Set(const sys::Attr& least, const Request& request) {
     history_.controller = Controller(attr.runtime);
   history_.runtime = attr.runtime;
   request_ = request;
-  boost_pool = request.boost_pool;
-  boost_v8 = request.boost_v8;
+  generation_ = generation;
   active = !request.IsEmpty();
   Publish(0);
   return 0;
@@ -76,7 +78,7 @@ double SupervisedThread::End() {
   KeepBandwidth(0);
   phase_ = kInPolicy;
   request_ = {};
-  active = boost_pool = boost_v8 = false;
+  active = false;
   sampler_.Close();
   Publish(0);
   return reenter_at;
@@ -95,7 +97,7 @@ bool SupervisedThread::WasChangedFromOutside() const {
 double SupervisedThread::ThrottledFor(double now) {
   if (!(server_.budget <= 0)) return 0;
   // An earlier careless release can leave a thread throttled with no timer to end that.
-  double next_period = server_.deadline - own_.ClockOffset() - attr_.deadline + attr_.period;
+  double next_period = server_.deadline - own.ClockOffset() - attr_.deadline + attr_.period;
   if (next_period < now - kLongestWakeUp && now - progress_at_ > kLongestWakeUp) return kInfinity;
   return std::isnan(next_period) ? 1 : std::max(next_period - now, 1.0);
 }
@@ -115,6 +117,12 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings, double cpu_time)
   if (sample.cpu > 0 || !runnable_) progress_at_ = now;
   sampled_at_ = now;
   cpu_time_ = cpu_time;
+  bool busy = runnable_ || sample.cpu > sample.elapsed / 10 || phase_ != kInPolicy;
+  if (busy || now - idle_read_at_ > kIdleReadInterval) {
+    no_idle_for_ = surroundings.idle_time.Read(tid, now).no_idle_for;
+    idle_read_at_ = now;
+  }
+  sample.no_idle_for = no_idle_for_;
   if (!runnable_) return sample;
 
   double sleeps, wait_time = sampler_.WaitTime();
@@ -131,17 +139,22 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings, double cpu_time)
     server_ = server;
     cpu_at_server_ = cpu_time;
     sample.throttled_for = ThrottledFor(now);
-    bool throttled = sample.throttled_for > 0;
-    sample.spare_cpu = (throttled || history_.saturated) && surroundings.HasSpareCpu(!throttled);
   }
   return sample;
 }
 
 void SupervisedThread::Publish(double elapsed) {
   bool out = phase_ != kInPolicy;
-  // It may be on its way back, or may have been refused the trip.
-  State state = out ? kOrdinary : history_.state == kOrdinary ? kRaised : history_.state;
+  // It may be on its way back.
+  State state = out ? kOrdinary : history_.in_policy.state;
+  int before = status.state;
+  if (request_.Resizes() && before >= 0 && before != state) {
+    logging::Debug("thread %d goes from %s to %s: %s", tid.load(), kStateNames[before],
+                   kStateNames[state], history_.choice.reason);
+  }
   status.out_of_policy = out;
+  status.boosted = request_.boosted;
+  status.server = request_.bounds.server;
   status.state = request_.Resizes() ? state : -1;
   status.share = (out ? kept_share_ * attr_.period : attr_.runtime) / attr_.deadline;
   status.wanted_share = history_.runtime / attr_.deadline;
@@ -152,25 +165,27 @@ void SupervisedThread::Publish(double elapsed) {
 
 double SupervisedThread::Supervise(Surroundings& surroundings) {
   double cpu_time = sampler_.CpuTime();
-  if (WasChangedFromOutside() || (request_.Resizes() && std::isnan(cpu_time))) End();
+  if (generation_ != generation || (request_.Resizes() && std::isnan(cpu_time))) {
+    End();
+  } else if (WasChangedFromOutside()) {
+    logging::Debug("thread %d is no longer supervised: it was changed from outside", tid.load());
+    End();
+  }
   if (!request_.Resizes() || surroundings.now <= sampled_at_) return 0;
   if (phase_ == kLeaving) FinishLeaving();
 
   Sample sample = TakeSample(surroundings, cpu_time);
-  // A trip that was refused is chosen anew, or not.
-  if (phase_ == kInPolicy && history_.state == kOrdinary) history_.state = kRaised;
   history_ = Choose(history_, request_.bounds, sample);
   if (phase_ == kInPolicy) {
-    if (history_.state == kOrdinary && runnable_) StartLeaving(surroundings);
-    if (phase_ == kInPolicy) Resize(surroundings);
-  } else if (history_.state != kOrdinary && CancelLeaving() && phase_ == kOutOfPolicy) {
-    // It enters with what has been kept for it, and grows at once.
-    sys::Attr attr = attr_;
-    attr.runtime = std::min(request_.bounds.min, history_.runtime);
-    next_share_check_ = 0;
-    if (Reenter(attr) == 0) Resize(surroundings);
-  } else if (phase_ == kOutOfPolicy && history_.saturated && surroundings.now > reenter_at_) {
-    KeepFairShare(surroundings);
+    if (history_.choice.state == kOrdinary && runnable_) StartLeaving(surroundings);
+    if (phase_ == kInPolicy) {
+      history_.choice = history_.in_policy;
+      Resize(surroundings);
+    }
+  } else if (history_.choice.state != kOrdinary && CancelLeaving() && phase_ == kOutOfPolicy) {
+    Return(surroundings);
+  } else if (phase_ == kOutOfPolicy && surroundings.now > reenter_at_) {
+    KeepWhileOrdinary(surroundings);
   }
   Publish(sample.elapsed);
   return sample.cpu;
@@ -199,9 +214,10 @@ double SupervisedThread::AffordableRuntime(const Surroundings& surroundings, dou
   next_share_check_ = surroundings.now + kShareCheckInterval;
 
   // A thread under a cap has nothing but its runtime, so it may take all that is free.
-  double room = !bounds.reclaim ? 0 : history_.saturated ? kInfinity : kRoom * bounds.period;
+  bool shares = history_.saturated || bounds.server;
+  double room = !bounds.reclaim ? 0 : shares ? kInfinity : kRoom * bounds.period;
   double most = (wanted + std::min(room, wanted / kKeptOverFree) - held) / bounds.period;
-  double free = own_.FreeShare(most);
+  double free = own.FreeShare(most);
   was_refused_ = free < most;
   if (!was_refused_) return wanted;
   double available = held + free * bounds.period;
@@ -212,9 +228,10 @@ double SupervisedThread::AffordableRuntime(const Surroundings& surroundings, dou
 
 void SupervisedThread::Resize(const Surroundings& surroundings) {
   bool reclaim = request_.bounds.reclaim && !history_.saturated && !surroundings.over_limit;
+  double runtime = AffordableRuntime(surroundings, attr_.runtime);
+  if (runtime > std::max(request_.bounds.min, kMostReclaimingShare * attr_.period)) reclaim = false;
   // What was free a moment ago may have been taken.
-  if (Write(AffordableRuntime(surroundings, attr_.runtime), reclaim) == -EBUSY)
-    Write(attr_.runtime, reclaim);
+  if (Write(runtime, reclaim) == -EBUSY) Write(attr_.runtime, reclaim);
 }
 
 // Trips out of the policy and back
@@ -224,26 +241,47 @@ void SupervisedThread::Resize(const Surroundings& surroundings) {
 // but cannot sleep with it pending either, and is demoted from here.
 
 int SupervisedThread::KeepBandwidth(double share) {
-  int result = share == kept_share_ ? 0 : own_.Keep(share, kept_share_);
+  int result = share == kept_share_ ? 0 : own.Keep(share, kept_share_);
   if (result == 0) kept_share_ = share;
   return result;
 }
 
-// A saturated thread takes part in the sharing even while it is ordinary. If it did not, the
-// processes that are still in the policy would grow into its share, and never find it worth
-// leaving.
-void SupervisedThread::KeepFairShare(const Surroundings& surroundings) {
+// On a busy machine, a saturated thread takes part in the sharing even while it is ordinary. If it
+// did not, the processes that are still in the policy would grow into its share, and never find it
+// worth leaving.
+void SupervisedThread::KeepWhileOrdinary(const Surroundings& surroundings) {
+  double least = request_.bounds.min;
+  if (!history_.saturated || HasIdleTime(no_idle_for_)) {
+    KeepBandwidth(least / attr_.period);
+    return;
+  }
   double runtime = AffordableRuntime(surroundings, std::round(kept_share_ * attr_.period));
-  KeepBandwidth(std::max(runtime, request_.bounds.min) / attr_.period);
-  attr_.runtime = std::round(kept_share_ * attr_.period);
+  KeepBandwidth(std::max(runtime, least) / attr_.period);
+  attr_.runtime = std::max(std::round(kept_share_ * attr_.period), least);
+}
+
+// It enters with what has been kept for it, and grows at once.
+void SupervisedThread::Return(const Surroundings& surroundings) {
+  sys::Attr attr = attr_;
+  attr.runtime = std::min(request_.bounds.min, history_.runtime);
+  next_share_check_ = 0;
+  int result = Reenter(attr);
+  if (result == 0) Resize(surroundings);
+  if (result != -EPERM) return;
+  // As after taskset. The kernel would have refused that for a thread in the policy.
+  logging::Debug("thread %d has lost its reservation: the kernel refuses it", tid.load());
+  End();
+  if (on_lost) on_lost();
 }
 
 void SupervisedThread::StartLeaving(const Surroundings& surroundings) {
-  // This also fails once the process has dropped the privilege that coming back would need.
-  if (KeepBandwidth(request_.bounds.min / attr_.period) < 0) return;
+  // The thread's own bandwidth comes free only after it has left, so keeping it takes as much
+  // again. Where that is not free, a thread with no guarantee to keep leaves all the same.
+  int kept = KeepBandwidth(request_.bounds.min / attr_.period);
+  if (kept < 0 && (kept != -EBUSY || request_.bounds.guaranteed > 0)) return;
   // With a larger runtime a debt is repaid sooner, and so the thread may come back sooner.
   Resize(surroundings);
-  clock_offset_ = own_.ClockOffset();
+  clock_offset_ = own.ClockOffset();
   phase_ = kLeaving;
   status.out_of_policy = true;
   if (AskToLeaveUnlessCancelled(tid, &leave_request_) == 0) return FinishLeaving();
@@ -277,6 +315,7 @@ bool SupervisedThread::CancelLeaving() {
   if (sys::IsReserved(tid)) {
     KeepBandwidth(0);
     phase_ = kInPolicy;
+    history_.choice = history_.in_policy;
   } else {
     NoteLeft();
   }
@@ -297,6 +336,7 @@ int SupervisedThread::Reenter(const sys::Attr& attr) {
   KeepBandwidth(0);
   attr_ = attr;
   phase_ = kInPolicy;
+  if (history_.choice.state == kOrdinary) history_.choice = history_.in_policy;
   return 0;
 }
 

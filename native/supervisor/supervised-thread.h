@@ -3,31 +3,25 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 
 #include "../signals.h"
 #include "choose.h"
+#include "helper-thread.h"
+#include "idle-time.h"
 #include "own-reservation.h"
 #include "sampler.h"
 
 namespace supervisor {
 
 // What holds for all threads at one moment.
-class Surroundings {
- public:
+struct Surroundings {
   double now = 0;
   double limit = kInfinity;
   bool over_limit = false;
   // A reservation of this process has just been refused, so every raised runtime must make way.
   bool bandwidth_wanted = false;
-
-  // Whether the machine has no more runnable threads than CPUs, leaving out the supervisor.
-  bool HasSpareCpu(bool thread_is_counted) {
-    return NumberAt(load_average_.Read(), 3) - 1 + !thread_is_counted <= cpus_;
-  }
-
- private:
-  KernelFile load_average_{"/proc/loadavg"};
-  long cpus_ = sysconf(_SC_NPROCESSORS_ONLN);
+  IdleTime idle_time;
 };
 
 // What a thread's holders want of the supervisor.
@@ -35,10 +29,10 @@ struct Request {
   Bounds bounds;
   // The runtime to start with, if that much is free.
   double first_runtime = 0;
-  bool boost_pool = false, boost_v8 = false;
+  Boosted boosted;
 
   bool Resizes() const { return bounds.max > 0; }
-  bool IsEmpty() const { return !Resizes() && !boost_pool && !boost_v8; }
+  bool IsEmpty() const { return !Resizes() && !boosted.Any(); }
 };
 
 // What the supervisor has done with a thread, over the thread's whole life. Any thread may read it.
@@ -47,6 +41,9 @@ struct Status {
   std::atomic<int> state{-1};
   // Set from before the thread leaves the policy until it is back.
   std::atomic<bool> out_of_policy{false};
+  // What it wants of its helper threads, and whether rule 2 applies to it.
+  std::atomic<Boosted> boosted{Boosted()};
+  std::atomic<bool> server{false};
   // Here a share is a runtime over the deadline.
   std::atomic<double> share{0}, wanted_share{0}, refusals{0}, trips{0};
   // The integral of `share` over time.
@@ -59,22 +56,20 @@ struct Status {
   }
 };
 
-// These are never freed, so that signal handlers and other threads can point to one. All methods
-// need the lock.
+// Raised as the process ends. Supervision that began before that is over.
+inline std::atomic<int> generation{0};
+
+// All methods need the lock of the thread's record.
 class SupervisedThread {
  public:
-  explicit SupervisedThread(OwnReservation& own) : own_(own) {}
+  explicit SupervisedThread(const std::atomic<int>& tid) : tid(tid) {}
 
-  // 0 while this object is free for another thread.
-  std::atomic<int> tid{0};
-  std::atomic<bool> active{false}, boost_pool{false}, boost_v8{false};
+  std::atomic<bool> active{false};
   Status status;
-  SupervisedThread* next = nullptr;
+  // Called on the supervisor's thread, if the kernel no longer lets the thread into the policy.
+  std::function<void()> on_lost;
 
-  // The supervisor only ever tries, since a thread can be throttled while it has the lock.
-  bool try_lock() { return !locked_.exchange(true); }
-  void lock();
-  void unlock() { locked_ = false; }
+  const Request& request() const { return request_; }
 
   // Gives the thread `attr`, whose runtime is the least that it is to have. A refusal changes
   // nothing. EAGAIN means that the thread is out of the policy, and cannot yet come back.
@@ -105,10 +100,11 @@ class SupervisedThread {
   bool CancelLeaving();
   int Reenter(const sys::Attr& attr);
   int KeepBandwidth(double share);
-  void KeepFairShare(const Surroundings& surroundings);
+  void KeepWhileOrdinary(const Surroundings& surroundings);
+  void Return(const Surroundings& surroundings);
 
-  OwnReservation& own_;
-  std::atomic<bool> locked_{false};
+  const std::atomic<int>& tid;
+  int generation_ = 0;
   Request request_;
   History history_;
   // What the kernel has, or what the thread would have if it were in the policy.
@@ -120,6 +116,8 @@ class SupervisedThread {
   Server server_;
   double sampled_at_ = 0, cpu_time_ = 0, wait_time_ = NAN, sleeps_ = NAN;
   bool runnable_ = false;
+  double no_idle_for_ = kInfinity;
+  double idle_read_at_ = 0;
   // When its CPU time last changed, or it was last asleep.
   double progress_at_ = 0;
 

@@ -1,88 +1,52 @@
 #include "supervisor.h"
 
-#include <linux/futex.h>
-#include <sys/prctl.h>
-
 #include <mutex>
 #include <optional>
-#include <system_error>
-#include <thread>
+#include <vector>
 
 #include "cpu-limit.h"
+#include "helper-threads.h"
 
 namespace supervisor {
 namespace {
-
-using Boost = HelperThreads::Boost;
 
 constexpr double kLimitRefreshInterval = kSecond;
 // While the threads are idle, their cgroup's use is read only this often.
 constexpr double kIdleChargeInterval = 25 * kMs;
 // For how long raised runtimes make way after a refusal. The caller tries again within this time.
 constexpr double kMakeWayFor = 20 * kMs;
-// In a full collection V8's helpers can fill every CPU for tens of milliseconds. At the same
-// priority the pool's jobs, which requests are waiting for, would wait for them.
-constexpr int kV8Priority = 1, kPoolPriority = 2;
 
-// None of these is ever destroyed, since the thread runs on while the process exits.
-OwnReservation& own = *new OwnReservation;
-HelperThreads& pool = *new HelperThreads(kPoolPriority);
-HelperThreads& v8_helpers = *new HelperThreads(kV8Priority);
 StallCounters stall_counters;
 // How many threads are being watched for stalls.
 std::atomic<int> watched{0};
-// A list that only grows, so that it can be walked without a lock.
-std::atomic<SupervisedThread*> threads{nullptr};
 
-// Counts changes, and the supervisor sleeps on it. `changes_done` is how many it has acted on.
-std::atomic<uint32_t> changes{0}, changes_done{0};
-std::atomic<bool> started{false}, ending_all{false};
-std::atomic<double> refused_at{-kInfinity}, step_due_at{kInfinity};
+// Sent at each change. `changes_done` is how many the supervisor has acted on.
+WakeUp changes;
+std::atomic<uint32_t> changes_done{0};
+std::atomic<bool> started{false};
+// Set while the supervisor may be changing a thread's policy.
+std::atomic<bool> in_step{false};
+std::atomic<double> refused_at{-kInfinity};
+std::atomic<double> step_due_at{kInfinity};
 
-SupervisedThread* Find(int tid) {
-  SupervisedThread* thread = threads;
-  while (thread && thread->tid != tid) thread = thread->next;
-  return thread;
-}
-
-SupervisedThread* Add(int tid) {
-  for (SupervisedThread* thread = threads; thread; thread = thread->next) {
-    int free = 0;
-    if (thread->tid.compare_exchange_strong(free, tid)) return thread;
-  }
-  auto thread = new SupervisedThread(own);
-  thread->tid = tid;
-  thread->next = threads;
-  while (!threads.compare_exchange_weak(thread->next, thread)) continue;
-  return thread;
-}
-
-bool AnyIsActive() {
-  SupervisedThread* thread = threads;
-  while (thread && !thread->active) thread = thread->next;
-  return thread;
-}
-
-bool IsNeeded() { return watched > 0 || AnyIsActive(); }
-
-// Until `time`, or until there have been more changes than `seen`.
-void Sleep(uint32_t seen, double time) {
-  timespec until = ToTimespec(time < kInfinity ? time : 0);
-  syscall(SYS_futex, &changes, FUTEX_WAIT_BITSET_PRIVATE, seen, time < kInfinity ? &until : nullptr,
-          nullptr, FUTEX_BITSET_MATCH_ANY);
+std::vector<ThreadRecord*> ActiveThreads() {
+  std::vector<ThreadRecord*> active;
+  ForEachThread([&](ThreadRecord& record) {
+    if (record.supervised.active) active.push_back(&record);
+  });
+  return active;
 }
 
 // One stretch of time in which there are threads to supervise or to watch.
 class Supervision {
  public:
-  ~Supervision() {
-    pool.Restore();
-    v8_helpers.Restore();
-  }
+  bool IsNeeded() const { return watched > 0 || !threads_.empty(); }
 
-  // Samples every thread, and acts on that. Returns when the next sample is due.
-  double Step() {
+  // Samples every thread, and acts on that. Returns when the next sample is due. `changed` says
+  // that a request or a role may have changed since the last step.
+  double Step(bool changed) {
     double now = Now();
+    if (changed) threads_ = ActiveThreads();
     UpdateLimits(now);
     CountForStalls(now);
     surroundings_.now = now;
@@ -90,34 +54,66 @@ class Supervision {
     // With no thread to resize, its own share is not worth the refusal of a reservation.
     bool makes_way = surroundings_.bandwidth_wanted && !resizes_;
     // Watching alone reserves nothing.
-    bool reserved = !makes_way && AnyIsActive() && own.Enter();
-    resizes_ = false;
-    bool ends = ending_all.exchange(false);
-    bool any_in_policy = false;
-    cpu_ = 0;
-    for (SupervisedThread* thread = threads; thread; thread = thread->next) {
-      resizes_ |= thread->status.state >= 0;
-      std::unique_lock lock(*thread, std::defer_lock);
-      if (thread->active && lock.try_lock()) {
-        if (ends) thread->End();
-        if (thread->active) cpu_ += thread->Supervise(surroundings_);
-      }
-      any_in_policy |= thread->active && !thread->status.out_of_policy;
-    }
-    // Real-time helpers would outrank an ordinary supervisor, which could then not make them step
-    // back.
-    Boost most = surroundings_.over_limit ? HelperThreads::kNone
-                 : reserved               ? HelperThreads::kRealTime
-                                          : HelperThreads::kNice;
-    // V8's helpers are not looked at so closely, since they work for one collection at a time.
-    if (cpu_ > 0) pool.NoteCallerRan();
-    SuperviseHelpers(pool, &SupervisedThread::boost_pool, most);
-    SuperviseHelpers(v8_helpers, &SupervisedThread::boost_v8, most);
-    if (makes_way || !AnyIsActive()) own.Leave();
+    bool reserved = !makes_way && !threads_.empty() && own.Enter();
+    bool any_in_policy = SuperviseThreads();
+    SuperviseHelpers(reserved, changed);
+    if (makes_way || threads_.empty()) own.Leave();
     return due_ = NextSampleTime(now, surroundings_.over_limit && !any_in_policy);
   }
 
  private:
+  // Returns whether any of them is in the policy.
+  bool SuperviseThreads() {
+    bool any_in_policy = false;
+    resizes_ = false;
+    all_are_servers_ = true;
+    cpu_ = 0;
+    for (ThreadRecord* record : threads_) {
+      SupervisedThread& thread = record->supervised;
+      resizes_ |= thread.status.state >= 0;
+      all_are_servers_ &= thread.status.server;
+      std::unique_lock lock(record->lock, std::try_to_lock);
+      if (lock && thread.active) cpu_ += thread.Supervise(surroundings_);
+      // It has ended just now, so the list of threads must be made again.
+      if (!thread.active) Wake();
+      any_in_policy |= thread.active && !thread.status.out_of_policy;
+    }
+    return any_in_policy;
+  }
+
+  void SuperviseHelpers(bool supervisor_is_reserved, bool changed) {
+    HelperThreads::Needs needs;
+    needs.cpu = cpu_;
+    bool any_in_policy = false;
+    for (ThreadRecord* record : threads_) {
+      const Status& status = record->supervised.status;
+      Boosted roles = status.boosted;
+      if (!roles.Any()) continue;
+      needs.roles.pool |= roles.pool;
+      needs.roles.v8 |= roles.v8;
+      needs.roles.others |= roles.others;
+      needs.server &= status.server;
+      needs.tid = record->tid;
+      any_in_policy |= !status.out_of_policy;
+    }
+    if (!needs.roles.Any()) {
+      needs.most = Boost::kNone;
+      needs.reason = "no reservation needs them";
+    } else if (!any_in_policy) {
+      // They would preempt the thread that they work for.
+      needs.most = Boost::kNone;
+      needs.reason = "their event loop is ordinary";
+    } else if (surroundings_.over_limit) {
+      needs.most = Boost::kNone;
+      needs.reason = "their cgroup is over its CPU limit";
+    } else if (!supervisor_is_reserved && !own.HasStandInPolicy()) {
+      // Real-time helpers would outrank it, and it could then not end their boost.
+      needs.most = Boost::kNice;
+      needs.reason = "the supervisor is not reserved";
+    }
+    helpers_.Supervise(surroundings_.now, needs, changed, surroundings_.idle_time);
+  }
+
   void CountForStalls(double now) {
     if (watched == 0) return pauses_.reset();
     if (!pauses_) pauses_.emplace();
@@ -138,120 +134,103 @@ class Supervision {
     surroundings_.over_limit = limits_.exceeded();
   }
 
-  // Helpers step back with the threads that they serve, which they would otherwise preempt.
-  void SuperviseHelpers(HelperThreads& helpers, std::atomic<bool> SupervisedThread::*wants_boost,
-                        Boost most) {
-    bool wanted = false, in_policy = false;
-    for (SupervisedThread* thread = threads; thread; thread = thread->next) {
-      wanted |= thread->*wants_boost;
-      in_policy |= thread->*wants_boost && !thread->status.out_of_policy;
-    }
-    if (wanted) {
-      helpers.Supervise(surroundings_.now, in_policy ? most : HelperThreads::kNone);
-    } else {
-      helpers.Restore();
-    }
+  // Waking up is most of a sample's cost, so there are fewer while there is little to see.
+  double UsualInterval(double now) {
+    constexpr double kQuietAfter = 200 * kMs;
+    if (cpu_ > kSampleInterval / 2) busy_at_ = now;
+    if (cpu_ > 0 || !all_are_servers_ || helpers_.are_busy()) active_at_ = now;
+    if (threads_.empty()) return 8 * kSampleInterval;
+    // A server's least runtime carries it through the start of a burst. A ticker's may not.
+    if (!resizes_ || now - active_at_ > kQuietAfter) return 4 * kSampleInterval;
+    return now - busy_at_ > kQuietAfter ? 2 * kSampleInterval : kSampleInterval;
   }
 
   // Samples keep to multiples of their interval, so that each covers the same part of a period.
-  // Some are left out while the threads are nearly idle, since waking up is most of the cost. So
-  // are some with many threads or a slow machine, or the supervisor would be throttled.
+  // Some are left out with many threads or on a slow machine, or the supervisor would be throttled.
   // The longest gaps are safe only while the kernel itself holds every thread to the CPU limit.
   double NextSampleTime(double now, bool held_by_kernel) {
-    constexpr double kSmoothing = 1.0 / 16, kMostCost = 3 * kMs, kPartOfLimit = 0.04;
-    constexpr double kIdleAfter = 200 * kMs;
-    if (cpu_ > kSampleInterval / 2) busy_at_ = now;
+    constexpr double kSmoothing = 1.0 / 16;
+    constexpr double kMostCost = 3 * kMs;
+    constexpr double kPartOfLimit = 0.04;
     cost_ += (std::min(Now() - now, kMostCost) - cost_) * kSmoothing;
-    double least = kSampleInterval * (!AnyIsActive()                ? 8
-                                      : !resizes_                   ? 4
-                                      : now - busy_at_ > kIdleAfter ? 2
-                                                                    : 1);
     // A CPU limit does not count the supervisor's own time, so that must be small beside it.
     double share = std::min(OwnReservation::kShare, kPartOfLimit * surroundings_.limit);
-    double interval =
-        std::clamp(cost_ / share, least, (held_by_kernel && watched == 0 ? 400 : 100) * kMs);
+    double longest = (held_by_kernel && watched == 0 ? 400 : 100) * kMs;
+    double interval = std::clamp(cost_ / share, UsualInterval(now), longest);
     return std::floor((now + interval) / kSampleInterval + 0.5) * kSampleInterval;
   }
 
+  std::vector<ThreadRecord*> threads_;
+  HelperThreads helpers_;
   Surroundings surroundings_;
   CpuLimits limits_;
   std::optional<PauseDetector> pauses_;
   double due_ = kInfinity;
-  double refreshed_at_ = -kInfinity, charged_at_ = -kInfinity, busy_at_ = -kInfinity;
+  double refreshed_at_ = -kInfinity;
+  double charged_at_ = -kInfinity;
+  // When the threads last used half of a CPU, and when they last ran at all.
+  double busy_at_ = -kInfinity;
+  double active_at_ = -kInfinity;
   // What the threads used before the last sample, and what a sample takes on average.
   double cpu_ = 0, cost_ = 0;
   bool resizes_ = true;
+  bool all_are_servers_ = false;
 };
 
 void SuperviseWhileNeeded() {
   Supervision supervision;
-  for (;;) {
-    uint32_t seen = changes;
-    double due = step_due_at = supervision.Step();
-    if (!IsNeeded()) return;
+  for (bool first = true;; first = false) {
+    uint32_t seen = changes.count();
+    in_step = true;
+    double due = step_due_at = supervision.Step(first || seen != changes_done);
+    in_step = false;
+    if (!supervision.IsNeeded()) return;
     changes_done = seen;
     own.PrepareToSleep();
-    Sleep(seen, due);
+    changes.Wait(seen, due);
     own.NoteWakeUp(due);
   }
 }
 
 void Run() {
-  prctl(PR_SET_NAME, "sd-supervisor");
   own.Adopt();
   for (;;) {
-    uint32_t seen = changes;
-    ending_all = false;
-    if (IsNeeded()) {
+    uint32_t seen = changes.count();
+    if (watched > 0 || !ActiveThreads().empty()) {
       SuperviseWhileNeeded();
       continue;
     }
     own.Leave();
     step_due_at = kInfinity;
     changes_done = seen;
-    Sleep(seen, kInfinity);
+    changes.Wait(seen);
   }
 }
 
 }  // namespace
 
 void Start() {
-  if (started.exchange(true)) return;
-  // The new thread inherits this mask, and so takes none of the program's signals.
-  sigset_t all, before;
-  sigfillset(&all);
-  sigprocmask(SIG_SETMASK, &all, &before);
-  try {
-    std::thread(Run).detach();
-  } catch (const std::system_error&) {
-    // A thread that is reserved without reset-on-fork cannot start one. The next call tries again.
-    started = false;
-  }
-  sigprocmask(SIG_SETMASK, &before, nullptr);
+  if (!started.exchange(true)) started = StartOwnThread("sd-supervisor", Run);
 }
 
-void Wake() {
-  changes++;
-  syscall(SYS_futex, &changes, FUTEX_WAKE_PRIVATE, 1);
-}
+void Wake() { changes.Send(); }
 
 int Reserve(int tid, const sys::Attr& attr, const Request& request) {
-  SupervisedThread* thread = Find(tid);
+  ThreadRecord* record = FindThread(tid);
   int result;
-  if (request.IsEmpty() && !(thread && thread->active)) {
+  if (request.IsEmpty() && !(record && record->supervised.active)) {
     result = sys::SetReservation(tid, attr);
   } else {
-    if (!thread) thread = Add(tid);
-    std::unique_lock lock(*thread);
-    auto needs = [thread] {
-      return thread->active + 2 * thread->boost_pool + 4 * thread->boost_v8;
-    };
-    int before = needs();
-    result = thread->Set(attr, request);
+    if (!record) record = &AddThread(tid);
+    SupervisedThread& thread = record->supervised;
+    std::unique_lock lock(record->lock);
+    bool was_active = thread.active;
+    Boosted before = thread.status.boosted;
+    result = thread.Set(attr, request);
     lock.unlock();
-    if (needs() != before) {
+    if (thread.active != was_active || !(before == thread.status.boosted)) {
       // On a busy machine an ordinary supervisor would be slow to wake and reserve itself.
-      if (thread->active) own.Enter();
+      if (thread.active) own.Enter();
       Wake();
     }
   }
@@ -260,32 +239,65 @@ int Reserve(int tid, const sys::Attr& attr, const Request& request) {
 }
 
 double EndSupervision(int tid) {
-  SupervisedThread* thread = Find(tid);
-  if (!thread || !thread->active) return 0;
-  std::unique_lock lock(*thread);
-  double reenter_at = thread->End();
+  ThreadRecord* record = FindThread(tid);
+  if (!record || !record->supervised.active) return 0;
+  std::unique_lock lock(record->lock);
+  double reenter_at = record->supervised.End();
   lock.unlock();
   Wake();
   return reenter_at;
 }
 
-void Forget(int tid) {
-  SupervisedThread* thread = Find(tid);
-  if (!thread) return;
-  bool was_active = thread->active;
-  EndSupervision(tid);
+void SuspendBoost(int tid) {
+  ThreadRecord& record = AddThread(tid);
+  std::lock_guard lock(record.lock);
+  record.helper.Suspend();
+}
+
+void ResumeBoost(int tid) {
+  ThreadRecord* record = FindThread(tid);
+  if (!record) return;
+  std::lock_guard lock(record->lock);
+  record->helper.Resume();
+}
+
+bool SetRole(int tid, Role role) {
+  bool is_news = AddThread(tid).helper.role.exchange(role) != role;
+  if (is_news) Wake();
+  return is_news;
+}
+
+void NeverBoostThisThread() {
+  AddThread(sys::Tid()).helper.role = Role::kNeverBoosted;
+  SuspendBoost(sys::Tid());
+}
+
+void OnReservationLost(std::function<void()> callback) {
+  ThreadRecord& record = AddThread(sys::Tid());
+  std::lock_guard lock(record.lock);
+  record.supervised.on_lost = std::move(callback);
+}
+
+void ForgetThisThread() {
+  ThreadRecord* record = FindThread(sys::Tid());
+  if (!record) return;
+  bool was_active = record->supervised.active;
+  EndSupervision(sys::Tid());
   // With nobody to raise its runtime, it could take seconds to shut down.
   if (was_active && sys::IsReserved(0)) sys::Demote(0);
-  thread->status.Reset();
-  thread->tid = 0;
+  std::lock_guard lock(record->lock);
+  record->helper.Restore();
+  RemoveThread(*record);
 }
 
 const Status* StatusOf(int tid) {
-  SupervisedThread* thread = tid == 0 ? nullptr : Find(tid);
-  return thread ? &thread->status : nullptr;
+  ThreadRecord* record = FindThread(tid);
+  return record ? &record->supervised.status : nullptr;
 }
 
-double SettledAt() { return started && changes_done != changes ? kInfinity : own.free_at(); }
+double SettledAt() {
+  return started && changes_done != changes.count() ? kInfinity : own.free_at();
+}
 
 void AddWatched(int change) {
   Start();
@@ -294,9 +306,6 @@ void AddWatched(int change) {
 }
 
 const StallCounters& CountersForStalls() { return stall_counters; }
-
-HelperThreads& ThreadPool() { return pool; }
-HelperThreads& V8Helpers() { return v8_helpers; }
 
 }  // namespace supervisor
 
@@ -307,7 +316,15 @@ void FreeSupervisorIfThrottled() {
     supervisor::own.LeaveIfThrottled(supervisor::Wake);
 }
 
+// A step that begins after this sees the new generation. One that is under way might still reserve
+// a thread, and is waited for.
 void EndAllSupervision() {
-  supervisor::ending_all = true;
-  supervisor::Wake();
+  using namespace supervisor;
+  constexpr int kLongestWaitMs = 1000;
+  generation++;
+  Wake();
+  for (int waited = 0; in_step && waited < kLongestWaitMs; waited++) {
+    SleepFor(kMs);
+    own.LeaveIfThrottled(Wake);
+  }
 }

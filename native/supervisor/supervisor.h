@@ -3,7 +3,6 @@
 // that did the same took 2.7% of a CPU while idle. It sleeps while there is nothing to watch.
 #pragma once
 
-#include "helper-threads.h"
 #include "stalls.h"
 #include "supervised-thread.h"
 
@@ -19,8 +18,19 @@ int Reserve(int tid, const sys::Attr& attr, const Request& request);
 // Lets the thread go, as `SupervisedThread::End` does.
 double EndSupervision(int tid);
 
+// Takes any boost off a thread that is about to be reserved, and gives it none until the second.
+void SuspendBoost(int tid);
+void ResumeBoost(int tid);
+
+// Says what a thread is. Returns whether that is news.
+bool SetRole(int tid, Role role);
+void NeverBoostThisThread();
+
+// Sets what is called if the calling thread loses its reservation.
+void OnReservationLost(std::function<void()> callback);
+
 // For a thread that is about to exit. Its id may soon be another's.
-void Forget(int tid);
+void ForgetThisThread();
 
 // Null if the thread has never been supervised.
 const Status* StatusOf(int tid);
@@ -32,9 +42,6 @@ double SettledAt();
 // While any thread is watched for stalls, the supervisor keeps these counters.
 void AddWatched(int change);
 const StallCounters& CountersForStalls();
-
-HelperThreads& ThreadPool();
-HelperThreads& V8Helpers();
 
 // Tells the supervisor that something has changed.
 void Wake();

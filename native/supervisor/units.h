@@ -1,11 +1,14 @@
 // The supervisor counts time in nanoseconds, as doubles. A share is a part of one CPU.
 #pragma once
 
+#include <algorithm>
 #include <limits>
 
 namespace supervisor {
 
-constexpr double kUs = 1e3, kMs = 1e6, kSecond = 1e9;
+constexpr double kUs = 1e3;
+constexpr double kMs = 1e6;
+constexpr double kSecond = 1e9;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // The time between two samples of a busy thread.
@@ -13,5 +16,10 @@ constexpr double kSampleInterval = 5 * kMs;
 // A gap between samples counts as at most this many. A longer one may be a stall of the whole
 // machine, which says nothing of the thread.
 constexpr double kMostSamplesInGap = 4;
+
+// The part that counts, of a sample that covers `elapsed`.
+inline double CountedPart(double elapsed) {
+  return std::min(1.0, kMostSamplesInGap * kSampleInterval / elapsed);
+}
 
 }  // namespace supervisor

@@ -76,8 +76,28 @@ test('under --require, the program can still choose the size of the pool', () =>
     setTimeout(async () => console.log(JSON.stringify(await (await import('${root}test/support/own-threads.js')).settled())), 300);`;
   const { states } = runApp(
     [process.execPath, '--require', PRELOAD, 'app.cjs'],
-    { SCHED_DEADLINE_BOOST_V8_THREADS: '0' },
+    { SCHED_DEADLINE_BOOST_V8_THREADS: '0', SCHED_DEADLINE_BOOST_OTHER_THREADS: '0' },
     code,
   );
   expect(states.realTime, '[timing]').toBe(9);
 });
+
+test('a program may import it beside the package', () => {
+  const code = `import '${PRELOAD}'; import { getDeadline } from 'sched-deadline';
+    console.log(JSON.stringify(await getDeadline(0)));`;
+  const { states, stderr } = runApp([process.execPath, '--input-type=module', '-e', code]);
+  expect([states.period, stderr]).toEqual([1e7, '']);
+});
+
+// Node has it from 22.15.
+if (process.execve) {
+  test.each([
+    ['starts ordinary', [], null],
+    ['is reserved by its own preload', ['--import', PRELOAD], expect.objectContaining({ period: 1e7 })],
+  ])('after process.execve, the new program %s', (_, flags, expected) => {
+    const code = `if (!process.argv[2]) process.execve(process.execPath, ['node', ...${JSON.stringify(flags)}, __filename, 'next'], process.env);
+      const sd = require('sched-deadline');
+      sd.getDeadline(0).then((state) => console.log(JSON.stringify({ state, supervised: sd.listDeadlineThreads().some((it) => it.pid === process.pid && it.name === 'sd-supervisor') })));`;
+    expect(runApp(node(), {}, code).states).toEqual({ state: expected, supervised: expected !== null });
+  });
+}

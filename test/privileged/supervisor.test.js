@@ -2,21 +2,19 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, inspectHost, Policy } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { settledBandwidth } from '../support/bandwidth.js';
+import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { underLoad } from '../support/load.js';
-import { needPrivilege, needRoot } from '../support/needs.js';
-import { denying, evaluate, root, run, script, start } from '../support/processes.js';
+import { needPrivilege, needRoot, onOneCpu } from '../support/needs.js';
+import { occupyAllBut } from '../support/occupy.js';
+import { denying, root, run, script, start } from '../support/processes.js';
 import { PRELOADED, runWorkloads } from '../support/run-workloads.js';
+import { TOOLS, withTools } from '../support/supervised.js';
 import { MS } from '../support/threads.js';
 import { expectTiming, median, within } from '../support/timing.js';
 import { ENDINGS, makeTrips } from '../support/trips.js';
 
 const host = await needPrivilege();
-
-const TOOLS = `import { once } from 'node:events'; import { setTimeout as delay } from 'node:timers/promises';
-  import { Worker } from 'node:worker_threads';
-  import { work } from '${root}test/support/work.js'; import * as threads from '${root}test/support/own-threads.js';
-  const print = (...values) => console.log(JSON.stringify(values));`;
-const withTools = (code, prefix, options) => evaluate(TOOLS + code, prefix, options);
 
 describe('the event loop', () => {
   test.each([
@@ -58,7 +56,7 @@ describe('the event loop', () => {
   });
 
   test.each([
-    ['the default', '{}', within(0.6, 0.9)],
+    ['the default', '{}', within(0.75, 1)],
     ['a maximum', "{ maxRuntime: '4ms' }", within(0.33, 0.55)],
     ['a cap', "{ runtime: '3ms', reclaim: false }", within(0.26, 0.33)],
   ])('hung on a busy machine, it gets what %s allows', async (_, options, expected) => {
@@ -74,6 +72,65 @@ describe('the event loop', () => {
       await underLoad(8 * host.cpus, () => program.stdin.write('\n') && program.line()),
     );
     expectTiming(share).toEqual(expected);
+  });
+
+  test('a heavy server is ordinary on an idle machine, and reserved on a busy one', async () => {
+    const program = start(
+      script(`${TOOLS} const reservation = await sd.reserveEventLoop();
+      const ordinary = () => reservation.usage().supervisor.time.ordinary / 1e6;
+      const serve = async (ms) => { for (const end = Date.now() + ms; Date.now() < end; await delay(2)) work(3); };
+      for (;;) { await serve(500); const before = ordinary(); await serve(1000); console.log((ordinary() - before) / 1000); await once(process.stdin, 'data'); }`),
+    );
+    onTestFinished(program.end);
+    const onIdle = Number(await program.line());
+    const onBusy = Number(await underLoad(8 * host.cpus, () => program.stdin.write('\n') && program.line()));
+    expectTiming({ onIdle, onBusy }).toEqual({ onIdle: within(0.8, 1.1), onBusy: within(0, 0.1) });
+  });
+
+  test('with no bandwidth free, a burst on an idle machine still takes about as long as its work', async (context) => {
+    const program = start(
+      script(`${TOOLS} await sd.reserveEventLoop(); console.log('ready'); await once(process.stdin, 'data');
+      const began = performance.now(); work(200); console.log(performance.now() - began);`),
+    );
+    onTestFinished(program.end);
+    await program.line();
+    // Until its runtime has shrunk to the least.
+    await delay(1000);
+    await occupyAllBut(context, 0.005);
+    program.stdin.write('\n');
+    expectTiming(Number(await program.line())).toBeLessThan(350);
+  });
+
+  test('a thread that is pinned while it is ordinary gives its bandwidth back, and warns once', async (context) => {
+    const cpu = onOneCpu(context, host).at(-1);
+    const free = await idleBandwidth();
+    const program = start(
+      script(`${TOOLS}
+      const warnings = []; process.removeAllListeners('warning').on('warning', ({ message }) => warnings.push(message));
+      const reservation = await sd.reserveEventLoop({ runtime: '3ms' });
+      const pin = () => sd.getAttr(0).policy === 0 && addon().setAffinity(0, mask) === 0;
+      const { addon } = await import('${root}dist/sys/addon.js'), mask = Buffer.alloc(128); mask[${cpu >> 3}] = ${1 << (cpu % 8)};
+      for (const end = Date.now() + 5000; !pin() && Date.now() < end; ) work(20);
+      for (let tries = 0; tries < 100 && warnings.length === 0; tries++) await delay(100);
+      await delay(200);
+      print(warnings, reservation.usage().reservedShare, reservation.runtime, await sd.getDeadline(0));
+      await once(process.stdin, 'data');`),
+    );
+    onTestFinished(program.end);
+    expect(JSON.parse(await program.line())).toEqual([
+      [expect.stringContaining('lost its reservation')],
+      0,
+      0,
+      null,
+    ]);
+    expect(await settledBandwidth(free)).toBe(free);
+  });
+
+  test('NODE_DEBUG logs each change of state with its reason', () => {
+    const code = `${TOOLS} await sd.reserveEventLoop(); work(300); await delay(100);`;
+    const { stderr } = run(['env', 'NODE_DEBUG=sched-deadline', ...script(code)]);
+    expect(stderr).toMatch(/^SCHED-DEADLINE \d+: thread \d+ goes from reserved to (raised|ordinary): \w+/m);
+    expect(stderr).toMatch(/^SCHED-DEADLINE \d+: helper threads are/m);
   });
 
   test('a cap is never left, even on an idle machine', () => {
@@ -141,13 +198,13 @@ describe('helper threads', () => {
     ['40', 40],
   ])('with UV_THREADPOOL_SIZE=%s, the pool is under SCHED_RR until the reservation ends', (size, threads) => {
     const env = { ...process.env, UV_THREADPOOL_SIZE: size };
-    const [during, after] = count('{ boostV8Threads: false }', [], { env });
+    const [during, after] = count('{ boostV8Threads: false, boostOtherThreads: false }', [], { env });
     expect(after).toEqual(NONE);
     expectTiming(during).toMatchObject({ realTime: threads, nice: 0 });
   });
 
   test("the pool outranks V8's helpers, so a full collection does not hold up its jobs", () => {
-    const code = `await sd.reserveEventLoop(); await delay(150); await threads.settled(); print(threads.realTimePriorities().sort());`;
+    const code = `await sd.reserveEventLoop({ boostOtherThreads: false }); await delay(150); await threads.settled(); print(threads.realTimePriorities().sort());`;
     const [priorities] = withTools(code, ['env', 'UV_THREADPOOL_SIZE=2']);
     expectTiming(priorities).toEqual([1, 1, 1, 1, 2, 2]);
   });
@@ -162,7 +219,7 @@ describe('helper threads', () => {
 
   test('under a finite RLIMIT_RTTIME they get nice -20, and a long job does not kill the process', () => {
     const [during, after] = count(
-      '{}), hash = (await import("node:crypto")).pbkdf2; await new Promise((done) => hash("a", "b", 2e5, 32, "sha256", done)',
+      '{ runtime: "3ms", boostOtherThreads: false }), hash = (await import("node:crypto")).pbkdf2; await new Promise((done) => hash("a", "b", 2e5, 32, "sha256", done)',
       ['prlimit', '--rttime=10000'],
     );
     expect([during.realTime, after]).toEqual([0, NONE]);
@@ -171,7 +228,7 @@ describe('helper threads', () => {
 
   test('where SCHED_RR is refused they get nice -20', (context) => {
     needRoot(context);
-    const [during, after] = count('{}', denying('sched_setscheduler', 'EPERM'));
+    const [during, after] = count('{ boostOtherThreads: false }', denying('sched_setscheduler', 'EPERM'));
     expect([during.realTime, after]).toEqual([0, NONE]);
     expectTiming(during.nice).toBe(8);
   });
@@ -180,11 +237,11 @@ describe('helper threads', () => {
     const seen = withTools(`import { pbkdf2 } from 'node:crypto'; import { promisify } from 'node:util';
       const saturate = (ms) => Promise.all(Array.from({ length: 8 }, async () => { for (const end = Date.now() + ms; Date.now() < end; ) await promisify(pbkdf2)('a', 'b', 5e4, 32, 'sha256'); }));
       const first = saturate(100);
-      await sd.reserveEventLoop({ boostV8Threads: false });
+      await sd.reserveEventLoop({ boostV8Threads: false, boostOtherThreads: false });
       await first; await delay(700);
       const seen = [threads.raised().realTime], busy = saturate(600);
       await delay(500); seen.push(threads.raised().realTime);
-      await busy; await delay(300); print(...seen, threads.raised().realTime);`);
+      await busy; await delay(700); print(...seen, threads.raised().realTime);`);
     expectTiming(seen).toEqual([4, 0, 4]);
   });
 

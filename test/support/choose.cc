@@ -1,49 +1,101 @@
-// Runs the supervisor's pure functions on the lines of its input, and prints each choice.
-//   thread MIN MAX GUARANTEED PERIOD AUTOMATIC RECLAIM                  starts a new history
-//   sample ELAPSED CPU RUNNABLE THROTTLED_FOR SPARE_CPU LIMIT OVER_LIMIT  prints STATE RUNTIME
-//   helpers SHARE BURST                                                 starts a new history
-//   work ELAPSED CPU WAIT ASLEEP                                        prints BOOSTED 0
-//   stat LINE_OF_PROC                                                   prints ON_RUN_QUEUE 0
-// The kernel is taken to grant every runtime.
+// Runs the supervisor's pure functions on the lines of its input, and prints each choice as JSON.
+// The first word of a line is one of these. Each value after it is given as NAME=NUMBER.
+//   thread    starts a new history, with these bounds
+//   sample    prints the thread's state, its runtime and the reason. The kernel grants every
+//   runtime bucket    starts a new bucket for one helper thread work      prints whether that
+//   bucket allows a boost group     starts a new history for all helper threads helpers   prints
+//   the reason against boosting them, or null
+// These two take text up to the end of the line, in which | stands for a new line:
+//   stat      prints whether the thread with this /proc/TID/stat is on a run queue
+//   idle      prints the idle time of the even CPUs in this /proc/stat
 #include "../../native/supervisor/choose.h"
 
-#include <cstdio>
-#include <cstring>
+#include <iostream>
+#include <map>
+#include <sstream>
 
 #include "../../native/supervisor/choose-boost.h"
+#include "../../native/supervisor/idle-time.h"
 #include "../../native/sys.h"
 
 using namespace supervisor;
+using Values = std::map<std::string, double>;
 
-double Next() {
-  double value;
-  return scanf("%lf", &value) == 1 ? value : NAN;
+Values ReadValues(const std::string& text) {
+  Values values;
+  std::istringstream words(text);
+  for (std::string name, value; getline(words >> std::ws, name, '=') && words >> value;)
+    values[name] = std::stod(value);
+  return values;
+}
+
+Bounds BoundsOf(const Values& values) {
+  Bounds bounds;
+  bounds.min = values.at("min");
+  bounds.max = values.at("max");
+  bounds.sustained_max = values.at("sustained");
+  bounds.guaranteed = values.at("guaranteed");
+  bounds.period = values.at("period");
+  bounds.job_period = values.at("jobPeriod");
+  bounds.automatic = values.at("automatic");
+  bounds.reclaim = values.at("reclaim");
+  bounds.server = values.at("server");
+  return bounds;
+}
+
+Sample SampleOf(const Values& values, double runtime) {
+  Sample sample;
+  sample.elapsed = values.at("elapsed");
+  sample.cpu = values.at("cpu");
+  sample.runnable = values.at("runnable");
+  sample.throttled_for = values.at("throttled");
+  sample.runtime = runtime;
+  sample.no_idle_for = values.at("noIdleFor");
+  sample.limit = values.at("limit");
+  sample.over_limit = values.at("over");
+  return sample;
+}
+
+BoostSample BoostSampleOf(const Values& values) {
+  return {values.at("elapsed"), values.at("cpu"), values.at("wait"), values.at("asleep") != 0};
+}
+
+void PrintIdleTime(std::string stat) {
+  std::replace(stat.begin(), stat.end(), '|', '\n');
+  cpu_set_t even = {};
+  for (int cpu = 0; cpu < CPU_SETSIZE; cpu += 2) CPU_SET(cpu, &even);
+  IdleTotal total = SumIdleTime(stat.c_str(), even);
+  printf("{\"time\":%.0f,\"coversEveryCpu\":%d}\n", total.time, total.covers_every_cpu);
 }
 
 int main() {
   Bounds bounds;
   History history;
-  BoostBounds boost_bounds = {};
-  BoostHistory boost;
-  for (char word[16]; scanf("%15s", word) == 1;) {
-    if (!strcmp(word, "thread")) {
-      bounds = {Next(), Next(), Next(), Next(), Next() != 0, Next() != 0};
+  Bucket bucket;
+  GroupBoost group;
+  for (std::string word, rest; std::cin >> word && getline(std::cin, rest);) {
+    if (word == "stat") printf("%d\n", sys::IsOnRunQueue(rest.c_str() + 1));
+    if (word == "idle") PrintIdleTime(rest);
+    Values values = ReadValues(rest);
+    if (word == "thread") {
+      bounds = BoundsOf(values);
       history = {};
       history.runtime = bounds.min;
-    } else if (!strcmp(word, "sample")) {
-      history = Choose(
-          history, bounds,
-          {Next(), Next(), Next(), Next(), history.runtime, Next() != 0, Next(), Next() != 0});
-      printf("%d %.0f\n", history.state, history.runtime);
-    } else if (!strcmp(word, "stat")) {
-      char line[1024];
-      printf("%d 0\n", fgets(line, sizeof line, stdin) && sys::IsOnRunQueue(line));
-    } else if (!strcmp(word, "helpers")) {
-      boost_bounds = {Next(), Next()};
-      boost = {};
-    } else {
-      boost = ChooseBoost(boost, boost_bounds, {Next(), Next(), Next(), Next() != 0});
-      printf("%d 0\n", boost.boosted);
+    } else if (word == "sample") {
+      history = Choose(history, bounds, SampleOf(values, history.runtime));
+      printf("{\"state\":\"%s\",\"runtime\":%.0f,\"reason\":\"%s\"}\n",
+             kStateNames[history.choice.state], history.runtime, history.choice.reason);
+    } else if (word == "bucket") {
+      bucket = {};
+    } else if (word == "work") {
+      bucket.Observe(kEachThread, BoostSampleOf(values));
+      puts(bucket.allows_boost() ? "true" : "false");
+    } else if (word == "group") {
+      group = {};
+    } else if (word == "helpers") {
+      group.Observe(BoostSampleOf(values), values.at("cpus"), values.at("server"),
+                    values.at("noIdleFor"));
+      printf(group.ReasonAgainst() ? "\"%s\"\n" : "null\n", group.ReasonAgainst());
     }
   }
 }

@@ -1,10 +1,12 @@
 // tripper.js TRIPS ENDING SECONDS: a process whose reserved threads keep overrunning a small runtime, so that the
-// supervisor keeps taking them out of the policy and back. It prints their trips, and then ends as told.
+// supervisor keeps taking them out of the policy and back. Other threads start and exit meanwhile. It prints the
+// trips, and then ends as told.
 import { once } from 'node:events';
 import { writeSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
 import { reserveEventLoop } from 'sched-deadline';
+import { raised } from './own-threads.js';
 
 const [wanted, ending, seconds = 30] = process.argv.slice(2);
 const giveUpAt = Date.now() + 1000 * seconds;
@@ -29,7 +31,14 @@ async function overrunUntil(done) {
   }
 }
 
+function keepStartingThreads() {
+  const thread = new Worker('', { eval: true });
+  thread.unref();
+  thread.on('exit', () => setTimeout(keepStartingThreads, 100).unref());
+}
+
 if (isMainThread) {
+  keepStartingThreads();
   const worker = new Worker(new URL(import.meta.url));
   let inWorker = 0;
   worker.on('message', (count) => {
@@ -38,6 +47,7 @@ if (isMainThread) {
   await overrunUntil(() => inWorker > 0 && trips() + inWorker >= Number(wanted));
   if (ending === 'terminate' || ending === 'release') await worker.terminate();
   if (ending === 'release') await reservation.release();
+  if (ending === 'release' && raised().realTime + raised().nice > 0) throw new Error('A boost is left.');
   writeSync(1, `${trips() + inWorker}\n`);
   spin(10 * Math.random());
   if (ending === 'exit') process.exit();

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DEFAULT_PERIOD_LIMITS } from '../../dist/core/params.js';
 import { combine } from '../../dist/reservation/combine.js';
+import { readEventLoopOptions } from '../../dist/reservation/event-loop.js';
 
 const MS = 1e6;
 const [CAP, FLOOR] = [1, 3];
@@ -27,8 +28,8 @@ test.each([
   ['into whole parts', [ticker(2, 1000 / 60)], [1, 8.333, 8.333, 6.25]],
   ['a short deadline becomes the period', [ticker(2, 20, { deadline: 5 })], [2, 5, 5, 3.75]],
   ['a slow ticker has enough to wake up with', [ticker(1, 1000)], [0.1, 10, 10, 7.5]],
-  ['an event loop keeps the period that it was given', [request('event-loop', 5, 50)], [5, 50, 50, 37.5]],
-  ['but not beside a ticker', [request('event-loop', 5, 50), ticker(10, 100)], [2, 10, 10, 7.5]],
+  ['an event loop keeps the period that it was given', [request('event-loop', 5, 50)], [5, 50, 50, 47.5]],
+  ['but not beside a ticker', [request('event-loop', 5, 50), ticker(10, 100)], [2, 10, 10, 9.5]],
   [
     'shares add up, over a period that goes into each deadline',
     [ticker(0.5, 2), ticker(0.75, 3)],
@@ -50,6 +51,30 @@ test.each([
   ['a blocking loop has the thread alone', [ticker(2, 10), request('blocking-loop', 1, 40)], [1, 40, 40, 0]],
 ])('%s', (_, requests, expected) => {
   expect(described(requests)).toEqual(expected);
+});
+
+test.each([
+  ['an automatic event loop', [request('event-loop', 0, 10, { auto: [1, 9.5] })], true],
+  ['one with a minRuntime', [request('event-loop', 1, 10, { auto: [1, 9.5] })], false],
+  ['one with a runtime', [request('event-loop', 1, 10)], false],
+  ['one with a cap', [request('event-loop', 0, 10, { auto: [1, 9.5], flags: CAP })], false],
+  ['one beside a ticker', [request('event-loop', 0, 10, { auto: [1, 9.5] }), auto(20)], false],
+  ['a blocking loop', [request('blocking-loop', 0, 10, { auto: [1, 7.5] })], false],
+])('whether %s is a server, to which rule 2 applies', (_, requests, server) => {
+  expect(combine(requests, DEFAULT_PERIOD_LIMITS).server).toBe(server);
+});
+
+test.each([
+  [{}, 9.5, 7.5],
+  [{ runtime: '2ms' }, 9.5, 7.5],
+  [{ minRuntime: '8ms' }, 9.5, 8],
+  [{ maxRuntime: '4ms' }, 4, 4],
+  [{ maxRuntime: '9ms' }, 9, 9],
+])('reserveEventLoop(%o) may have %d ms, and %d if it never sleeps', (options, max, sustained) => {
+  expect(combine([readEventLoopOptions(options)[0]], DEFAULT_PERIOD_LIMITS)).toMatchObject({
+    maxRuntime: max * MS,
+    sustainedRuntime: sustained * MS,
+  });
 });
 
 test('tickers that share a thread each get their runtime within their deadline', () => {

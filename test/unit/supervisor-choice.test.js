@@ -16,64 +16,82 @@ beforeEach((context) => {
 });
 
 function ask(lines) {
-  const { stdout } = run([program], { input: lines.map((words) => words.join(' ')).join('\n') });
-  return stdout
-    .trim()
-    .split('\n')
-    .map((line) => line.split(' ').map(Number));
+  const { stdout, stderr, status } = run([program], { input: `${lines.join('\n')}\n` });
+  expect(status, stderr).toBe(0);
+  return stdout.trim().split('\n').map(JSON.parse);
 }
 
-const threadLine = ({ min = 1, max = 7.5, guaranteed = 0, automatic = 1, reclaim = 1 }) => [
-  'thread',
-  min * MS,
-  max * MS,
-  guaranteed * MS,
-  10 * MS,
-  automatic,
-  reclaim,
-];
+/** `times` are given in milliseconds. */
+const line = (word, times = {}, others = {}) =>
+  [
+    word,
+    ...Object.entries(times).map(([name, ms]) => `${name}=${ms * MS}`),
+    ...Object.entries(others).map(([name, value]) => `${name}=${value}`),
+  ].join(' ');
+
+const threadLine = ({
+  min = 1,
+  max = 7.5,
+  sustained = max,
+  guaranteed = 0,
+  jobPeriod = 0,
+  automatic = 1,
+  reclaim = 1,
+  server = 0,
+}) =>
+  line('thread', { min, max, sustained, guaranteed, jobPeriod, period: 10 }, { automatic, reclaim, server });
 const sampleLine = ({
   elapsed = 5,
   cpu = 0,
   runnable = cpu,
   throttled = 0,
-  spare = 0,
-  limit = 'inf',
+  noIdleFor = Infinity,
+  limit = Infinity,
   over = 0,
-}) => ['sample', elapsed * MS, cpu * MS, runnable * MS, throttled * MS, spare, limit, over];
+}) => line('sample', { elapsed, cpu, runnable, throttled, noIdleFor }, { limit, over });
 
 /** The choice after each of `samples`, which are 5 ms apart. */
 const choose = (bounds, samples) =>
-  ask([threadLine(bounds), ...samples.map(sampleLine)]).map(([state, runtime]) => ({
-    state: STATES[state],
-    runtime: runtime / MS,
-  }));
+  ask([threadLine(bounds), ...samples.map(sampleLine)]).map((it) => ({ ...it, runtime: it.runtime / MS }));
+const statesOf = (bounds, samples) => choose(bounds, samples).map(({ state }) => state);
 
 const lasting = (ms, sample) => Array(ms / 5).fill(sample);
-const [IDLE, BUSY] = [{}, { cpu: 5 }];
+/** The same, on a machine that has idle time, and on one that has just run out of it. */
+const withIdleTime = (ms, sample) => lasting(ms, { ...sample, noIdleFor: 0 });
+const fillingUp = (ms, sample) => lasting(ms, sample).map((it, at) => ({ ...it, noIdleFor: 5 * (at + 1) }));
+
+const IDLE = {};
+const BUSY = { cpu: 5 };
+const HALF_BUSY = { cpu: 2.75 };
+const STARVED = { cpu: 0.5, runnable: 5 };
 const FIXED = { guaranteed: 1, automatic: 0 };
-const LIMITED = { limit: 0.2, over: 1 };
+const SERVER = { server: 1, max: 9.5, sustained: 7.5 };
+const CAP = { reclaim: 0 };
+const LIMITED = { limit: 0.2, over: 1, cpu: 1, throttled: 3 };
 const SATURATION = lasting(150, BUSY);
-const OUT = { cpu: 2, runnable: 5, throttled: 4, spare: 1 };
+const HELD_BACK = { cpu: 2, runnable: 5, throttled: 4, noIdleFor: 0 };
 
 /** For each line of the diagram in choose.h, in its order: where it leads, and samples that take it. */
 const LINES = [
-  ['throttled, and the limit allows more', 'ordinary', {}, [{ ...LIMITED, cpu: 1, throttled: 3 }]],
-  ['otherwise', 'limited', { guaranteed: 3, min: 3 }, [{ ...LIMITED, cpu: 1, throttled: 3 }]],
+  ['its runtime is a cap, and it ran short', 'raised', CAP, [HELD_BACK]],
+  ['its runtime is a cap', 'reserved', CAP, [IDLE]],
+  ['throttled, and the kernel can hold it to its CPU limit', 'ordinary', {}, [LIMITED]],
+  ['its cgroup is over its CPU limit', 'limited', { guaranteed: 3, min: 3 }, [LIMITED]],
   ['throttled for long', 'ordinary', FIXED, [{ cpu: 2, throttled: 30 }]],
-  ['throttled or saturated, with a CPU to spare', 'ordinary', FIXED, [...SATURATION, { ...BUSY, spare: 1 }]],
-  ['no guarantee to keep, and a trial is due', 'ordinary', {}, SATURATION],
-  ['otherwise', 'saturated', FIXED, SATURATION],
-  ['lately throttled, or runnable for a whole period', 'raised', FIXED, [{ cpu: 2, throttled: 6 }]],
-  ['otherwise', 'reserved', FIXED, lasting(500, { cpu: 0.4 })],
-  ['calm again', 'back', {}, [OUT, IDLE]],
+  ['a heavy server, and the machine has idle time', 'ordinary', SERVER, withIdleTime(3000, HALF_BUSY)],
+  ['held back, and the machine has idle time', 'ordinary', FIXED, [HELD_BACK]],
+  ['it never sleeps, and may get more as an ordinary thread', 'ordinary', {}, lasting(2500, BUSY)],
+  ['it hardly sleeps', 'saturated', FIXED, SATURATION],
+  ['it ran short of runtime', 'raised', FIXED, [{ cpu: 2, throttled: 6 }]],
+  ['it has enough runtime', 'reserved', FIXED, lasting(500, { cpu: 0.4 })],
+  ['behind what its reservation would have given it', 'back', {}, [HELD_BACK, ...lasting(20, STARVED)]],
   [
-    'behind what its reservation would have given it',
+    'the machine has no idle time',
     'back',
-    {},
-    [OUT, ...lasting(20, { cpu: 0.5, runnable: 5 })],
+    SERVER,
+    [...withIdleTime(100, HALF_BUSY), ...fillingUp(250, HALF_BUSY)],
   ],
-  ['otherwise', 'ordinary', {}, [OUT, ...lasting(3000, { cpu: 3.5, runnable: 5 })]],
+  ['it needs little CPU time again', 'back', {}, [HELD_BACK, IDLE]],
 ];
 
 describe("a thread's state", () => {
@@ -81,14 +99,60 @@ describe("a thread's state", () => {
     const drawn = readFileSync(`${root}native/supervisor/choose.h`, 'utf8').matchAll(
       /─ ([^─\n]+) ─+► (\w+)/g,
     );
-    expect([...drawn].map(([, when, state]) => [when, state])).toEqual(LINES.map((line) => line.slice(0, 2)));
+    expect([...drawn].map(([, when, state]) => [when, state])).toEqual(LINES.map((it) => it.slice(0, 2)));
   });
 
-  test.each(LINES)('%s: %s', (_, expected, bounds, samples) => {
-    const states = choose(bounds, samples).map(({ state }) => state);
-    expect(expected === 'back' ? [states[0], states.at(-1)] : states.at(-1)).toEqual(
-      expected === 'back' ? ['ordinary', 'raised'] : expected,
+  test.each(LINES)('%s: %s', (reason, expected, bounds, samples) => {
+    const [before, last] = choose(bounds, [IDLE, ...samples]).slice(-2);
+    expect(last.reason).toBe(reason);
+    if (expected === 'back')
+      expect([before.state, last.state]).toEqual(['ordinary', expect.not.stringMatching('ordinary')]);
+    else expect(last.state).toBe(expected);
+  });
+
+  test.each([
+    ['a light server', SERVER, { cpu: 1 }],
+    ['a heavy ticker', {}, HALF_BUSY],
+    ['a heavy thread with a given runtime', FIXED, HALF_BUSY],
+  ])('rule 1: %s holds its reservation on an idle machine', (_, bounds, sample) => {
+    expect(statesOf(bounds, withIdleTime(5000, sample))).not.toContain('ordinary');
+  });
+
+  test('rule 2: a server leaves within 50 ms of a rise in traffic, and stays out over a lull', () => {
+    const traffic = withIdleTime(200, HALF_BUSY);
+    const states = statesOf(SERVER, [
+      ...traffic,
+      ...withIdleTime(300, IDLE),
+      ...traffic,
+      ...withIdleTime(600, IDLE),
+    ]);
+    expect(5 * states.indexOf('ordinary')).toEqual(within(20, 50));
+    expect(new Set(states.slice(10, 700 / 5))).toEqual(new Set(['ordinary']));
+    expect(states.at(-1)).toBe('reserved');
+  });
+
+  test('rule 2: a heavy server that is kept waiting is reserved 50 ms after the last idle time', () => {
+    const states = statesOf(SERVER, [...withIdleTime(200, HALF_BUSY), ...fillingUp(100, STARVED)]).slice(40);
+    expect(5 * (states.lastIndexOf('ordinary') + 2)).toBe(50);
+  });
+
+  test('rule 2: time that it lost while a CPU was idle does not count against being ordinary', () => {
+    const samples = [
+      ...withIdleTime(200, BUSY),
+      ...withIdleTime(100, STARVED),
+      ...fillingUp(100, { cpu: 4.5, runnable: 5 }),
+    ];
+    expect(statesOf(SERVER, samples).at(-1)).toBe('ordinary');
+  });
+
+  test('rule 4: a server at its peak may have 95%, and one that has not slept for 2 s only 75%', () => {
+    const peak = Array(20).fill([...lasting(500, BUSY), ...lasting(10, IDLE)]);
+    const atPeak = choose(SERVER, peak.flat()).slice(40);
+    expect(new Set(atPeak.map(({ state, runtime }) => `${state} ${runtime}`))).toEqual(
+      new Set(['saturated 9.5']),
     );
+    const runtimes = choose(SERVER, lasting(3000, BUSY)).map(({ runtime }) => runtime);
+    expect([5 * runtimes.lastIndexOf(9.5), runtimes.at(-1)]).toEqual([within(2000, 2200), 7.5]);
   });
 
   test('a burst is given the maximum within a period, and a fixed runtime has its own value back in a second', () => {
@@ -106,7 +170,7 @@ describe("a thread's state", () => {
   });
 
   test('on a busy machine, trials of being ordinary become rare', () => {
-    const states = choose({}, lasting(60_000, { cpu: 0.5, runnable: 5 })).map(({ state }) => state);
+    const states = statesOf({}, lasting(60_000, STARVED));
     const trials = states.filter((state, at) => state === 'ordinary' && states[at - 1] !== state).length;
     expect([trials, states.filter((state) => state === 'ordinary').length / states.length]).toEqual([
       within(4, 7),
@@ -122,14 +186,20 @@ describe("a thread's state", () => {
         cpu: ms(5),
         runnable: fc.constantFrom(5, undefined),
         throttled: fc.oneof(fc.constant(0), ms(40)),
-        spare: bit,
-        limit: fc.constantFrom('inf', 0.05, 0.5),
+        noIdleFor: fc.constantFrom(0, 100, 1000),
+        limit: fc.constantFrom(Infinity, 0.05, 0.5),
         over: bit,
       }),
       fc.integer({ min: 1, max: 40 }),
     );
     const cases = fc.tuple(
-      fc.record({ guaranteed: ms(2), max: fc.constantFrom(2, 4, 7.5), automatic: bit, reclaim: bit }),
+      fc.record({
+        guaranteed: ms(2),
+        max: fc.constantFrom(2, 4, 7.5),
+        automatic: bit,
+        reclaim: bit,
+        server: bit,
+      }),
       fc.array(stretch, { minLength: 1 }),
     );
     const seen = new Set();
@@ -189,9 +259,12 @@ describe("the controller of 'auto'", () => {
     },
   );
 
-  test('a ticker at 2 Hz still has a third of its runtime at its next job', () => {
-    const samples = [{ elapsed: 10, cpu: 2 }, ...Array(49).fill({ elapsed: 10 })];
-    expect(choose({ min: 0.1 }, samples).at(-1).runtime).toEqual(within(0.7, 2.2));
+  test('a ticker at 1 Hz keeps a tenth of a CPU for its next job, until its jobs are cheaper', () => {
+    const second = (cpu) => [{ elapsed: 10, cpu }, ...Array(99).fill({ elapsed: 10, cpu: 0.01 })];
+    const runtimeAfter = (costs) =>
+      choose({ min: 0.1, jobPeriod: 1000 }, costs.flatMap(second)).at(-1).runtime;
+    expect(runtimeAfter([2, 2, 2])).toEqual(within(1, 1.15));
+    expect(runtimeAfter([2, 0.2, 0.2, 0.2])).toEqual(within(0.2, 0.3));
   });
 
   test('a stall of the machine does not make it forget a peak', () => {
@@ -204,36 +277,94 @@ describe("the controller of 'auto'", () => {
   });
 });
 
-describe('the boost of helper threads', () => {
+describe('the boost of one helper thread', () => {
   /** Whether they are boosted after each sample. The samples are 20 ms apart. */
   const boosted = (...stretches) =>
     ask([
-      ['helpers', 0.75, 25 * MS],
+      'bucket',
       ...stretches.flatMap(([ms, { cpu = 0, wait = 0 }]) =>
-        Array(ms / 20).fill(['work', 20 * MS, cpu * MS, wait * MS, Number(cpu + wait === 0)]),
+        Array(ms / 20).fill(line('work', { elapsed: 20, cpu, wait }, { asleep: Number(cpu + wait === 0) })),
       ),
-    ]).map(([it]) => it === 1);
+    ]);
 
-  test('within their share they keep it for ever', () => {
+  test('within its share it keeps it for ever', () => {
     expect(boosted([60_000, { cpu: 14 }])).not.toContain(false);
   });
 
   test.each([
     ['running', { cpu: 20 }],
     ['waiting for other real-time threads', { cpu: 8, wait: 12 }],
-  ])('they step back after 100 ms of %s', (_, sample) => {
+  ])('it loses it after 100 ms of %s', (_, sample) => {
     expect(20 * (boosted([400, sample]).indexOf(false) + 1)).toBe(100);
   });
 
-  test('they stay back while they get their share, and are boosted as soon as they are out of work', () => {
+  test('it has none while it gets its share, and is boosted as soon as it is out of work', () => {
     const choices = boosted([60_000, { cpu: 18 }], [20, {}]);
     expect([choices.slice(20, -1).includes(true), choices.at(-1)]).toEqual([false, true]);
   });
 
-  test('while they get less, they are boosted for a trial, ever more rarely', () => {
+  test('while it gets less, it is boosted for a trial, ever more rarely', () => {
     const choices = boosted([60_000, { cpu: 4, wait: 16 }]);
     const trials = choices.flatMap((it, at) => (it && choices[at - 1] === false ? Math.round(at / 50) : []));
     expect(trials).toEqual([2, 6, 14, 30, 47]);
+  });
+});
+
+describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) => {
+  /** The reason against it after each sample. The samples are 20 ms apart, and `share` is in CPUs. */
+  const reasons = (...stretches) =>
+    ask([
+      'group',
+      ...stretches.flatMap(([ms, { share = 0, waiting = 0, asleep = 0, server = 1, noIdleFor = Infinity }]) =>
+        Array(ms / 20).fill(
+          line(
+            'helpers',
+            { elapsed: 20, cpu: 20 * share, wait: 20 * waiting, noIdleFor },
+            { cpus, asleep, server },
+          ),
+        ),
+      ),
+    ]);
+  const USED_UP = 'they have used up their allowance';
+  const NEEDLESS = 'they are heavy, and the machine has idle time';
+
+  test('rule 3: they may use 0.85 of a CPU for ever, and no more', () => {
+    expect(new Set(reasons([20_000, { share: 0.84 }]))).toEqual(new Set([null]));
+    expect(reasons([1500, { share: 0.9 }]).at(-1)).toBe(USED_UP);
+  });
+
+  test('rule 3: two full threads lose it after 60 ms, and stay without while they get the allowance anyway', () => {
+    const seen = reasons([60, { share: 2 }], [20_000, { share: 0.9 }]);
+    expect([seen.lastIndexOf(null), seen.at(-1)]).toEqual([1, USED_UP]);
+  });
+
+  test('rule 3: waiting for each other counts only until the machine is full', () => {
+    const first = reasons([200, { share: 0.5, waiting: 100 }]).indexOf(USED_UP);
+    expect(first).toBe(cpus === 2 ? 2 : 0);
+  });
+
+  test("rule 2: a server's heavy threads have none while the machine has idle time, and a ticker's do", () => {
+    const heavy = { share: 0.6, noIdleFor: 0 };
+    expect(reasons([200, heavy]).at(-1)).toBe(NEEDLESS);
+    expect(reasons([200, { ...heavy, server: 0 }]).at(-1)).toBe(null);
+    expect(reasons([200, { ...heavy, share: 0.1 }]).at(-1)).toBe(null);
+  });
+
+  test('rule 2: they have it back soon if they are kept waiting, and later if not', () => {
+    const reasonAfter = (sample) => reasons([200, { share: 0.6, noIdleFor: 0 }], [60, sample]).at(-1);
+    expect(reasonAfter({ share: 0.1, noIdleFor: 60 })).toBe(null);
+    expect(reasonAfter({ share: 0.75, noIdleFor: 60 })).toBe(NEEDLESS);
+    expect(reasonAfter({ share: 0.75, noIdleFor: 260 })).toBe(null);
+  });
+
+  test('only the idle time of the CPUs that a thread may use counts', () => {
+    // Each odd CPU is idle, and each even one has been for 30 ms.
+    const lines = Array.from(
+      { length: cpus },
+      (_, cpu) => `cpu${cpu} 11 12 13 ${cpu % 2 ? 99999 : 3} 15 0 0`,
+    );
+    const stat = ['cpu  1 2 3 4 5 0 0', ...lines, 'intr 5 5'].join('|');
+    expect(ask([`idle ${stat}`])).toEqual([{ time: (cpus / 2) * 30 * MS, coversEveryCpu: 0 }]);
   });
 });
 
@@ -251,5 +382,5 @@ test('a thread that is still being woken is not taken to be on a run queue, thou
     withField(3, 'S'),
     running.slice(0, 30),
   ];
-  expect(ask(lines.map((fields) => ['stat', ...fields])).map(([it]) => it)).toEqual([1, 1, 0, 0, 0]);
+  expect(ask(lines.map((fields) => ['stat', ...fields].join(' ')))).toEqual([1, 1, 0, 0, 0]);
 });

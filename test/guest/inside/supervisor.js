@@ -19,7 +19,7 @@ describe('the supervisor', () => {
   });
 
   test('it lets a saturated thread out, brings it back, boosts the pool, and leaves nothing behind', async () => {
-    const reservation = await reserveEventLoop();
+    const reservation = await reserveEventLoop({ boostOtherThreads: false });
     const trips = () => reservation.usage().supervisor.trips;
     for (const end = Date.now() + 20_000; trips() === 0 && Date.now() < end; );
     assert.ok(trips() > 0);
@@ -36,6 +36,25 @@ describe('the supervisor', () => {
     assert.equal(hung, false);
     await delay(1000);
     await assertNoLeak(before);
+  });
+
+  test('in a crowded partition of an idle host, a saturated thread stays in the policy', async (context) => {
+    succeed('sched-deadline partition create crowded --cpus 3');
+    context.after(() => succeed('sched-deadline partition remove crowded'));
+    const procs = succeed('find /sys/fs/cgroup -path "*crowded/cgroup.procs"').trim();
+    const { trips, saturated } = evaluate(`
+      import { writeFileSync } from 'node:fs'; import { underLoad } from './test/support/load.js';
+      writeFileSync('${procs}', String(process.pid));
+      await underLoad(4, async () => {
+        await new Promise((resolve) => setTimeout(resolve, 1000));
+        const reservation = await sd.reserveEventLoop({ runtime: '50ms', period: '100ms' });
+        for (const end = Date.now() + 4000; Date.now() < end; );
+        const { trips, time } = reservation.usage().supervisor;
+        console.log(JSON.stringify({ trips, saturated: time.saturated }));
+        await reservation.release();
+      });`);
+    // A stall of the emulator can throttle it for long, which is another reason to leave.
+    assert.ok(trips <= 3 && saturated > 0, JSON.stringify({ trips, saturated }));
   });
 
   test("a saturated loop and pool stay within the cpu.max of their cgroup's parent, which doctor shows", async (context) => {

@@ -1,0 +1,97 @@
+// One thread that does work for an event loop. While a reserved thread depends on it, it is
+// boosted: it runs under SCHED_RR, ahead of ordinary threads and behind reserved ones. Such threads
+// are not reserved themselves, since there can be a thousand, and each would hold bandwidth.
+#pragma once
+
+#include <atomic>
+#include <cmath>
+
+#include "choose-boost.h"
+
+namespace supervisor {
+
+// In rising order. kNice is nice -20, for where SCHED_RR is refused or unsafe.
+enum class Boost { kNone, kNice, kRealTime };
+
+enum class Role {
+  // A Worker, a thread of an addon, or one of Node's own that is not named below.
+  kOther,
+  // libuv's pool.
+  kPool,
+  // V8's helpers, which collect garbage and compile.
+  kV8,
+  // A thread of this package, or of the kernel's.
+  kNeverBoosted,
+};
+
+// Which threads an event loop wants boosted.
+struct alignas(4) Boosted {
+  bool pool = false;
+  bool v8 = false;
+  bool others = false;
+
+  bool Any() const { return pool || v8 || others; }
+  bool operator==(Boosted other) const {
+    return pool == other.pool && v8 == other.v8 && others == other.others;
+  }
+  bool Includes(Role role) const {
+    return (pool && role == Role::kPool) || (v8 && role == Role::kV8) ||
+           (others && role == Role::kOther);
+  }
+};
+
+// All but `role` needs the lock of the thread's record.
+class HelperThread {
+ public:
+  explicit HelperThread(const std::atomic<int>& tid) : tid_(tid) {}
+
+  std::atomic<Role> role{Role::kOther};
+
+  // Ends any boost, and gives none until `Resume`. For a thread that is about to be reserved.
+  void Suspend();
+  void Resume() { state_.suspended = false; }
+
+  // Puts the thread back as it was, and forgets its samples.
+  void Restore();
+  // For a record that is to serve another thread.
+  void Reset();
+
+  // Says what the thread has done since the last call. Whether it is waiting for a CPU costs a read
+  // of /proc, and is looked at only with `may_be_waiting`, or when its bucket is empty.
+  BoostSample TakeSample(double elapsed, bool may_be_waiting);
+
+  // Gives it `most`, unless it never sleeps or its user has scheduled it.
+  void SetBoost(Boost most);
+
+  bool is_suspended() const { return state_.suspended; }
+  // Whether its user has scheduled it. Such a thread is none of our business.
+  bool is_users() const { return state_.is_users; }
+  bool never_sleeps() const { return !state_.bucket.allows_boost(); }
+
+ private:
+  void Raise(Boost boost);
+  void Lower();
+  bool IsAsWeLeftIt() const;
+
+  struct State {
+    bool suspended = false;
+    bool is_users = false;
+    // What was last asked for, and what the thread got.
+    Boost asked = Boost::kNone;
+    Boost boost = Boost::kNone;
+    int priority = 0;
+    int earlier_policy = 0;
+    int earlier_nice = 0;
+    Bucket bucket;
+    // As of the last sample.
+    double cpu_time = NAN;
+    double wait_time = NAN;
+    bool runnable = false;
+    bool has_run = false;
+  };
+
+  const std::atomic<int>& tid_;
+  State state_;
+};
+
+}  // namespace supervisor

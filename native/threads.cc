@@ -1,0 +1,30 @@
+#include "threads.h"
+
+#include <signal.h>
+#include <sys/prctl.h>
+
+#include <system_error>
+#include <thread>
+
+#include "supervisor/supervisor.h"
+
+bool StartOwnThread(const char* name, std::function<void()> run) {
+  // The new thread inherits this mask.
+  sigset_t all;
+  sigset_t before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &before);
+  bool started = true;
+  try {
+    std::thread([name, run = std::move(run)] {
+      prctl(PR_SET_NAME, name);
+      supervisor::NeverBoostThisThread();
+      run();
+      supervisor::ForgetThisThread();
+    }).detach();
+  } catch (const std::system_error&) {
+    started = false;
+  }
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  return started;
+}
