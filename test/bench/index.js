@@ -6,6 +6,7 @@ const PRIVILEGED = [
   'ticker',
   'server',
   'routes',
+  'programs',
   'bursts',
   'neighbours',
   'stalls',

@@ -51,8 +51,8 @@ export async function interleaved(cases, most = ROUNDS) {
   const rounds = [];
   for (let round = 0; round < Math.min(ROUNDS, most); round++) {
     rounds[round] = {};
-    for (const name of round % 2 ? names.toReversed() : names) rounds[round][name] = await cases[name]();
+    for (const name of round % 2 ? names.toReversed() : names) rounds[round][name] = await cases[name](round);
   }
   const over = (pick) => median(rounds.map(pick));
-  return { names, over, ratio: (above, below) => over(above) / over(below) };
+  return { names, all: rounds, over, ratio: (above, below) => over(above) / over(below) };
 }

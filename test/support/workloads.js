@@ -4,15 +4,19 @@ import { pbkdf2 } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { Worker } from 'node:worker_threads';
 import { work } from './work.js';
 
 const [kind, seconds] = process.argv.slice(2);
 
 let [done, longestGap] = [0, 0];
+const lateness = [];
 const running = () => performance.now() < end;
 
 const KINDS = {
   idle: () => delay(seconds * 1000),
+  'idle Workers': () => delay(seconds * 1000),
+  burst: () => work(seconds * 1000),
   /** An event loop that always has another callback to run. */
   async saturated() {
     for (; running(); await nextTurn(), done++) work(1);
@@ -35,12 +39,24 @@ const KINDS = {
       work(1);
       longestGap = Math.max(longestGap, performance.now() - last);
       last = performance.now();
-      await delay(Math.ceil(10 - (last % 10)));
+      const wait = Math.ceil(10 - (last % 10));
+      await delay(wait);
+      lateness.push(performance.now() - last - wait);
     }
     longestGap = Math.max(longestGap, performance.now() - last);
   },
 };
 
+for (let count = 0; kind === 'idle Workers' && count < 64; count++) {
+  const worker = new Worker(
+    "setTimeout(() => {}, 60_000); require('worker_threads').parentPort.postMessage(0)",
+    { eval: true },
+  );
+  await once(worker, 'message');
+  worker.unref();
+}
+// V8 collects each new heap once, some seconds after it has gone idle.
+if (kind === 'idle Workers') await delay(12_000);
 console.log('ready');
 const startAt = BigInt(String(await once(process.stdin, 'data')));
 process.stdin.destroy();
@@ -51,5 +67,11 @@ const end = began + seconds * 1000;
 await KINDS[kind]();
 const [elapsed, { user, system }] = [performance.now() - began, process.cpuUsage(before)];
 console.log(
-  JSON.stringify({ perSecond: (1000 * done) / elapsed, share: (user + system) / 1000 / elapsed, longestGap }),
+  JSON.stringify({
+    perSecond: (1000 * done) / elapsed,
+    share: (user + system) / 1000 / elapsed,
+    elapsed,
+    longestGap,
+    lateness,
+  }),
 );

@@ -1,0 +1,58 @@
+// poisson-client.js PORT PATH RATE SECONDS: requests at random times, from a reserved thread. A request never
+// waits for an earlier one, and its time counts from when it was due, so a slow server cannot slow the client down.
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
+import { setDeadline, sleepUntil } from 'sched-deadline';
+import { seededRandom } from '../../dist/core/random.js';
+
+const [port, path, rate, seconds] = process.argv.slice(2);
+const CONNECTIONS = 64;
+const WARM_UP_MS = 1200;
+const LONGEST_WAIT_MS = 1000;
+const REQUEST = `GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`;
+const msSince = (time) => Number(process.hrtime.bigint() - time) / 1e6;
+
+let times = [];
+
+/** Requests are pipelined. Each reply ends with the only "]" in it. */
+async function open() {
+  const socket = connect({ port: Number(port), host: '127.0.0.1', noDelay: true }).setEncoding('latin1');
+  const dueTimes = [];
+  socket.on('data', (text) => times.push(...dueTimes.splice(0, text.split(']').length - 1).map(msSince)));
+  await once(socket, 'connect');
+  return { socket, dueTimes };
+}
+
+// One after another, so that a cluster deals them out in turn.
+const connections = [];
+while (connections.length < CONNECTIONS) connections.push(await open());
+const unanswered = () => connections.flatMap(({ dueTimes }) => dueTimes);
+
+/** Seeded, so that every server gets the same arrivals. */
+let random = seededRandom(0);
+const nextGap = () => (-Math.log(1 - random()) * 1000) / rate;
+
+async function sendFor(ms, startAt) {
+  for (let at = nextGap(), count = 0; at < ms; at += nextGap(), count++) {
+    const due = startAt + BigInt(Math.round(at * 1e6));
+    await sleepUntil(due);
+    const { socket, dueTimes } = connections[count % CONNECTIONS];
+    dueTimes.push(due);
+    socket.write(REQUEST);
+  }
+  for (const end = Date.now() + LONGEST_WAIT_MS; unanswered().length > 0 && Date.now() < end; )
+    await delay(10);
+}
+
+// With so short a period it goes ahead of any reserved server, as a client on another machine would.
+await setDeadline(0, { runtime: '200us', period: '2ms', reclaim: true });
+// So that V8 has compiled the server.
+await sendFor(WARM_UP_MS, process.hrtime.bigint());
+console.log('ready');
+const startAt = BigInt(String(await once(process.stdin, 'data')));
+times = [];
+random = seededRandom(Number(process.env.SEED ?? 1));
+await sendFor(1000 * seconds, startAt);
+console.log(JSON.stringify([...times, ...unanswered().map(msSince)]));
+process.exit();

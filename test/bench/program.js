@@ -1,0 +1,58 @@
+// program.js KIND [WORKERS]: a server that knows nothing of this package. With WORKERS it is a cluster.
+import cluster from 'node:cluster';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { work } from '../support/work.js';
+
+const [kind, workers = 0] = process.argv.slice(2);
+
+async function withPiscina(options) {
+  const { Piscina } = await import('piscina');
+  const pool = new Piscina({
+    filename: new URL('../support/work.js', import.meta.url).href,
+    name: 'work',
+    ...options,
+  });
+  return () => pool.run(2);
+}
+
+/** Each makes what a request waits for. */
+const HANDLERS = {
+  loop: () => () => work(2),
+  piscina: () => withPiscina({ minThreads: 2, maxThreads: 2 }),
+  'default piscina': () => withPiscina({}),
+  async sharp() {
+    const { default: sharp } = await import('sharp');
+    sharp.cache(false);
+    const noise = { type: 'gaussian', mean: 128, sigma: 30 };
+    const image = await sharp({ create: { width: 640, height: 480, channels: 3, background: 'grey', noise } })
+      .jpeg()
+      .toBuffer();
+    return () => sharp(image).resize(200).jpeg().toBuffer();
+  },
+};
+
+async function serve() {
+  const handle = await HANDLERS[kind]();
+  const server = createServer({ keepAliveTimeout: 60_000 }, async (_, response) => {
+    await handle();
+    response.end('[]');
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return server.address();
+}
+
+async function startCluster() {
+  const listening = Array.from({ length: workers }, () => once(cluster.fork(), 'listening'));
+  return (await Promise.all(listening))[0][0];
+}
+
+if (cluster.isWorker) {
+  await serve();
+} else {
+  console.log(String((await (workers > 0 ? startCluster() : serve())).port));
+  await once(process.stdin, 'data');
+  for (const worker of Object.values(cluster.workers)) worker.process.kill('SIGKILL');
+  console.log('{}');
+  process.exit();
+}
