@@ -20,8 +20,12 @@ function bundle(entryPoints, script, options) {
   writeFileSync(script, `${readFileSync(script, 'utf8')}/*!\n${notice}\n*/\n`);
 }
 
-bundle(['lib/report/page/page.ts', 'lib/report/page/page.css'], 'dist/report/page/page.js', { minify: true });
-const LIBRARIES = ['formats/csv/parser', 'formats/yaml/parser'];
+bundle(
+  ['lib/toolkit/report/page/page.ts', 'lib/toolkit/report/page/page.css'],
+  'dist/toolkit/report/page/page.js',
+  { minify: true },
+);
+const LIBRARIES = ['toolkit/formats/csv/parser', 'toolkit/formats/yaml/parser'];
 for (const path of LIBRARIES)
   bundle([`lib/${path}.ts`], `dist/${path}.js`, { platform: 'neutral', format: 'esm' });
 
@@ -29,7 +33,7 @@ for (const path of LIBRARIES)
 // CommonJS folder, which any project may use. Each entry point has one line there that loads the ES module, and one
 // line beside the ES module that gives it the declarations.
 writeFileSync('dist/commonjs/package.json', '{ "type": "commonjs" }\n');
-for (const entry of ['index', 'register', 'formats/index', 'report/index']) {
+for (const entry of ['index', 'register', 'toolkit/formats/index', 'toolkit/report/index']) {
   const esm = `dist/${entry}`;
   const commonjs = `dist/commonjs/${entry}`;
   writeFileSync(`${commonjs}.js`, `module.exports = require('${relative(dirname(commonjs), esm)}.js');\n`);
@@ -89,10 +93,10 @@ async function merge(name, entries) {
 const commands = (names) => names.split(' ').map((name) => `cli/commands/${name}`);
 
 // Each takes only what no earlier one has, so a program loads little that it does not use.
-await merge('runtime.js', ['preload/preload']);
+await merge('runtime.js', ['realtime/preload/preload']);
 await merge('library.js', ['index']);
-await merge('formats.js', ['formats/index']);
-await merge('report.js', ['report/index']);
+await merge('formats.js', ['toolkit/formats/index']);
+await merge('report.js', ['toolkit/report/index']);
 await merge('exec-commands.js', commands('run chrt'));
 await merge('thread-commands.js', commands('doctor get set clear ps top partition'));
 await merge('task-commands.js', commands('check simulate measure compare report suggest convert'));

@@ -4,15 +4,17 @@
 // Every Worker inherits the flag, and loading the package would make each a quarter slower to start. So this
 // file imports nothing, and loads the package only where there is something to do.
 
-type Preload = typeof import('./preload/preload.js');
+type Preload = typeof import('./realtime/preload/preload.js');
 
 function loadAndRun(): void {
   let loaded: Preload;
   try {
-    loaded = process.getBuiltinModule('node:module').createRequire(import.meta.url)('./preload/preload.js');
+    loaded = process.getBuiltinModule('node:module').createRequire(import.meta.url)(
+      './realtime/preload/preload.js',
+    );
   } catch {
     // Some Node releases cannot require a module that the program is importing at the same time.
-    void import('./preload/preload.js').then(({ preload }) => preload());
+    void import('./realtime/preload/preload.js').then(({ preload }) => preload());
     return;
   }
   loaded.preload();

@@ -1,5 +1,5 @@
 // The addon keeps no JavaScript value between calls, so it loads in any number of workers.
-// lib/sys/addon.ts describes each export.
+// lib/linux/sys/addon.ts describes each export.
 #include "addon.h"
 
 #include <dlfcn.h>
@@ -34,8 +34,9 @@ static void ExportThisCopy(napi_env env, napi_value object) {
 // A program can have several installed copies of the package, and they must share one registry,
 // one supervisor and one clock. So each exports the functions of the copy that was loaded first.
 // glibc gives a process just one of an inline variable like this, however many libraries have it.
-// Raise the number in its name, and in ADDON_KEY of lib/sys/addon.ts, in a release that changes an
-// export or the registry's entries. Copies that would not understand each other then keep apart.
+// Raise the number in its name, and in ADDON_KEY of lib/linux/sys/addon.ts, in a release that
+// changes an export or the registry's entries. Copies that would not understand each other then
+// keep apart.
 using Exporter = void (*)(napi_env, napi_value);
 __attribute__((visibility("default"))) inline std::atomic<Exporter> sched_deadline_first_copy_2;
 

@@ -3,7 +3,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 
-const loader = new URL('../dist/sys/addon.js', import.meta.url);
+const loader = new URL('../dist/linux/sys/addon.js', import.meta.url);
 
 // In a checkout there is no dist yet, and `prepare` builds everything.
 if (process.platform === 'linux' && existsSync(loader)) {

@@ -5,7 +5,7 @@
 
 namespace {
 
-// As in lib/measure/shared-state.ts.
+// As in lib/toolkit/measure/shared-state.ts.
 enum { kOrigin, kDuration, kRunCells };
 enum { kTarget, kCpuSeen, kBefore, kTime, kSpinCells };
 constexpr double kBeat = 250e3, kGap = 100e3;

@@ -1,4 +1,5 @@
-// Samples the calling thread for lib/stalls. lib/stalls/samples.ts gives the layout of the cells.
+// Samples the calling thread for lib/realtime/stalls. lib/realtime/stalls/samples.ts gives the
+// layout of the cells.
 #include <sys/resource.h>
 #include <uv.h>
 

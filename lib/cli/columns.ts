@@ -1,9 +1,9 @@
 // --column, and what a command says beside its verdict about how a file was read.
 import { badInput } from '../core/errors.js';
 import { show, showList } from '../core/text.js';
-import type { ReadOptions } from '../formats/options.js';
-import type { Reading } from '../formats/read.js';
-import { TIME_FIELDS } from '../formats/vocabulary.js';
+import type { ReadOptions } from '../toolkit/formats/options.js';
+import type { Reading } from '../toolkit/formats/read.js';
+import { TIME_FIELDS } from '../toolkit/formats/vocabulary.js';
 
 type Given = ReadOptions['columns'];
 

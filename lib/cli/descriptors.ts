@@ -1,7 +1,7 @@
 // Tells the file descriptors that this process was given from those that Node opened for itself.
 // Node marks both kinds close-on-exec as it starts, so the flag does not tell them apart.
 import { constants, readlinkSync } from 'node:fs';
-import { listFolder, readText } from '../sys/proc.js';
+import { listFolder, readText } from '../linux/sys/proc.js';
 
 interface Descriptor {
   fd: number;

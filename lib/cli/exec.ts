@@ -3,8 +3,8 @@
 import { readFileSync } from 'node:fs';
 import { SchedError } from '../core/errors.js';
 import { show } from '../core/text.js';
-import { addon } from '../sys/addon.js';
-import { errnoName } from '../sys/syscalls.js';
+import { addon } from '../linux/sys/addon.js';
+import { errnoName } from '../linux/sys/syscalls.js';
 import { inheritedDescriptors } from './descriptors.js';
 
 /** The last words of our own command line are taken as bytes, since Node mangles any that are not UTF-8. */

@@ -1,6 +1,6 @@
 import type { DeadlineParams } from '../core/params.js';
-import { joinPartition } from '../host/partitions/join.js';
-import { checkReservation, type ReserveOptions, setDeadline } from '../reservation/index.js';
+import { joinPartition } from '../linux/host/partitions/join.js';
+import { checkReservation, type ReserveOptions, setDeadline } from '../realtime/reservation/index.js';
 
 /** Moves the thread into `partition`, if one is named, and then reserves it. If that is refused, it is moved back. */
 export async function reserveIn(

@@ -1,5 +1,5 @@
 import type { SchedError } from '../core/errors.js';
-import { clearDeadline } from '../reservation/index.js';
+import { clearDeadline } from '../realtime/reservation/index.js';
 import { prepareExec } from './exec.js';
 
 /** As a shell's. */

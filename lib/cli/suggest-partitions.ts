@@ -1,13 +1,14 @@
 // suggest --partition: assigns the tasks to CPUs, and says how to make the partitions.
-import { type PartitionPlan, planPartitions } from '../analysis/partition.js';
-import { type SuggestOptions, suggest } from '../analysis/suggest.js';
+
 import { groupByDomain } from '../core/affinity.js';
 import { formatCpuList } from '../core/cpu-list.js';
 import { describeParams } from '../core/params.js';
 import { readTasks, type Task, tasksCheck } from '../core/task.js';
 import { percent, plural } from '../core/text.js';
-import { partitionCommands } from '../host/partitions/join.js';
-import { table } from '../report/table.js';
+import { partitionCommands } from '../linux/host/partitions/join.js';
+import { type PartitionPlan, planPartitions } from '../toolkit/analysis/partition.js';
+import { type SuggestOptions, suggest } from '../toolkit/analysis/suggest.js';
+import { table } from '../toolkit/report/table.js';
 import { cpusOf, type Input } from './input.js';
 import { type JsonFlag, REFUSED, report } from './output.js';
 import { announce } from './progress.js';

@@ -1,10 +1,11 @@
 // suggest --pid: sizes a reservation for a thread that is already running.
-import { suggestForThread, type ThreadSuggestion } from '../analysis/periodicity.js';
-import type { SuggestOptions } from '../analysis/suggest.js';
+
 import { Check } from '../core/check.js';
 import { type Duration, exactDuration, formatDuration, HOUR, MS, US } from '../core/duration.js';
 import { percent } from '../core/text.js';
-import { watchThread } from '../measure/watch.js';
+import { suggestForThread, type ThreadSuggestion } from '../toolkit/analysis/periodicity.js';
+import type { SuggestOptions } from '../toolkit/analysis/suggest.js';
+import { watchThread } from '../toolkit/measure/watch.js';
 import { type JsonFlag, report, warn } from './output.js';
 import { withProgress } from './progress.js';
 

@@ -1,8 +1,8 @@
 import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
-import { FORMATS, type Format } from '../formats/read.js';
-import { MAX_FILE_BYTES } from '../formats/source.js';
-import { formatTaskFile } from '../formats/write.js';
+import { FORMATS, type Format } from '../toolkit/formats/read.js';
+import { MAX_FILE_BYTES } from '../toolkit/formats/source.js';
+import { formatTaskFile } from '../toolkit/formats/write.js';
 import { outputFile, save } from './files.js';
 import type { Input } from './input.js';
 import { print, warn } from './output.js';

@@ -170,7 +170,7 @@ export interface Interval {
   end: number;
 }
 
-/** Raise it only together with a migration in lib/formats/saved-run/read.ts. */
+/** Raise it only together with a migration in lib/toolkit/formats/saved-run/read.ts. */
 export const RUN_VERSION = 1;
 
 /** What `simulate` and `measure` give. It is plain data, and its JSON is the saved form. */

@@ -1,4 +1,4 @@
-// What JavaScript may ask of the supervisor. lib/sys/addon.ts describes each export.
+// What JavaScript may ask of the supervisor. lib/linux/sys/addon.ts describes each export.
 #include "../addon.h"
 #include "../log.h"
 #include "cpu-limit.h"
@@ -90,7 +90,7 @@ Napi::Value IsOutOfPolicy(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), status && status->out_of_policy);
 }
 
-// The cells are in the order of lib/supervisor/usage.ts.
+// The cells are in the order of lib/realtime/supervisor/usage.ts.
 Napi::Value ReadStatus(const Napi::CallbackInfo& info) {
   const Status* status = StatusOf(IntArg(info, 0));
   double* cell = CellsArg(info, 1, 6 + kStates);

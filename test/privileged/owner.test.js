@@ -244,7 +244,7 @@ test('a thread that exits with a shrunken automatic runtime is waited for as if 
     await sd.reserveEventLoop({ minRuntime: '200us' });
     process.getBuiltinModule('worker_threads').parentPort.postMessage(sd.currentTid()); setTimeout(() => {}, 9000); })`;
   const runtime = evaluate(`import { once } from 'node:events'; import { Worker } from 'node:worker_threads';
-    import { addon } from '${root}dist/sys/addon.js';
+    import { addon } from '${root}dist/linux/sys/addon.js';
     const thread = new Worker(${JSON.stringify(code)}, { eval: true });
     const [tid] = await once(thread, 'message');
     await thread.terminate();

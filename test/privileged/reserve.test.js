@@ -18,9 +18,9 @@ import {
 } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
 import { Check } from '../../dist/core/check.js';
-import { withProbeThread } from '../../dist/host/probe-thread.js';
-import { readKernelParams } from '../../dist/reservation/options.js';
-import { trySetAttr } from '../../dist/sys/syscalls.js';
+import { withProbeThread } from '../../dist/linux/host/probe-thread.js';
+import { trySetAttr } from '../../dist/linux/sys/syscalls.js';
+import { readKernelParams } from '../../dist/realtime/reservation/options.js';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';

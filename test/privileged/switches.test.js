@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { SwitchLog } from '../../dist/measure/switches.js';
-import { now } from '../../dist/sys/clock.js';
+import { now } from '../../dist/linux/sys/clock.js';
+import { SwitchLog } from '../../dist/toolkit/measure/switches.js';
 import { needPrivilege } from '../support/needs.js';
 import { worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';

@@ -6,15 +6,15 @@ import { Worker } from 'node:worker_threads';
 import { currentTid, getAttr } from 'sched-deadline';
 import { expect, test } from 'vitest';
 import { formatCpuList } from '../../dist/core/cpu-list.js';
-import { rootDomains } from '../../dist/host/domains.js';
-import { updateEntry } from '../../dist/reservation/registry.js';
-import { addon } from '../../dist/sys/addon.js';
-import { cpuTime, now, sleepUntil } from '../../dist/sys/clock.js';
+import { rootDomains } from '../../dist/linux/host/domains.js';
+import { addon } from '../../dist/linux/sys/addon.js';
+import { cpuTime, now, sleepUntil } from '../../dist/linux/sys/clock.js';
+import { updateEntry } from '../../dist/realtime/reservation/registry.js';
 import { root, run } from '../support/processes.js';
 
 const native = addon();
 const NO_THREAD = 2 ** 27;
-const ADDON = JSON.stringify(`${root}dist/sys/addon.js`);
+const ADDON = JSON.stringify(`${root}dist/linux/sys/addon.js`);
 
 test('the thread id is the one in /proc, and errno reaches JavaScript', () => {
   expect(`${process.pid}/task/${currentTid()}`).toBe(readlinkSync('/proc/thread-self'));

@@ -1,12 +1,12 @@
 import { analyze, simulate, suggest } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
-import { baruah } from '../../dist/analysis/baruah.js';
-import { bcl } from '../../dist/analysis/bcl.js';
-import { gfb } from '../../dist/analysis/gfb.js';
-import { rta } from '../../dist/analysis/rta.js';
-import { rtaLimitedCarryIn } from '../../dist/analysis/rta-lc.js';
-import { demandWithCarryIn, Effort, workload } from '../../dist/analysis/task-system.js';
 import { seededRandom } from '../../dist/core/random.js';
+import { baruah } from '../../dist/toolkit/analysis/baruah.js';
+import { bcl } from '../../dist/toolkit/analysis/bcl.js';
+import { gfb } from '../../dist/toolkit/analysis/gfb.js';
+import { rta } from '../../dist/toolkit/analysis/rta.js';
+import { rtaLimitedCarryIn } from '../../dist/toolkit/analysis/rta-lc.js';
+import { demandWithCarryIn, Effort, workload } from '../../dist/toolkit/analysis/task-system.js';
 import { inMs } from '../support/arbitraries.js';
 import { worstResponses } from '../support/exhaustive.js';
 import { randomSets } from '../support/random-sets.js';

@@ -2,8 +2,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DEFAULT_PERIOD_LIMITS } from '../../dist/core/params.js';
-import { combine } from '../../dist/reservation/combine.js';
-import { readEventLoopOptions } from '../../dist/reservation/event-loop.js';
+import { combine } from '../../dist/realtime/reservation/combine.js';
+import { readEventLoopOptions } from '../../dist/realtime/reservation/event-loop.js';
 
 const MS = 1e6;
 const [CAP, FLOOR] = [1, 3];

@@ -1,7 +1,7 @@
 // What doctor says of hosts other than this one.
 import { expect, test } from 'vitest';
 import { describeHost } from '../../dist/cli/commands/doctor.js';
-import { budgetEnforcement } from '../../dist/host/defaults.js';
+import { budgetEnforcement } from '../../dist/linux/host/defaults.js';
 
 const HOST = {
   kernel: '7.3.0',

@@ -5,34 +5,46 @@ import { expect, test } from 'vitest';
 import { root } from '../support/processes.js';
 
 const rows = readFileSync(`${root}docs/architecture.md`, 'utf8').matchAll(
-  /^\| `lib\/([\w-]+)\/` *\|[^|]*\|([^|]*)\|$/gm,
+  /^\| `lib\/([\w/-]+)\/` *\|[^|]*\|([^|]*)\|$/gm,
 );
 const allowed = Object.fromEntries(
   [...rows].map(([, folder, list]) => [folder, list.split(',').map((it) => it.trim())]),
 );
 
 const files = readdirSync(`${root}lib`, { recursive: true }).filter((file) => /\/.*\.ts$/.test(file));
-const folderOf = (file) => file.split('/')[0];
 const imports = files.flatMap((file) =>
-  [...readFileSync(`${root}lib/${file}`, 'utf8').matchAll(/^(?:import|export) (type )?[^;]*?'(\.[^']*)';/gm)]
-    .map(([, typesOnly, path]) => ({ file, target: join(dirname(file), path), typesOnly }))
-    .filter(({ target }) => folderOf(target) !== folderOf(file)),
+  [
+    ...readFileSync(`${root}lib/${file}`, 'utf8').matchAll(/^(?:import|export) (type )?[^;]*?'(\.[^']*)';/gm),
+  ].map(([, typesOnly, path]) => ({ file, target: join(dirname(file), path), typesOnly })),
 );
 
-test('the table has a row for each folder', () => {
-  expect(Object.keys(allowed).sort()).toEqual([...new Set(files.map(folderOf))].sort());
+test('the tables have a row for each folder', () => {
+  const folders = files.flatMap((file) => /^(linux|realtime|toolkit)\/[^/]+(?=\/)|^[^/]+/.exec(file)[0]);
+  const tops = folders.map((folder) => folder.split('/')[0]);
+  expect(Object.keys(allowed).sort()).toEqual([...new Set([...folders, ...tops])].sort());
 });
 
-test('each folder imports only what the table allows', () => {
-  const permitted = ({ file, target, typesOnly }) =>
-    ['all', folderOf(target), typesOnly && `types of ${folderOf(target)}`].some((it) =>
-      allowed[folderOf(file)].includes(it),
-    );
-  expect(imports.length).toBeGreaterThan(100);
-  expect(imports.filter((it) => !permitted(it))).toEqual([]);
+test.each(Object.keys(allowed))('%s imports only what its row allows', (folder) => {
+  const isInside = (path) => path.startsWith(`${folder}/`);
+  const permitted = ({ target, typesOnly }) =>
+    dirname(target)
+      .split('/')
+      .slice(0, 2)
+      .some(
+        (name) =>
+          name === 'core' ||
+          allowed[folder].includes(name) ||
+          (typesOnly && allowed[folder].includes(`types of ${name}`)),
+      );
+  const own = imports.filter(({ file }) => isInside(file));
+  expect(own.length).toBeGreaterThan(0);
+  expect(own.filter((it) => !isInside(it.target) && !permitted(it))).toEqual([]);
 });
 
 test('other folders reach reservation/ through its index alone', () => {
-  const targets = imports.map(({ target }) => target).filter((target) => folderOf(target) === 'reservation');
-  expect([...new Set(targets)]).toEqual(['reservation/index.js']);
+  const isInside = (path) => path.startsWith('realtime/reservation/');
+  const targets = imports
+    .filter(({ file, target }) => !isInside(file) && isInside(target))
+    .map((it) => it.target);
+  expect([...new Set(targets)]).toEqual(['realtime/reservation/index.js']);
 });

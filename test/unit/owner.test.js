@@ -3,10 +3,10 @@
 import { constants } from 'node:os';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
-import { identifySelf } from '../../dist/host/target.js';
-import { Holder, release } from '../../dist/reservation/index.js';
-import { lookUp } from '../../dist/reservation/registry.js';
-import { addon } from '../../dist/sys/addon.js';
+import { identifySelf } from '../../dist/linux/host/target.js';
+import { addon } from '../../dist/linux/sys/addon.js';
+import { Holder, release } from '../../dist/realtime/reservation/index.js';
+import { lookUp } from '../../dist/realtime/reservation/registry.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 
 const BATCH = 3;

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { findPeriod } from '../../dist/analysis/periodicity.js';
 import { seededRandom } from '../../dist/core/random.js';
+import { findPeriod } from '../../dist/toolkit/analysis/periodicity.js';
 
 const MS = 1e6;
 

@@ -1,8 +1,12 @@
-// A row for each state in the diagram of lib/reservation/release/choose.ts. Times are in ms.
+// A row for each state in the diagram of lib/realtime/reservation/release/choose.ts. Times are in ms.
 import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { expect, test } from 'vitest';
-import { chooseForSignalled, chooseRelease, judgeCall } from '../../dist/reservation/release/choose.js';
+import {
+  chooseForSignalled,
+  chooseRelease,
+  judgeCall,
+} from '../../dist/realtime/reservation/release/choose.js';
 import { root } from '../support/processes.js';
 
 const MS = 1e6;
@@ -118,7 +122,7 @@ test.each(SIGNALLED)('%s: %s, for a signalled %o after %i ms', (state, action, t
 });
 
 test('the rows above cover the diagram', () => {
-  const source = readFileSync(`${root}lib/reservation/release/choose.ts`, 'utf8');
+  const source = readFileSync(`${root}lib/realtime/reservation/release/choose.ts`, 'utf8');
   const drawn = new Set([...source.matchAll(/─ ([a-z-]+) ?─*►/g)].map(([, state]) => state));
   const tested = new Set([...CHOICES, ...RESULTS, ...SIGNALLED].map(([state]) => state));
   expect(drawn.add('too-late')).toEqual(tested);

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { sleepUntil, startTicker } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../dist/core/random.js';
-import { TimerHeap } from '../../dist/timers/heap.js';
+import { TimerHeap } from '../../dist/realtime/timers/heap.js';
 import { evaluate, run, script } from '../support/processes.js';
 
 const MS = 1e6;

@@ -4,7 +4,9 @@ import ts from 'typescript';
 import { expect, test } from 'vitest';
 import { root } from '../support/processes.js';
 
-const ENTRIES = ['index', 'formats/index', 'report/index'].map((name) => `${root}dist/commonjs/${name}.d.ts`);
+const ENTRIES = ['index', 'toolkit/formats/index', 'toolkit/report/index'].map(
+  (name) => `${root}dist/commonjs/${name}.d.ts`,
+);
 const OPTIONS = {
   strict: true,
   noEmit: true,

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { type Analysis, analyze } from '../../analysis/analyze.js';
-import { planPartitions } from '../../analysis/partition.js';
 import { isPinned } from '../../core/affinity.js';
 import { badInput } from '../../core/errors.js';
-import { isProven, renderAnalysis } from '../../report/analysis.js';
-import { inspectHost } from '../../reservation/index.js';
+import { inspectHost } from '../../realtime/reservation/index.js';
+import { type Analysis, analyze } from '../../toolkit/analysis/analyze.js';
+import { planPartitions } from '../../toolkit/analysis/partition.js';
+import { isProven, renderAnalysis } from '../../toolkit/report/analysis.js';
 import { leftOut, readAs } from '../columns.js';
 import { outputFile } from '../files.js';
 import { numeric } from '../flags.js';

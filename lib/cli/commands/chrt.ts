@@ -3,11 +3,11 @@
 import type { Command } from 'commander';
 import { badInput } from '../../core/errors.js';
 import { show } from '../../core/text.js';
-import { getAttr } from '../../host/attr.js';
-import { refusal } from '../../host/diagnose.js';
-import { setDeadlines } from '../../reservation/index.js';
-import { threadIds } from '../../sys/proc.js';
-import { Flag, Policy, policyName, reservedAttr, trySetScheduler } from '../../sys/syscalls.js';
+import { getAttr } from '../../linux/host/attr.js';
+import { refusal } from '../../linux/host/diagnose.js';
+import { threadIds } from '../../linux/sys/proc.js';
+import { Flag, Policy, policyName, reservedAttr, trySetScheduler } from '../../linux/sys/syscalls.js';
+import { setDeadlines } from '../../realtime/reservation/index.js';
 import { numeric, threadId } from '../flags.js';
 import { launch } from '../launch.js';
 import { print } from '../output.js';

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { runAsync } from '../../control-flow/steps.js';
 import { formatDuration } from '../../core/duration.js';
-import { identify } from '../../host/target.js';
-import { release } from '../../reservation/index.js';
+import { identify } from '../../linux/host/target.js';
+import { runAsync } from '../../linux/steps.js';
+import { release } from '../../realtime/reservation/index.js';
 import { THREAD } from '../flags.js';
 import { warn } from '../output.js';
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { compare } from '../../analysis/compare.js';
 import { badInput } from '../../core/errors.js';
 import type { Run } from '../../core/run.js';
+import { compare } from '../../toolkit/analysis/compare.js';
 import { leftOut, readAs } from '../columns.js';
 import { type Input, type InputFlags, inputFlags, readInput, readRun } from '../input.js';
 import { REFUSED } from '../output.js';

@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { formatCpuList } from '../../core/cpu-list.js';
 import { exactDuration, SECOND } from '../../core/duration.js';
 import { percent, plural } from '../../core/text.js';
-import type { Enforcement } from '../../host/defaults.js';
-import { UNSEEN_BANDWIDTH } from '../../host/diagnose.js';
-import type { HostReport } from '../../host/inspect.js';
-import { inspectHost } from '../../reservation/index.js';
+import type { Enforcement } from '../../linux/host/defaults.js';
+import { UNSEEN_BANDWIDTH } from '../../linux/host/diagnose.js';
+import type { HostReport } from '../../linux/host/inspect.js';
+import { inspectHost } from '../../realtime/reservation/index.js';
 import { JSON_FLAG, type JsonFlag, REFUSED, report } from '../output.js';
 
 const ENFORCEMENT: Record<Enforcement, string> = {

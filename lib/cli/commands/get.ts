@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { exactDuration, formatDuration } from '../../core/duration.js';
 import { percent } from '../../core/text.js';
-import { getAttr } from '../../host/attr.js';
-import { type DeadlineState, getDeadline } from '../../reservation/index.js';
-import { schedState } from '../../sys/proc.js';
-import { policyName } from '../../sys/syscalls.js';
+import { getAttr } from '../../linux/host/attr.js';
+import { schedState } from '../../linux/sys/proc.js';
+import { policyName } from '../../linux/sys/syscalls.js';
+import { type DeadlineState, getDeadline } from '../../realtime/reservation/index.js';
 import { THREAD } from '../flags.js';
 import { JSON_FLAG, type JsonFlag, report } from '../output.js';
 

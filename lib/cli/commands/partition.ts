@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
-import { runAsync } from '../../control-flow/steps.js';
 import { describeCpus, formatCpuList, readCpuList } from '../../core/cpu-list.js';
 import { badInput } from '../../core/errors.js';
 import { BANDWIDTH_UNIT } from '../../core/params.js';
 import { percent, show } from '../../core/text.js';
-import { heldBandwidth, listDeadlineThreads } from '../../host/deadline-threads.js';
-import { listPartitions, type Partition } from '../../host/partitions/cgroups.js';
-import { createPartition, removePartition } from '../../host/partitions/manage.js';
-import { table } from '../../report/table.js';
+import { heldBandwidth, listDeadlineThreads } from '../../linux/host/deadline-threads.js';
+import { listPartitions, type Partition } from '../../linux/host/partitions/cgroups.js';
+import { createPartition, removePartition } from '../../linux/host/partitions/manage.js';
+import { runAsync } from '../../linux/steps.js';
+import { table } from '../../toolkit/report/table.js';
 import { JSON_FLAG, type JsonFlag, report } from '../output.js';
 
 async function create(name: string, flags: JsonFlag & { cpus: string }): Promise<void> {

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { exactDuration } from '../../core/duration.js';
 import { percent, plural } from '../../core/text.js';
-import { type DeadlineThread, listDeadlineThreads } from '../../host/deadline-threads.js';
-import { table } from '../../report/table.js';
+import { type DeadlineThread, listDeadlineThreads } from '../../linux/host/deadline-threads.js';
+import { table } from '../../toolkit/report/table.js';
 import { JSON_FLAG, type JsonFlag, report } from '../output.js';
 
 function describe(threads: readonly DeadlineThread[]): string {

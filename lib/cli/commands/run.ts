@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { belowTickNote } from '../../core/tick.js';
-import { budgetEnforcement } from '../../host/defaults.js';
-import { checkReservation, paramsOf } from '../../reservation/index.js';
-import { addon } from '../../sys/addon.js';
+import { budgetEnforcement } from '../../linux/host/defaults.js';
+import { addon } from '../../linux/sys/addon.js';
+import { checkReservation, paramsOf } from '../../realtime/reservation/index.js';
 import { type ReservationFlags, reservationFlags } from '../flags.js';
 import { reserveIn } from '../in-partition.js';
 import { launch } from '../launch.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { ReserveOptions } from '../../reservation/index.js';
+import type { ReserveOptions } from '../../realtime/reservation/index.js';
 import { type ReservationFlags, reservationFlags, THREAD } from '../flags.js';
 import { reserveIn } from '../in-partition.js';
 import { JSON_FLAG, type JsonFlag } from '../output.js';

@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
-import { type Suggestion, type SuggestOptions, suggest } from '../../analysis/suggest.js';
 import { Check } from '../../core/check.js';
 import { exactDuration } from '../../core/duration.js';
 import { badInput } from '../../core/errors.js';
 import { MAX_CPUS } from '../../core/task.js';
 import { percent, plural } from '../../core/text.js';
-import { budgetEnforcement } from '../../host/defaults.js';
-import { table } from '../../report/table.js';
-import { addon, optionalAddon } from '../../sys/addon.js';
+import { budgetEnforcement } from '../../linux/host/defaults.js';
+import { addon, optionalAddon } from '../../linux/sys/addon.js';
+import { type Suggestion, type SuggestOptions, suggest } from '../../toolkit/analysis/suggest.js';
+import { table } from '../../toolkit/report/table.js';
 import { leftOut, readAs } from '../columns.js';
 import { checkWritable } from '../files.js';
 import { numeric, threadId } from '../flags.js';

@@ -4,8 +4,8 @@ import { afterEach, describe, test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
 import { clearDeadline, getDeadline, measure, setDeadline, setDeadlines } from 'sched-deadline';
 import { reserveIn } from '../../../dist/cli/in-partition.js';
-import { runAsync } from '../../../dist/control-flow/steps.js';
-import { createPartition, removePartition } from '../../../dist/host/partitions/manage.js';
+import { createPartition, removePartition } from '../../../dist/linux/host/partitions/manage.js';
+import { runAsync } from '../../../dist/linux/steps.js';
 import { assertNoLeak, cgroupTree, child, shell, succeed, TENTH, TENTH_UNITS, totals } from './support.js';
 
 const create = (name, cpus) => runAsync(createPartition(name, cpus));

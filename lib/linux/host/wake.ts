@@ -1,0 +1,34 @@
+// The kernel judges a thread by the root domain of the CPU that it last ran on. A sleeping thread that
+// is moved to other CPUs stays counted on its old one until it wakes, and cannot be reserved till then.
+
+import { MS, SECOND } from '../../core/duration.js';
+import type { Steps } from '../steps.js';
+import { addon } from '../sys/addon.js';
+import { now } from '../sys/clock.js';
+import { isOwnThread, statusBit, threadStat } from '../sys/proc.js';
+import { reservedAttr } from '../sys/syscalls.js';
+import { affinity } from './domains.js';
+
+const LONGEST_WAIT = 2 * SECOND;
+
+/** The CPU that the thread last ran on, if it is no longer allowed there. */
+export function forbiddenLastCpu(tid: number): number | null {
+  const cpu = threadStat(tid)?.lastCpu;
+  return cpu === undefined || affinity(tid).includes(cpu) ? null : cpu;
+}
+
+/**
+ * Makes such a thread run for an instant. To the thread that is like a handled signal: most blocking
+ * calls go on, and some return EINTR. Returns whether it is now on a CPU that it is allowed.
+ */
+export function* wakeOnAllowedCpu(tid: number): Steps<boolean> {
+  if (forbiddenLastCpu(tid) === null) return true;
+  // The handler that demotes a thread of our own does nothing to one that is not reserved.
+  const canSignal = isOwnThread(tid) && !reservedAttr(tid) && addon().leaveSignal() > 0;
+  if ((canSignal ? addon().askToLeave(tid) : addon().interrupt(tid)) < 0) return false;
+  const pending = (): boolean => canSignal && statusBit(tid, 'SigPnd', addon().leaveSignal() - 1);
+  for (const giveUpAt = now() + LONGEST_WAIT; now() < giveUpAt; yield MS) {
+    if (forbiddenLastCpu(tid) === null && !pending()) return true;
+  }
+  return false;
+}

@@ -1,0 +1,60 @@
+// Timers for an absolute time on the event loop: the addon's timerfd, or Node's own timers.
+// Each is set for `time[0]`. It puts the present time in `time[1]` and calls `onExpiry`, for as long as that returns true.
+
+import { MS } from '../../core/duration.js';
+import { SchedError } from '../../core/errors.js';
+import { addon, otherRuntime, type Timer } from './addon.js';
+import { now } from './clock.js';
+import { errnoName } from './syscalls.js';
+
+/** Throws if this runtime has no addon, or no libuv event loop to poll a timerfd. */
+export function openTimerfd(time: Float64Array, onExpiry: () => boolean, ...samples: Float64Array[]): Timer {
+  const runtime = otherRuntime();
+  if (runtime) {
+    const message = `The ticker's timer needs Node's event loop, and this is ${runtime}. With fallback: true it uses plain timers.`;
+    throw new SchedError('ENOSYS', 'unsupported', message);
+  }
+  const timer = new (addon().Timer)();
+  const status = timer.open(time, onExpiry, ...samples);
+  if (status === 0) return timer;
+  const code = errnoName(status);
+  throw new SchedError(
+    code,
+    'unknown',
+    `Making a timer failed with ${code}. It needs one file descriptor: see \`ulimit -n\`.`,
+  );
+}
+
+/** setTimeout takes no more than this, and fires at once if it is given more. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+/** It is up to a few milliseconds late, and can be early. */
+export function openPlainTimer(time: Float64Array, onExpiry: () => boolean): Timer {
+  let timeout: NodeJS.Timeout | undefined;
+  let [alive, closed] = [true, false];
+  const fire = (): void => {
+    do time[1] = now();
+    while (onExpiry());
+  };
+  const timer: Timer = {
+    set() {
+      clearTimeout(timeout);
+      if (closed) return;
+      timeout = setTimeout(
+        fire,
+        Math.min(Math.max(Math.ceil((time[0] - now()) / MS), 0), LONGEST_TIMEOUT_MS),
+      );
+      timer.keepAlive(alive);
+    },
+    keepAlive(keep) {
+      alive = keep;
+      if (keep) timeout?.ref();
+      else timeout?.unref();
+    },
+    close() {
+      closed = true;
+      clearTimeout(timeout);
+    },
+  };
+  return timer;
+}

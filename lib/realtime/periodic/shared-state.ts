@@ -1,0 +1,100 @@
+// A loop's timing and statistics, in memory that another thread can read.
+
+import { Releases } from '../../core/releases.js';
+import type { TaskRun } from '../../core/run.js';
+import { type JobStats, Tally } from '../../core/tally.js';
+import { cpuTime, now, toHrtime } from '../../linux/sys/clock.js';
+import { policyName } from '../../linux/sys/syscalls.js';
+import { paramsOf, type Timing } from '../reservation/index.js';
+import { announceChange, commandFlagsOf, LoopControl, PAUSED, STOP } from './control.js';
+
+/** The timing. `PERIOD` keeps its fraction, `DEADLINE` is 0 while it follows the period, and `AUTO_MAX` unless the runtime is automatic. */
+export const [RUNTIME, DEADLINE, PERIOD, AUTO_MIN, AUTO_MAX] = [0, 1, 2, 3, 4];
+/** What the loop publishes. `LAST_RELEASE` is the point of the schedule before the next job, and NaN while no job is owed. */
+export const [POLICY, ELAPSED, CPU_TIME, ORIGIN, DURATION, CPU_AT_ORIGIN, LAST_RELEASE, CATCH_UP, ENDED] = [
+  5, 6, 7, 8, 9, 10, 11, 12, 13,
+];
+export const [LONGEST_STALL, STARTED_AT] = [14, 15];
+const STATS = 16;
+
+export interface LoopMemory {
+  stats: ArrayBufferLike;
+  commands: SharedArrayBuffer;
+}
+
+/** Neither side locks it, so a reader never holds the loop up, and may see statistics that are one job apart. */
+export class SharedLoopState {
+  readonly control: LoopControl;
+  /** Those of `control`. */
+  readonly commandFlags: Int32Array;
+  readonly stats: Float64Array;
+  readonly tally: Tally;
+
+  constructor(readonly memory: LoopMemory) {
+    this.control = new LoopControl(memory.commands);
+    this.commandFlags = commandFlagsOf(this.control);
+    this.stats = new Float64Array(memory.stats);
+    this.tally = new Tally(this.stats.length > STATS ? this.stats.subarray(STATS) : undefined);
+  }
+
+  /** A loop that stays on this thread has little memory, and its tally grows as it needs. */
+  static create(timing: Timing, control = new LoopControl(), shared = true): SharedLoopState {
+    const stats = shared ? new SharedArrayBuffer(8 * (STATS + Tally.CELLS)) : new ArrayBuffer(8 * STATS);
+    const state = new SharedLoopState({ stats, commands: control.buffer });
+    state.stats[LAST_RELEASE] = state.stats[ORIGIN] = Number.NaN;
+    state.setTiming(timing);
+    return state;
+  }
+
+  get origin(): bigint {
+    return Number.isNaN(this.stats[ORIGIN]) ? 0n : toHrtime(this.stats[ORIGIN]);
+  }
+
+  get paused(): boolean {
+    return this.commandFlags[PAUSED] !== 0;
+  }
+
+  /** Also once it has been told to stop. */
+  get ended(): boolean {
+    return this.commandFlags[STOP] !== 0 || this.stats[ENDED] !== 0;
+  }
+
+  get timing(): Timing {
+    const { stats } = this;
+    const auto = stats[AUTO_MAX] > 0 ? { min: stats[AUTO_MIN], max: stats[AUTO_MAX] } : undefined;
+    return { runtime: stats[RUNTIME], deadline: stats[DEADLINE] || undefined, period: stats[PERIOD], auto };
+  }
+
+  setTiming({ runtime, deadline = 0, period, auto }: Timing): void {
+    this.stats.set([runtime, deadline, period, auto?.min ?? 0, auto?.max ?? 0], RUNTIME);
+    announceChange(this.commandFlags);
+  }
+
+  /** The statistics as the loop last published them. */
+  read(name: string, jobStats: JobStats = this.tally.stats()): TaskRun {
+    const { stats, timing } = this;
+    const cpuShare = stats[CPU_TIME] / stats[ELAPSED] || 0;
+    return { name, policy: policyName(stats[POLICY]), ...paramsOf(timing), ...jobStats, cpuShare };
+  }
+
+  /** The statistics at this moment. They are right even if the loop is stuck in a job, and so publishes nothing. */
+  readLive(name: string, tid: number | undefined): TaskRun {
+    const { stats, tally, timing } = this;
+    // In this order, so that a job which starts meanwhile is not counted as lost.
+    const elapsed = now() - stats[ORIGIN];
+    const counts = tally.copyCounts();
+    const last = stats[LAST_RELEASE];
+    let longestStall = stats[LONGEST_STALL];
+    if (stats[ENDED] || Number.isNaN(last)) return { ...this.read(name), longestStall };
+    const releases = new Releases(last, timing.period, null, stats[CATCH_UP]);
+    if (!this.paused && !this.ended) {
+      tally.close(releases, 1, paramsOf(timing).deadline, Math.min(elapsed, stats[DURATION]), counts);
+      if (releases.at(1) < stats[DURATION])
+        longestStall = Math.max(longestStall, Math.round(elapsed - releases.at(1)));
+    }
+    const run = { ...this.read(name, tally.stats(counts)), longestStall };
+    const used = tid === undefined ? null : cpuTime(tid);
+    if (used !== null) run.cpuShare = (used - stats[CPU_AT_ORIGIN]) / (now() - stats[STARTED_AT]);
+    return run;
+  }
+}

@@ -1,0 +1,149 @@
+// One thread has one reservation. This works out the one that serves all its requests.
+import { MS } from '../../core/duration.js';
+import { MIN_RUNTIME, type Params, type PeriodLimits } from '../../core/params.js';
+import { otherRuntime, type Supervision } from '../../linux/sys/addon.js';
+import { Flag } from '../../linux/sys/syscalls.js';
+import {
+  deadlineOf,
+  MAX_SERVER_SHARE,
+  MAX_SHARE,
+  paramsOf,
+  type ReservationRequest,
+  type Timing,
+} from './request.js';
+
+/** What the kernel and the supervisor are given. `runtime` is the least that the thread is to have. */
+export interface Combined extends Params, Supervision {
+  flags: number;
+}
+
+type Sizes = Params &
+  Pick<Combined, 'flags' | 'maxRuntime' | 'sustainedRuntime' | 'guaranteed' | 'automatic'>;
+
+/** An event loop that has spent its budget waits for the next period, whatever has woken it. */
+export const EVENT_LOOP_PERIOD = 10 * MS;
+/** With less, merely waking up would spend a slow ticker's budget. */
+const LEAST_TICKER_SHARE = 0.01;
+/** The period is divided further, within these limits, if that saves this part of the bandwidth. */
+const [MOST_DIVISOR, SHORTEST_DIVIDED_PERIOD, WORTH_SAVING] = [8, MS, 0.02];
+const TRIM = 0.99;
+/** An automatic runtime starts at this part of the deadline, if that much is free. */
+const FIRST_SHARE = 0.25;
+
+/**
+ * What to reserve for a thread that wakes only for one loop. With a deadline shorter than the period,
+ * the kernel holds a wake-up until a whole period after the one before, so the worst lateness so far
+ * would last for ever. A period that is 1% shorter than the loop's wins that much back at each job.
+ */
+export function periodicReservation(timing: Timing, limits: PeriodLimits): Params {
+  const params = paramsOf(timing);
+  if (params.deadline === params.period) return params;
+  return { ...params, period: Math.max(params.deadline, limits.min, Math.floor(params.period * TRIM)) };
+}
+
+const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0);
+const least = (values: readonly number[]): number => values.reduce((a, b) => Math.min(a, b));
+const most = (values: readonly number[]): number => values.reduce((a, b) => Math.max(a, b), 0);
+
+/** The runtime in each `period` that keeps every guarantee. A ticker can count only on the whole periods within its deadline. */
+function guaranteedIn(period: number, requests: readonly ReservationRequest[], whole: boolean): number {
+  return sum(
+    requests.map((request) => {
+      const periods = deadlineOf(request) / period;
+      return request.runtime / ((whole && request.kind === 'ticker' && Math.floor(periods)) || periods);
+    }),
+  );
+}
+
+/** A period that no deadline is shorter than, and that goes into the tickers' deadlines with little left over. */
+function sharedPeriod(
+  requests: readonly ReservationRequest[],
+  reclaims: boolean,
+  limits: PeriodLimits,
+): number {
+  const longest = Math.min(reclaims ? EVENT_LOOP_PERIOD : limits.max, limits.max);
+  const periods = requests.map((request) => {
+    const deadline = deadlineOf(request);
+    if (request.kind !== 'ticker') return deadline;
+    return request.runtime > 0
+      ? Math.floor(deadline / Math.ceil(deadline / longest))
+      : Math.min(deadline, longest);
+  });
+  const first = Math.max(least(periods), limits.min);
+  const excess = (period: number): number =>
+    guaranteedIn(period, requests, reclaims) / guaranteedIn(period, requests, false);
+  let best = first;
+  for (let divisor = 2; divisor <= MOST_DIVISOR && excess(best) > 1 + WORTH_SAVING; divisor++) {
+    const period = Math.floor(first / divisor);
+    if (period >= Math.max(SHORTEST_DIVIDED_PERIOD, limits.min) && excess(period) < excess(best))
+      best = period;
+  }
+  return best;
+}
+
+/**
+ * An event loop wakes for sockets as well as for ticks, so it gets a short period with a deadline equal
+ * to it, and its requests add up their shares. All automatic runtimes are one share, since each would
+ * follow the same CPU time.
+ */
+function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): Sizes {
+  const flags = requests.reduce((bits, request) => bits | request.flags, 0);
+  const reclaims = (flags & Flag.RECLAIM) !== 0;
+  const period = sharedPeriod(requests, reclaims, limits);
+  const scaled = (time: number, request: Timing): number => (time * period) / deadlineOf(request);
+  const within = (time: number, min: number): number => Math.min(Math.max(Math.ceil(time), min), period);
+
+  const guaranteed = within(guaranteedIn(period, requests, reclaims), 0);
+  const automatic = requests.some(({ auto }) => auto);
+  const raisable = reclaims && !automatic;
+  const autoMin = most(requests.map((it) => (it.auto && it.runtime === 0 ? scaled(it.auto.min, it) : 0)));
+  const tickerMin =
+    raisable && requests.some(({ kind }) => kind === 'ticker') ? LEAST_TICKER_SHARE * period : 0;
+  const runtime = within(Math.max(guaranteed + autoMin, tickerMin), MIN_RUNTIME);
+  const ceiling = (share: number, ofAuto: (auto: NonNullable<Timing['auto']>) => number): number => {
+    const max = raisable
+      ? share * period
+      : most(requests.map((it) => (it.auto ? scaled(ofAuto(it.auto), it) : 0)));
+    return max && within(Math.floor(max), runtime);
+  };
+  const hasServer = requests.some(({ kind }) => kind === 'event-loop');
+  const maxRuntime = ceiling(hasServer ? MAX_SERVER_SHARE : MAX_SHARE, (auto) => auto.max);
+  const sustainedRuntime = ceiling(MAX_SHARE, (auto) => auto.sustained ?? auto.max);
+  return { runtime, deadline: period, period, flags, maxRuntime, sustainedRuntime, guaranteed, automatic };
+}
+
+function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
+  const { auto, flags, kind } = request;
+  const params = kind === 'direct' ? paramsOf(request) : periodicReservation(request, limits);
+  const { deadline, period } = params;
+  const runtime = auto ? Math.min(auto.min, deadline) : params.runtime;
+  const [maxRuntime, guaranteed] = [Math.min(auto?.max ?? 0, deadline), Math.min(params.runtime, runtime)];
+  return {
+    runtime,
+    deadline,
+    period,
+    flags,
+    maxRuntime,
+    sustainedRuntime: maxRuntime,
+    guaranteed,
+    automatic: maxRuntime > 0,
+  };
+}
+
+/** A request keeps its own parameters only if it blocks the thread, or is alone on it and direct or a cap. */
+export function combine(requests: readonly ReservationRequest[], limits: PeriodLimits): Combined {
+  const own = requests.findLast(({ kind, flags, period }) => {
+    const capped = !(flags & Flag.RECLAIM) && Math.floor(period) <= limits.max;
+    return kind === 'blocking-loop' || (requests.length === 1 && (kind === 'direct' || capped));
+  });
+  const sizes = own ? keepOwn(own, limits) : addUp(requests, limits);
+  return Object.assign(sizes, {
+    firstRuntime: sizes.automatic ? Math.floor(FIRST_SHARE * sizes.deadline) : 0,
+    jobPeriod: most(requests.map((it) => (it.kind === 'ticker' && it.auto ? Math.ceil(it.period) : 0))),
+    server: requests.every((it) => it.kind === 'event-loop' && it.runtime === 0 && it.flags & Flag.RECLAIM),
+    boostThreadPool: requests.some((it) => it.boostThreadPool),
+    boostV8Threads: requests.some((it) => it.boostV8Threads),
+    // Under Bun and Deno, the runtime's own threads cannot be told from the program's.
+    boostOtherThreads: requests.some((it) => it.boostOtherThreads) && !otherRuntime(),
+  });
+}

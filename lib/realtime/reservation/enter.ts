@@ -1,0 +1,132 @@
+// Puts a thread into SCHED_DEADLINE, or changes its reservation in place.
+import { isMainThread } from 'node:worker_threads';
+import { formatDuration, MS } from '../../core/duration.js';
+import { SchedError } from '../../core/errors.js';
+import type { Params } from '../../core/params.js';
+import { mayReserve, noSuchThread, refusal } from '../../linux/host/diagnose.js';
+import { runQueueOffset } from '../../linux/host/run-queue-clock.js';
+import { isAlive, type Target } from '../../linux/host/target.js';
+import { forbiddenLastCpu, wakeOnAllowedCpu } from '../../linux/host/wake.js';
+import { runBlocking, type Steps, waitUntil } from '../../linux/steps.js';
+import { now } from '../../linux/sys/clock.js';
+import { zeroBandwidth } from '../../linux/sys/limits.js';
+import { type SchedState, schedState, threadStat } from '../../linux/sys/proc.js';
+import { currentTid, deadlineAttr, EAGAIN, EBUSY, EPERM, trySetAttr } from '../../linux/sys/syscalls.js';
+import { isReserved } from '../supervisor/supervisor.js';
+import { commit, type Edit } from './commit.js';
+import { leaveDeadline, MAX_WAIT } from './leave.js';
+import { type Before, oldDeadline, postponeReentry, waitForInheritedDeadline } from './old-deadline.js';
+import { lastFreeAt, lookUp, pruneRegistry, record } from './registry.js';
+
+/** Another process may have just released bandwidth, so EBUSY is final only after this long. */
+const BUSY_GRACE = 100 * MS;
+const BUSY_POLL = 4 * MS;
+const ATTEMPTS = 3;
+
+function* waitToReenter(target: Target): Steps<void> {
+  const reenterAt = lookUp(target).released?.reenterAt ?? 0;
+  if (reenterAt - now() > MAX_WAIT) {
+    throw new SchedError(
+      'EBUSY',
+      'bandwidth',
+      `Thread ${target.tid}, or the thread that started it, overran its last reservation, and the kernel counts that debt for another ` +
+        `${formatDuration(reenterAt - now())}. Reserving it sooner would hang it. Try again then. ` +
+        'A runtime of a tick or more keeps such debts short.',
+    );
+  }
+  yield* waitUntil(reenterAt);
+}
+
+/** Commits, and again while bandwidth may be on its way back. */
+function* commitWhenFree(target: Target, edit: Edit): Steps<Params | undefined> {
+  const { tid } = target;
+  const asked = now();
+  let woken = false;
+  for (let freeAt = asked + BUSY_GRACE; ; yield BUSY_POLL) {
+    yield* waitToReenter(target);
+    if (!isAlive(target)) throw noSuchThread(tid, 'has exited');
+    const tried = now();
+    const { status, combined } = commit(target, edit);
+    if (status === 0 || !combined) return combined;
+    if (status === -EAGAIN && tried < asked + MAX_WAIT) continue;
+    if (status === -EPERM && !woken && forbiddenLastCpu(tid) !== null && mayReserve()) {
+      woken = yield* wakeOnAllowedCpu(tid);
+      if (woken) continue;
+    }
+    // Look again each time the wait is up, since a release may have been under way when it began.
+    if (status === -EBUSY && tried > freeAt) freeAt = Math.min(lastFreeAt(), asked + MAX_WAIT);
+    if (status !== -EBUSY || tried > freeAt)
+      throw refusal(status, tid, deadlineAttr(combined, combined.flags));
+  }
+}
+
+/** If the thread became a zombie just before the call, only a change in place gets its bandwidth back. */
+function checkSurvived(target: Target): void {
+  const stat = threadStat(target.tid);
+  if (stat?.startTime !== target.startTime || !stat.dead) return;
+  trySetAttr(target.tid, deadlineAttr(zeroBandwidth()));
+  record(target, {});
+  throw noSuchThread(target.tid, 'has exited');
+}
+
+/**
+ * A thread that someone else demoted while it was throttled comes back still marked as throttled,
+ * with no timer to end that. It shows as a spent budget that the thread has had no time to spend.
+ */
+function* isHung({ tid }: Target, params: Params, before: Before): Steps<boolean> {
+  const first = schedState(tid);
+  const suspect = ({ budget, cpuTime }: SchedState): boolean =>
+    budget <= 0 && cpuTime === first.cpuTime && threadStat(tid)?.runnable === true;
+  if (first.cpuTime - before.cpuTime >= params.runtime || !suspect(first)) return false;
+  // A thread that is just waking looks the same for a moment.
+  yield BUSY_POLL;
+  return suspect(schedState(tid));
+}
+
+let leavesAtExit = false;
+
+function* enterSelf(self: Target, edit: Edit): Steps<void> {
+  // So that a worker is not throttled as it shuts down, and the registry knows when its bandwidth is free.
+  if (!isMainThread && !leavesAtExit) process.on('exit', () => runBlocking(leaveDeadline(self)));
+  leavesAtExit = true;
+  yield* waitForInheritedDeadline(self);
+  yield* waitToReenter(self);
+  // Measure the run-queue clock's offset before reserving, so that the probe is not charged to the
+  // new budget. Release needs it for the zero-lag time.
+  runQueueOffset();
+  yield* commitWhenFree(self, edit);
+}
+
+/** Only a reserved thread shows its budget and deadline. So it enters, and leaves again if they would stall it. */
+function* enterOther(target: Target, edit: Edit): Steps<void> {
+  const { tid } = target;
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    yield* waitToReenter(target);
+    runQueueOffset();
+    const before = { cpuTime: schedState(tid).cpuTime, at: now() };
+    const params = yield* commitWhenFree(target, edit);
+    if (!params) return;
+    checkSurvived(target);
+    const old = oldDeadline(tid, params, before);
+    if (old === null && !(yield* isHung(target, params, before))) return;
+    yield* leaveDeadline(target);
+    if (old !== null) postponeReentry(target, old);
+  }
+  throw new SchedError(
+    'EAGAIN',
+    'unknown',
+    `The kernel still has thread ${tid} marked as throttled from an earlier reservation, so a new one would ` +
+      'hang it. It has been left as it was. Restart it, or try again later.',
+  );
+}
+
+/** Gives the thread the requests that `edit` makes of its present ones. A refusal changes nothing. */
+export function* enterDeadline(target: Target, edit: Edit): Steps<void> {
+  const self = target.tid === currentTid();
+  if (!isReserved(target.tid)) {
+    pruneRegistry();
+    return yield* (self ? enterSelf : enterOther)(target, edit);
+  }
+  yield* commitWhenFree(target, edit);
+  if (!self) checkSurvived(target);
+}

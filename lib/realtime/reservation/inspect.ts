@@ -1,0 +1,22 @@
+import { SECOND } from '../../core/duration.js';
+import { type HostReport, probeHost } from '../../linux/host/inspect.js';
+import { runAsync, waitUntil } from '../../linux/steps.js';
+import { now } from '../../linux/sys/clock.js';
+import { lastFreeAt } from './registry.js';
+
+/**
+ * Whether this process can reserve, why not, how much is free, and the host's limits.
+ *
+ * @throws {SchedError} If this is not Linux, or the addon did not load.
+ * @example
+ * ```ts
+ * import { inspectHost } from 'sched-deadline';
+ *
+ * const { canReserve, refusal, free } = await inspectHost();
+ * ```
+ */
+export async function inspectHost(): Promise<HostReport> {
+  // Bandwidth that this process has just released would otherwise count as taken.
+  await runAsync(waitUntil(Math.min(lastFreeAt(), now() + SECOND)));
+  return probeHost();
+}

@@ -1,0 +1,94 @@
+// Releases a thread that cannot be asked to demote itself, as in another process. choose.ts decides how.
+
+import { formatDuration } from '../../../core/duration.js';
+import { SchedError } from '../../../core/errors.js';
+import type { Params } from '../../../core/params.js';
+import { runQueueOffset } from '../../../linux/host/run-queue-clock.js';
+import type { Target } from '../../../linux/host/target.js';
+import type { Steps } from '../../../linux/steps.js';
+import { addon } from '../../../linux/sys/addon.js';
+import { now } from '../../../linux/sys/clock.js';
+import { zeroBandwidth } from '../../../linux/sys/limits.js';
+import { schedState } from '../../../linux/sys/proc.js';
+import { deadlineAttr, packAttr } from '../../../linux/sys/syscalls.js';
+import {
+  chooseRelease,
+  type Demote,
+  isUnchanged,
+  judgeCall,
+  type Observation,
+  type ShrinkAndDemote,
+} from './choose.js';
+import { checkDemoted, notReleased, type Outcome, SNAPSHOT_INTERVAL } from './outcome.js';
+import { chargeAndSnapshot, nextPeriod, releaseTimes, type ThreadSnapshot } from './snapshot.js';
+
+const CONSEQUENCES = {
+  demote: 'the kernel may still count its bandwidth; `sched-deadline doctor` shows what is free',
+  shrinkAndDemote:
+    'it may carry a debt that would hang it under a new reservation; restart it before reserving it again',
+};
+
+function raced(tid: number, action: keyof typeof CONSEQUENCES): SchedError {
+  return new SchedError(
+    'EAGAIN',
+    'unknown',
+    `Thread ${tid} has left SCHED_DEADLINE and is runnable, but it ran or slept at that very moment, so ${CONSEQUENCES[action]}. ` +
+      'See "Threads of other processes" in docs/safety.md.',
+  );
+}
+
+/** Makes the chosen call. Returns the outcome if the thread has left, and else why it has not. */
+function attempt(
+  tid: number,
+  choice: Demote | ShrinkAndDemote,
+  { snapshot, offset }: Observation,
+  shrunk: Params,
+): Outcome | 'undone' | 'too-late' {
+  const status =
+    choice.action === 'demote'
+      ? addon().demote(tid, choice.notAfter)
+      : addon().shrinkAndDemote(tid, choice.notAfter, packAttr(deadlineAttr(shrunk)));
+  const at = now();
+  const result = judgeCall(choice, snapshot, { ...schedState(tid), at, status });
+  if (result === 'undone' || result === 'too-late') return result;
+  checkDemoted(status, tid, snapshot);
+  const race = result === 'raced' ? raced(tid, choice.action) : undefined;
+  if (choice.action === 'demote') {
+    const stayedThrottled = snapshot.budget <= 0 && at < nextPeriod(snapshot, offset);
+    return { ...releaseTimes(snapshot, offset, stayedThrottled ? 0 : at - snapshot.at), race };
+  }
+  // If it was held back or throttled between the two calls, its timer was set by the shrunken period.
+  const timerPeriod = result === 'clean' ? 0 : shrunk.period;
+  return { freeAt: at, reenterAt: at + snapshot.attr.period + timerPeriod, race };
+}
+
+export function* leaveFromOutside(target: Target, giveUpAt: number): Steps<Outcome | null> {
+  const startedAt = now();
+  const shrunk = zeroBandwidth();
+  const watch = { startedAt, giveUpAt, shrunkPeriod: shrunk.period };
+  let earliestReentry = 0;
+  let unchangedSince = startedAt;
+  for (let previous: ThreadSnapshot | null = null; now() < giveUpAt; yield SNAPSHOT_INTERVAL) {
+    const offset = runQueueOffset();
+    const snapshot = chargeAndSnapshot(target);
+    if (!snapshot) return previous && releaseTimes(previous, offset, now() - previous.at);
+    if (!isUnchanged(snapshot, previous)) unchangedSince = snapshot.at;
+    const observation = { ...watch, snapshot, previous, now: now(), offset, unchangedSince };
+    previous = snapshot;
+
+    const choice = chooseRelease(observation);
+    if (choice.action === 'wait') continue;
+    if (choice.action === 'giveUp') {
+      const left = formatDuration(choice.until - now());
+      throw notReleased(
+        target.tid,
+        `it sleeps, and is throttled for another ${left} to repay an overrun. Releasing it now would hang its next reservation. Try again then`,
+      );
+    }
+    const outcome = attempt(target.tid, choice, observation, shrunk);
+    if (outcome === 'undone') earliestReentry = now() + shrunk.period;
+    else if (outcome !== 'too-late')
+      return { ...outcome, reenterAt: Math.max(outcome.reenterAt, earliestReentry) };
+  }
+  throw notReleased(target.tid, `no safe moment came in ${formatDuration(now() - startedAt)}. Try again`);
+}

@@ -1,0 +1,230 @@
+// Finds a thread's stalls, and gathers the evidence on them. One monitor serves all of the thread's listeners.
+//
+// A timer samples the thread's counters 50 times a second. When it runs late, the loop has stalled, and the
+// growth of the counters says why. Some evidence comes later: the entry for a garbage collection, and what the
+// supervisor's thread saw. So a stall is reported a sample or two after it ends.
+import { channel } from 'node:diagnostics_channel';
+import { availableParallelism } from 'node:os';
+import { type PerformanceEntry, PerformanceObserver, performance } from 'node:perf_hooks';
+import { MS } from '../../core/duration.js';
+import type { Interval } from '../../core/run.js';
+import type { Stall } from '../../core/stall.js';
+import { otherRuntime } from '../../linux/sys/addon.js';
+import { now, toHrtime } from '../../linux/sys/clock.js';
+import { type Evidence, explain } from './explain.js';
+import { describeStall } from './message.js';
+import { Samples } from './samples.js';
+
+export interface StallListener {
+  /** Shorter stalls are not reported. */
+  threshold: number;
+  /** Set for a ticker, which tells the monitor of its late jobs, and hears of nothing else. */
+  ownStallsOnly?: boolean;
+  report(stall: Stall): void;
+}
+
+/** The start of a pause is known only to within half of this. Each sample wakes a thread, so sampling more often costs more CPU time. */
+const LONGEST_INTERVAL = 20 * MS;
+/** A loop that has made this many turns between two samples was at work before it stalled. */
+const MANY_TURNS = 4;
+const LONGEST_WAIT_FOR_SUPERVISOR = 100 * MS;
+/** A stall with more collections than this in it has only the latest counted. */
+const COLLECTIONS_KEPT = 4096;
+
+const stallChannel = channel('sched-deadline:stall');
+
+interface Pending extends Omit<Evidence, 'collecting' | 'cpus'> {
+  /** Undefined for one that the monitor found by itself. */
+  listener?: StallListener;
+  /** It began while the loop was waiting for events, perhaps before anything was due. */
+  whileIdle: boolean;
+}
+
+class Monitor {
+  readonly listeners = new Set<StallListener>();
+  private interval = LONGEST_INTERVAL;
+  private readonly observer = new PerformanceObserver((list) => this.noteCollections(list.getEntries()));
+  private collections: Interval[] = [];
+  private readonly samples = new Samples(() => this.onSample());
+  private readonly cpus = availableParallelism();
+  private pending: Pending[] = [];
+  /** When listeners were last called, from the sample before to the one after. */
+  private reporting: Interval = { start: 0, end: 0 };
+
+  constructor() {
+    if (!otherRuntime()) this.observer.observe({ type: 'gc' });
+    this.samples.take();
+  }
+
+  private get threshold(): number {
+    let least = Number.POSITIVE_INFINITY;
+    for (const { threshold, ownStallsOnly } of this.listeners)
+      if (!ownStallsOnly) least = Math.min(least, threshold);
+    return least;
+  }
+
+  /** After a change of its listeners. */
+  restart(): void {
+    this.sample();
+    this.interval = Math.min(Math.floor(this.threshold / 2 / MS) * MS, LONGEST_INTERVAL);
+    this.setPace();
+    this.samples.take();
+  }
+
+  close(): void {
+    this.samples.close();
+    this.observer.disconnect();
+  }
+
+  /**
+   * Explains the last `duration` as one stall, for `listener` alone. The time of a slow listener is cut out of it,
+   * or that would be told of its own stalls for ever. What is left on either side counts if it reaches `threshold`.
+   */
+  add(listener: StallListener, duration: number, threshold: number, awaiting: boolean): void {
+    this.sample();
+    const { reporting, samples } = this;
+    const addPart = (end: number, length: number): void => {
+      const [before, after] = [samples.asOf(end - length), samples.asOf(end)];
+      if (length >= threshold)
+        this.pending.push({ before, after, duration: length, awaiting, listener, whileIdle: false });
+    };
+    const end = samples.get().at;
+    if (reporting.end > end - duration && reporting.end - reporting.start > threshold / 2) {
+      addPart(reporting.start, reporting.start - (end - duration));
+      addPart(end, end - reporting.end);
+    } else addPart(end, duration);
+    this.setPace();
+  }
+
+  /** Reports every stall up to now, with the evidence that there is. */
+  flush(): void {
+    this.sample();
+    this.noteCollections(this.observer.takeRecords());
+    this.report(this.pending.splice(0));
+  }
+
+  private onSample(): void {
+    this.noteSample();
+    const [previous, latest] = [this.samples.get(1), this.samples.get()];
+    const isReady = ({ after }: Pending): boolean =>
+      after.at <= previous.at &&
+      (!(after.countedAt < after.at) || latest.at - after.at > LONGEST_WAIT_FOR_SUPERVISOR);
+    const ready = this.pending.filter(isReady);
+    this.pending = this.pending.filter((stall) => !ready.includes(stall));
+    this.report(ready);
+    this.setPace();
+  }
+
+  /** No stall is longer than the time between two samples. One that is pending needs the next ones too. */
+  private setPace(): void {
+    this.samples.setPace(this.interval, this.pending.length > 0 ? 0 : this.threshold);
+  }
+
+  private sample(): void {
+    this.samples.take();
+    this.noteSample();
+  }
+
+  private noteSample(): void {
+    const [before, after] = [this.samples.get(1), this.samples.get()];
+    for (const stall of this.pending) {
+      const { paused, throttled, countedAt } = after;
+      if (stall.after.countedAt < stall.after.at)
+        stall.after = { ...stall.after, paused, throttled, countedAt };
+    }
+    // The stall began when the loop last stopped waiting for events, or else when the timer was due. If the loop
+    // was at work all along, it began at any time before that, and halfway is the best guess.
+    const idle = after.idle - before.idle;
+    const early = Number.isNaN(idle) ? this.interval / 2 : Math.max(this.interval - idle, 0);
+    const duration =
+      after.at - before.at - this.interval + (after.turns - before.turns >= MANY_TURNS ? early / 2 : early);
+    const whileIdle = early === 0;
+    if (duration + (whileIdle ? this.interval / 2 : 0) >= this.threshold)
+      this.pending.push({ before, after, duration, awaiting: false, whileIdle });
+  }
+
+  private noteCollections(entries: readonly PerformanceEntry[]): void {
+    const origin = now() - performance.now() * MS;
+    for (const { startTime, duration } of entries)
+      this.collections.push({ start: origin + startTime * MS, end: origin + (startTime + duration) * MS });
+    if (this.collections.length > 2 * COLLECTIONS_KEPT)
+      this.collections = this.collections.slice(-COLLECTIONS_KEPT);
+  }
+
+  private stallOf(pending: Pending): Stall {
+    const end = pending.after.at;
+    const evidenceFor = (length: number): Evidence => {
+      const overlap = (it: Interval): number =>
+        Math.max(Math.min(it.end, end) - Math.max(it.start, end - length), 0);
+      return {
+        ...pending,
+        cpus: this.cpus,
+        duration: Math.round(length),
+        collecting: this.collections.reduce((sum, it) => sum + overlap(it), 0),
+      };
+    };
+    let evidence = evidenceFor(pending.duration);
+    // A wait for a CPU begins when the thread wakes, but a pause begins at any time.
+    if (pending.whileIdle && explain(evidence).ranked[0] === 'paused')
+      evidence = evidenceFor(pending.duration + this.interval / 2);
+    const explanation = explain(evidence);
+    const { duration } = evidence;
+    const at = toHrtime(end - duration);
+    return {
+      at,
+      duration,
+      cause: explanation.ranked[0],
+      parts: explanation.parts,
+      message: describeStall(evidence, explanation),
+    };
+  }
+
+  private report(stalls: readonly Pending[]): void {
+    if (stalls.length === 0) return;
+    const start = this.samples.get().at;
+    for (const pending of stalls) {
+      const stall = this.stallOf(pending);
+      const hears = (it: StallListener): boolean =>
+        pending.listener ? it === pending.listener : !it.ownStallsOnly && stall.duration >= it.threshold;
+      const listeners = [...this.listeners].filter(hears);
+      for (const listener of listeners) listener.report(stall);
+      // A ticker's stall may be one that the monitor finds too.
+      const published = pending.listener
+        ? stall.duration < this.threshold || pending.awaiting
+        : listeners.length > 0;
+      if (published && stallChannel.hasSubscribers) stallChannel.publish(stall);
+    }
+    // The time that listeners take is left out, or a slow one would be told of its own stalls for ever.
+    this.samples.take();
+    this.reporting = { start, end: this.samples.get().at };
+  }
+}
+
+let monitor: Monitor | undefined;
+
+export interface Watching {
+  /** For a ticker whose job is `duration` late just now. */
+  add(duration: number, threshold: number, awaiting: boolean): void;
+  /** Reports what is still pending, and then no more. It can be repeated. */
+  stop(): void;
+}
+
+export function listen(listener: StallListener): Watching {
+  monitor ??= new Monitor();
+  const own = monitor;
+  own.listeners.add(listener);
+  own.restart();
+  let stopped = false;
+  return {
+    add: (...lateness) => own.add(listener, ...lateness),
+    stop() {
+      if (stopped) return;
+      stopped = true;
+      own.flush();
+      own.listeners.delete(listener);
+      if (own.listeners.size > 0) return own.restart();
+      own.close();
+      monitor = undefined;
+    },
+  };
+}

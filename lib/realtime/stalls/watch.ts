@@ -1,0 +1,86 @@
+// watchEventLoop, and what it shares with a ticker's onStall: the statistics, and a guard round the user's listener.
+import { AsyncResource } from 'node:async_hooks';
+import { Check } from '../../core/check.js';
+import { type Duration, MS } from '../../core/duration.js';
+import { noStalls, type Stall, type StallStats, withStall } from '../../core/stall.js';
+import { show } from '../../core/text.js';
+import { listen, type StallListener, type Watching } from './monitor.js';
+
+/** The options of `watchEventLoop`. */
+export interface WatchOptions {
+  /** The shortest stall that counts, such as `'20ms'`. A number is nanoseconds. Default 50 ms, and at least 4 ms. */
+  threshold?: Duration;
+  /** Called about 50 ms after each stall has ended. If it throws or rejects, that is a warning, and the watching goes on. */
+  onStall?(stall: Stall): unknown;
+  /** Stops the watching, as `stop` does. */
+  signal?: AbortSignal;
+}
+
+/** The watching of one event loop. It does not keep the process alive. `using` stops it. */
+export interface EventLoopWatcher extends Disposable {
+  /** The stalls so far, by cause. It takes the same memory however many there are. */
+  stats(): StallStats;
+  /** Reports any stall that has just ended, and then no more. It gives the final statistics. */
+  stop(): StallStats;
+}
+
+export const DEFAULT_THRESHOLD = 50 * MS;
+/** Node's timers are up to a millisecond or two late by themselves. */
+export const LEAST_THRESHOLD = 4 * MS;
+
+export class StallWatcher {
+  stats = noStalls();
+  readonly watching: Watching;
+  private warned = false;
+
+  constructor(which: Omit<StallListener, 'report'>, onStall: WatchOptions['onStall']) {
+    // In the caller's AsyncLocalStorage context, as a timer's callback would be.
+    const report = AsyncResource.bind((stall: Stall): void => {
+      this.stats = withStall(this.stats, stall);
+      // An async function turns a throw and a rejection into the same thing.
+      (async () => onStall?.(stall))().catch((error) => this.warn(error));
+    }, 'SchedDeadlineStall');
+    this.watching = listen({ ...which, report });
+  }
+
+  private warn(error: unknown): void {
+    if (!this.warned)
+      process.emitWarning(
+        `onStall failed, and will still be called. Only this first failure is shown: ${(error as Error)?.stack ?? show(error)}`,
+      );
+    this.warned = true;
+  }
+}
+
+/**
+ * Says how long each stall of this thread's event loop was, why, and what would help. It needs no privilege
+ * and reserves nothing. Off Linux it can tell only code and garbage collection from the rest.
+ *
+ * @throws {SchedError} If an option is bad.
+ * @example
+ * ```ts
+ * import { watchEventLoop } from 'sched-deadline';
+ *
+ * const watcher = watchEventLoop({ threshold: '50ms', onStall: ({ message }) => console.warn(message) });
+ * setTimeout(() => console.log(watcher.stop().causes), 60_000);
+ * ```
+ */
+export function watchEventLoop(options: WatchOptions = {}): EventLoopWatcher {
+  const check = Check.of(options, 'options');
+  if (!check.object(['threshold', 'onStall', 'signal'])) check.finish();
+  const threshold = check.at('threshold').or(DEFAULT_THRESHOLD, (field) => field.time(LEAST_THRESHOLD));
+  const onStall = check.at('onStall').callback<WatchOptions['onStall']>();
+  const signal = check.at('signal').signal();
+  check.finish();
+
+  const watcher = new StallWatcher({ threshold }, onStall);
+  const stats = (): StallStats => structuredClone(watcher.stats);
+  const stop = (): StallStats => {
+    signal?.removeEventListener('abort', stop);
+    watcher.watching.stop();
+    return stats();
+  };
+  if (signal?.aborted) stop();
+  else signal?.addEventListener('abort', stop);
+  return Object.freeze({ stats, stop, [Symbol.dispose]: stop });
+}

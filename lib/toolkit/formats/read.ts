@@ -1,0 +1,184 @@
+import { Check, type Fields } from '../../core/check.js';
+import { unitScale } from '../../core/duration.js';
+import { badInput, type Path, type Problem } from '../../core/errors.js';
+import { checkMinRuntime, type Params } from '../../core/params.js';
+import { asTask, MAX_CPUS, MAX_DURATION, readTasks, TASK_KEYS, type Task, taskOf } from '../../core/task.js';
+import { plural, printable, show, showList } from '../../core/text.js';
+import { parseCsv } from './csv/read.js';
+import { findHeader } from './csv/table.js';
+import { decode } from './decode.js';
+import { jsonDocument, parseJson } from './json/parse.js';
+import { FILE_KEYS, readKeys } from './keys.js';
+import type { ReadOptions } from './options.js';
+import { isRtApp, rtAppDocument } from './rt-app/read.js';
+import { type Document, MAX_FILE_BYTES, Source } from './source.js';
+import { offerUnits, warnOfBareTime } from './task-values.js';
+import { columnOf } from './vocabulary.js';
+import { parseYaml } from './yaml/read.js';
+
+export const FORMATS = ['json', 'yaml', 'csv', 'rt-app'] as const;
+export type Format = (typeof FORMATS)[number];
+
+/** Raise it only together with a migration in `readTaskFile`. */
+export const TASK_FILE_VERSION = 1;
+
+/** Finding a line takes time, and nobody reads further. */
+const MAX_PROBLEMS = 200;
+
+/** What a task file holds. */
+export interface TaskFile {
+  /** With their times in nanoseconds. */
+  tasks: Task[];
+  /** The number of CPUs, if the file gives it. */
+  cpus?: number;
+  /** How long a run is in nanoseconds, if the file gives it. */
+  duration?: number;
+  /** The format that it was recognised as. */
+  format: Format;
+  /** What was ignored or approximated, each with its line. */
+  warnings: string[];
+}
+
+/** What comes first, after comments. Each of our formats is told by that. */
+function firstContent(text: string): string {
+  const skip = /\s+|\/\/.*|\/\*[\s\S]*?(?:\*\/|$)|#.*/y;
+  let at = 0;
+  while (skip.test(text)) at = skip.lastIndex;
+  return text.slice(at, at + 200);
+}
+
+function parseDocument(source: Source, unsized: boolean): [Format, Document] {
+  const start = firstContent(source.text);
+  // YAML's flow style starts like JSON, but leaves its keys bare.
+  const flowYaml = /^[[{\s]+\w+\s*:\s/.test(start);
+  const yaml =
+    flowYaml ||
+    /^(---|%YAML|- |-\n)/.test(start) ||
+    /^[ \t]*["']?tasks["']?[ \t]*:(?![^\n]*[;\t])/m.test(source.text);
+  const bracketed = /^[[{]/.test(start) && !flowYaml;
+  const header = /^(\{|\[\s*[[{\]/])/.test(start) ? null : findHeader(source);
+  if (bracketed && !header) {
+    const root = parseJson(source);
+    return isRtApp(source, root)
+      ? ['rt-app', rtAppDocument(source, root)]
+      : ['json', readKeys(source, jsonDocument(source, root))];
+  }
+  if (header && !/^[ \t]*(tasks[ \t]*:[ \t]*(#.*)?$|tasks[ \t]*:[ \t]*\[|- +\{? *\w+: )/m.test(source.text))
+    return ['csv', parseCsv(source, header, unsized)];
+  if (yaml || /^[\w$]+ *:\s/.test(start)) return ['yaml', readKeys(source, parseYaml(source))];
+  const spaced = findHeader(source, [' ']);
+  if (spaced) return ['csv', parseCsv(source, spaced, unsized)];
+  const fault = source.text.trim() === '' ? 'The file is empty' : 'This is not a task file that we recognise';
+  throw source.fatal(
+    1,
+    `${fault}. Use JSON or YAML with a list of "tasks", or CSV with a header such as name,runtime_us,period_us. To pipe in another command's tasks, give it --json.`,
+  );
+}
+
+function openSource(input: string | Uint8Array, options: ReadOptions): Source {
+  const check = Check.of(options, 'options');
+  check.object(['name', 'encoding', 'decimal', 'unit', 'columns']);
+  const fields = `must be ignore, or one of ${TASK_KEYS.join(', ')}, perhaps with a unit as in 'period (Hz)'`;
+  for (const [header, field] of Object.entries(check.at('columns').value ?? {}))
+    if (field !== 'ignore' && columnOf(String(field))?.strength !== 'own')
+      check.at('columns').at(header).fail(fields);
+  check.at('decimal').choice(['.', ',']);
+  const unit = check.at('unit');
+  if (unit.given && !(typeof unit.value === 'string' && unitScale(unit.value)))
+    unit.fail('must be ns, us, ms or s');
+  if (typeof input !== 'string' && !(input instanceof Uint8Array))
+    Check.of(input, 'input', check).fail("must be a file's text or bytes");
+  check.finish();
+  const name = String(options.name ?? 'input');
+  if (input.length > MAX_FILE_BYTES) {
+    throw badInput(
+      `${printable(name)} is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB, the limit for a task file. Check that it is the right file.`,
+    );
+  }
+  const { text, doubt } = decode(input, name, options.encoding);
+  const source = new Source(name, text, options);
+  if (doubt) source.warn(text.slice(0, doubt.offset).split(/\r\n?|\n/).length, doubt.message);
+  return source;
+}
+
+/** The same fault in many tasks, such as a missing or an unknown key, is reported once. */
+function reportProblems(source: Source, problems: readonly Problem[], lineOf: (path: Path) => number): void {
+  const causes = new Map<string, Problem[]>();
+  for (const problem of problems) {
+    const cause = /is missing|is not a known field|Numbers are nanoseconds/.exec(problem.message)?.[0];
+    const key =
+      cause && problem.path[0] === 'tasks' ? `${cause} ${problem.path.slice(2)}` : String(causes.size);
+    if (causes.has(key)) causes.get(key)?.push(problem);
+    else causes.set(key, [problem]);
+  }
+  for (const [{ path, message }, ...others] of [...causes.values()].slice(0, MAX_PROBLEMS)) {
+    // In a file, a small number is as likely to be microseconds as milliseconds.
+    const text = message.replace(/Numbers are nanoseconds: for milliseconds, write '(.*)ms'\./, (_, number) =>
+      offerUnits(number),
+    );
+    source.fail(
+      lineOf(path),
+      others.length > 0 ? `${text} The same goes for ${plural(others.length, 'more task')}.` : text,
+      path,
+    );
+  }
+}
+
+/** A task file, with its tasks as they were written, and what its headers or keys were read as. */
+export interface Reading extends TaskFile, Pick<Source, 'columns'> {
+  written: Task[];
+}
+
+/** With `unsized`, a task may lack its reservation. */
+export function readTaskFile(input: string | Uint8Array, options: ReadOptions, unsized: boolean): Reading {
+  const source = openSource(input, options);
+  const [format, { value, lineOf }] = parseDocument(source, unsized);
+  for (const header of Object.keys(options.columns ?? {}).filter((it) => !source.columns.has(it))) {
+    const others = showList([...source.columns.keys()]) || "rt-app's keys";
+    source.fail(1, `--column names ${show(header)}, but the file has only ${others}.`);
+  }
+  const written = Check.of(value, 'The file').at('tasks').value as Task[];
+  const sized =
+    unsized && Array.isArray(written) ? { ...(value as Fields), tasks: written.map(asTask) } : value;
+  const check = Check.of(sized, 'The file');
+  const version = check.at('version');
+  const advice = Number(version.value) > TASK_FILE_VERSION ? ' Upgrade sched-deadline.' : '';
+  if (version.given && version.value !== TASK_FILE_VERSION)
+    version.fail(`this release reads version ${TASK_FILE_VERSION}`, advice);
+  // Anything else that is wrong with a newer file is only that it is newer.
+  const readable = check.problems.length === 0 && check.object(FILE_KEYS);
+  const cpus = check.at('cpus').or(undefined, (field) => field.integer(1, MAX_CPUS));
+  const duration = check.at('duration').or(undefined, (field) => field.time(1, MAX_DURATION));
+  // A bare number is nanoseconds, and one this small was meant as something else.
+  const checkBare = (task: Check, spec: Params): unknown =>
+    !unsized && typeof task.at('runtime').value === 'number' && checkMinRuntime(task, spec);
+  const specs = readable ? readTasks(check.at('tasks'), checkBare) : [];
+  reportProblems(source, check.problems, lineOf);
+  if (format !== 'rt-app' && source.problems.length === 0) warnOfBareTime(source, { value, lineOf });
+  source.finish();
+
+  const { warnings, columns } = source;
+  const read = {
+    tasks: specs.map((spec) => taskOf(spec)),
+    ...(cpus && { cpus }),
+    ...(duration && { duration }),
+  };
+  return { ...read, format, warnings, written, columns };
+}
+
+/**
+ * Reads a task file: our JSON, YAML or CSV, rt-app's JSON, or a table from a course or a paper. The
+ * format is recognised by content.
+ *
+ * @throws {SchedError} If the file cannot be read as tasks. The message gives the line of each fault.
+ * @example
+ * ```ts
+ * import { parseTaskFile } from 'sched-deadline/formats';
+ *
+ * const { tasks, warnings } = parseTaskFile('Task,C,D,T\naudio,1,5,10', { unit: 'ms' });
+ * ```
+ */
+export function parseTaskFile(input: string | Uint8Array, options: ReadOptions = {}): TaskFile {
+  const { written, columns, ...file } = readTaskFile(input, options, false);
+  return file;
+}

@@ -1,0 +1,100 @@
+import { bisect } from '../../core/bisect.js';
+import { badInputs, type Path, type Problem, type SchedError } from '../../core/errors.js';
+import { printable, showList } from '../../core/text.js';
+import type { ReadOptions } from './options.js';
+
+export const MAX_FILE_BYTES = 4 * 2 ** 20;
+export const MAX_DEPTH = 32;
+/** After aliases, instances and loops are expanded. */
+export const MAX_VALUES = 1_000_000;
+
+const MAX_WARNINGS_SHOWN = 20;
+/** Any more columns that are left out share one warning. */
+const MAX_LEFT_OUT_APART = 10;
+
+/** A parsed file, in the shape of our own format. */
+export interface Document {
+  value: unknown;
+  /** The line of the value at `path`, or else of the nearest one around it. */
+  lineOf(path: Path): number;
+}
+
+/** A file's text, and what is wrong with it. Each message starts with the file and the line. */
+export class Source {
+  readonly text: string;
+  readonly problems: Problem[] = [];
+  /** What each header or key was read as. Without a field it was left out. */
+  readonly columns = new Map<string, { field?: string; unit?: string; numeric?: boolean; line?: number }>();
+  private readonly remarks: string[] = [];
+  private lineStarts?: number[];
+
+  constructor(
+    private readonly name: string,
+    text: string,
+    readonly options: ReadOptions,
+  ) {
+    // Editors of old end lines with a lone CR, and files with Ctrl-Z.
+    this.text = text.replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
+    if (this.text.endsWith('\x1a')) this.text = this.text.slice(0, -1);
+    // Pasted from Markdown. The fence's lines stay, empty, so that line numbers hold.
+    if (/^\s*```/.test(this.text)) this.text = this.text.replace(/^ *```.*$/gm, '');
+  }
+
+  lineAt(offset: number): number {
+    this.lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
+    const starts = this.lineStarts;
+    return bisect(starts.length, (line) => starts[line] <= offset);
+  }
+
+  private locate(line: number, message: string): string {
+    return printable(`${this.name}:${line}: ${message}`);
+  }
+
+  warn(line: number, message: string): void {
+    this.remarks.push(this.locate(line, message));
+  }
+
+  leaveOut(title: string, line: number, numeric: boolean): void {
+    if (!this.columns.get(title)?.numeric) this.columns.set(title, { numeric, line });
+  }
+
+  get warnings(): string[] {
+    const left = [...this.columns].filter(([title, it]) => !it.field && !this.options.columns?.[title]);
+    const groups = left.length > MAX_LEFT_OUT_APART ? [left] : left.map((column) => [column]);
+    const message = (group: typeof left): string =>
+      this.locate(
+        group[0][1].line ?? 1,
+        `Not a task field, and left out: ${showList(group.map(([title]) => title))}.`,
+      );
+    return [...this.remarks, ...groups.map(message)];
+  }
+
+  fail(line: number, message: string, path: Path = []): void {
+    this.problems.push({ path, message: this.locate(line, message) });
+  }
+
+  /** For a fault after which reading cannot go on. */
+  fatal(line: number, message: string): SchedError {
+    this.fail(line, message);
+    return this.error();
+  }
+
+  /** The warnings come with it, since one of them often explains the fault. */
+  private error(): SchedError {
+    const error = badInputs(this.problems);
+    for (const warning of this.warnings.slice(0, MAX_WARNINGS_SHOWN))
+      error.message += `\nwarning: ${warning}`;
+    return error;
+  }
+
+  tooDeep(offset: number): SchedError {
+    return this.fatal(
+      this.lineAt(offset),
+      `Nesting is deeper than the limit of ${MAX_DEPTH} levels. A task file needs 5.`,
+    );
+  }
+
+  finish(): void {
+    if (this.problems.length > 0) throw this.error();
+  }
+}

@@ -1,0 +1,117 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { missedDeadlines } from '../../core/missed-deadlines.js';
+import { type Interval, throttledSpans } from '../../core/run.js';
+import { headlineOf, isProven } from './analysis.js';
+import { budgetCurve } from './budget.js';
+import type { LaneData, PageData, Spans } from './page-data.js';
+import { byTask, describeRun, type Lane, listRuns, type ReportOptions, type Runs } from './subject.js';
+import { runColumns, runRow } from './table.js';
+import { isFine, remarks, verdict } from './verdict.js';
+
+const text = (value: string): string => value.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+const asset = (name: string): string => readFileSync(new URL(`page/${name}`, import.meta.url), 'utf8');
+
+function spans(list: readonly Interval[] = []): Spans {
+  return { starts: list.map((span) => span.start), ends: list.map((span) => span.end) };
+}
+
+function laneData({ label, run, task }: Lane): LaneData {
+  const { jobs = [], slices = [] } = task;
+  return {
+    label,
+    isModel: run.source === 'model',
+    runtime: task.runtime,
+    deadline: task.deadline,
+    running: { ...spans(slices), cpus: slices.map((slice) => slice.cpu) },
+    throttled: spans(throttledSpans(task, run.duration)),
+    stalls: spans(run.stalls),
+    jobs: {
+      indices: jobs.map((job) => job.index),
+      releases: jobs.map((job) => job.release),
+      starts: jobs.map((job) => job.start),
+      finishes: jobs.map((job) => job.finish),
+    },
+    misses: missedDeadlines(run, task),
+    budget: budgetCurve(task, run.duration),
+  };
+}
+
+function figures(tasks: ReturnType<typeof byTask>): string {
+  const cells = (tag: string, values: readonly string[]): string =>
+    values.map((value) => `<${tag}>${text(value)}</${tag}>`).join('');
+  const columns = runColumns(tasks.flatMap(({ lanes }) => lanes));
+  const row = (lane: Lane, at: number): string =>
+    `<tr${lane.task.missed + lane.task.skipped > 0 ? ' class="missed"' : ''}>${cells('td', runRow(lane, at === 0, columns))}</tr>`;
+  return `<table><thead><tr>${cells('th', columns)}</tr></thead>${tasks.map(({ lanes }) => `<tbody>${lanes.map(row).join('')}</tbody>`).join('\n')}</table>`;
+}
+
+const CHARTS = `<section>
+<div class="bar"><h2>Schedule</h2><span id="window"></span>
+<button id="zoom-in">Zoom in</button><button id="zoom-out">Zoom out</button><button id="whole">Whole run</button><button id="next-miss">Next miss</button></div>
+<p class="legend"><span><i class="model"></i>runs in the model</span><span><i class="kernel"></i>runs reserved</span><span><i class="unreserved"></i>runs unreserved</span><span><i class="throttled"></i>throttled</span><span><i class="pending"></i>job unfinished</span><span>↑ release</span><span>↓ deadline</span><span><b>✕</b> miss</span><span><i class="stall"></i>machine stalled</span></p>
+<div id="plots" tabindex="0" aria-label="Schedule and budget. Arrow keys pan, plus and minus zoom.">
+<canvas id="timeline" role="img" aria-label="Each task's schedule over time"></canvas>
+<div class="bar"><h2>Budget of</h2><select id="task" aria-label="Task"></select></div>
+<canvas id="budget" role="img" aria-label="The chosen task's budget over time"></canvas>
+</div>
+<p id="detail">Scroll to zoom, drag to pan, point for details, click a task to choose it.</p>
+</section>
+<section class="pair">
+<div><h2>Latency of <span class="chosen"></span></h2><p class="hint">Release to start: the share of jobs within each time</p><canvas id="latency" role="img" aria-label="Distribution of latency"></canvas></div>
+<div><h2>Response time of <span class="chosen"></span></h2><p class="hint">Release to finish: the share of jobs within each time</p><canvas id="response" role="img" aria-label="Distribution of response time"></canvas></div>
+</section>`;
+
+/**
+ * A report as one HTML file that needs nothing else. The charts need runs that were made with `trace`.
+ *
+ * @throws {SchedError} If `runs` is not a run, a loop's result or a list of them.
+ * @example
+ * ```ts
+ * import { simulate } from 'sched-deadline';
+ * import { renderHtml } from 'sched-deadline/report';
+ *
+ * const tasks = [{ runtime: '2ms', period: '10ms' }];
+ * console.log(renderHtml(simulate(tasks, { cpus: 1, duration: '1s', trace: true })));
+ * ```
+ */
+export function renderHtml(runs: Runs, { comparison, analysis }: ReportOptions = {}): string {
+  const list = listRuns(runs);
+  const tasks = byTask(list);
+  const traced = list.some((run) => run.tasks[0].jobs);
+  const data: PageData = {
+    duration: Math.max(...list.map((run) => run.duration)),
+    tasks: tasks.map(({ name, lanes }) => ({
+      name,
+      period: lanes[0].task.period,
+      lanes: lanes.map(laneData),
+    })),
+  };
+  const script = asset('page.js');
+  const hash = createHash('sha256').update(script).digest('base64');
+  const fine = isFine(list, comparison) && (!analysis || isProven(analysis));
+  const [headline, ...rest] = [
+    ...(analysis ? [headlineOf(analysis)] : []),
+    verdict(list, comparison),
+    ...list.map(describeRun),
+  ];
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${hash}'">
+<title>sched-deadline report</title>
+<style>${asset('page.css')}</style>
+<header class="${fine ? 'fine' : 'amiss'}">
+<h1>${text(headline)}</h1>
+<p>${text(rest.join(' '))}</p>
+</header>
+${traced ? CHARTS : '<p>These runs have no trace, so there is no schedule to draw.</p>'}
+<section><h2>Figures</h2><div class="scroll">${figures(tasks)}</div>
+<ul>${[...(analysis?.warnings ?? []), ...remarks(list, comparison)]
+    .map((remark) => `<li>${text(remark)}</li>`)
+    .join('\n')}</ul></section>
+${traced ? `<script id="data" type="application/json">${JSON.stringify(data).replaceAll('<', '\\u003c')}</script>\n<script>${script}</script>` : ''}
+</html>
+`;
+}

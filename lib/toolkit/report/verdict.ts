@@ -1,0 +1,88 @@
+// A report's conclusions, in sentences.
+
+import { formatDuration } from '../../core/duration.js';
+import { NOT_ADMITTED, type Run } from '../../core/run.js';
+import { assumedWork } from '../../core/task.js';
+import { percent, plural, show } from '../../core/text.js';
+import type { Cause } from '../analysis/causes.js';
+import type { Comparison, Figure, TaskComparison } from '../analysis/compare.js';
+
+const CAUSES: Record<Cause, string> = {
+  overrun: 'its own overrun',
+  interference: 'interference',
+  'late-wake-up': 'a late wake-up',
+  stall: 'a stall of the machine',
+};
+
+function differences(task: TaskComparison): string[] {
+  const differs = (name: string, figure: Figure, format: (value: number) => string): string[] =>
+    figure.agrees ? [] : [`${name} ${format(figure.measured)} against the model's ${format(figure.model)}`];
+  return [
+    ...differs('a CPU share of', task.cpuShare, percent),
+    ...differs('a median response of', task.responseP50, formatDuration),
+    ...differs('a miss ratio of', task.missRatio, percent),
+    ...(task.sameReservation ? [] : ["another reservation than the model's"]),
+  ];
+}
+
+function outcome({ tasks }: Run): string {
+  const total = (key: 'released' | 'missed' | 'skipped'): number =>
+    tasks.reduce((sum, task) => sum + task[key], 0);
+  const [missed, skipped] = [total('missed'), total('skipped')];
+  if (missed + skipped === 0) return `none of ${plural(total('released'), 'job')} missed a deadline`;
+  return `${missed} of ${plural(total('released'), 'job')} missed a deadline${skipped > 0 ? ` and ${skipped} never ran` : ''}`;
+}
+
+const lostJobs = (run: Run): boolean => run.tasks.some((task) => task.missed + task.skipped > 0);
+const refused = (run: Run): boolean =>
+  run.warnings?.some((warning) => warning.startsWith(NOT_ADMITTED)) ?? false;
+const judged = (runs: readonly Run[], comparison?: Comparison): Run =>
+  (comparison && runs.findLast((run) => run.source === 'kernel')) ?? runs[runs.length - 1];
+
+/** Whether nothing is amiss. Misses that the model foresaw are misses all the same. */
+export function isFine(runs: readonly Run[], comparison?: Comparison): boolean {
+  const run = judged(runs, comparison);
+  return !lostJobs(run) && !refused(run) && comparison?.agrees !== false;
+}
+
+export function verdict(runs: readonly Run[], comparison?: Comparison): string {
+  const run = judged(runs, comparison);
+  const result = `${run.source === 'model' ? 'In the model' : 'On the kernel'}, ${outcome(run)}`;
+  if (!comparison) return `${result}${refused(run) ? ', but the kernel would refuse these tasks' : ''}.`;
+  if (comparison.agrees)
+    return lostJobs(run)
+      ? `${result}. The kernel agrees with the model.`
+      : `The kernel agrees with the model, and ${outcome(run)}.`;
+  const parted = comparison.tasks.filter((task) => !task.agrees);
+  const count = `${parted.length} of ${plural(comparison.tasks.length, 'task')}`;
+  return `${lostJobs(run) ? `${result}. ` : ''}The kernel disagrees with the model on ${count}: ${show(parted[0].name)} has ${differences(parted[0])[0]}.`;
+}
+
+function findings(task: TaskComparison): string[] {
+  const found = task.agrees ? [] : [`has ${differences(task).join(', and ')}`];
+  if (task.firstDivergence) {
+    const { index, release, model, measured } = task.firstDivergence;
+    const took = (job: typeof model): string =>
+      job ? `took ${formatDuration(job.finish - job.release)}` : 'did not finish';
+    found.push(
+      `first parts from the model at job ${index}, released at ${formatDuration(release)}: it ${took(measured)}, and in the model ${took(model)}`,
+    );
+  }
+  const causes = Object.entries(task.causes).map(
+    ([cause, count]) => `${count} from ${CAUSES[cause as Cause]}`,
+  );
+  if (causes.length > 0) found.push(`has misses, most likely ${causes.join(', ')}`);
+  return found.map((finding) => `${show(task.name)} ${finding}.`);
+}
+
+export function remarks(runs: readonly Run[], comparison?: Comparison): string[] {
+  const warnings = runs.flatMap((run) => [...(run.warnings ?? []), ...assumedWork(run.input ?? [])]);
+  if (!comparison) return [...new Set(warnings)];
+  const { share, response, responseRatio, missRatio } = comparison.tolerances;
+  const points = (ratio: number): string => `${Number((ratio * 100).toFixed(3))} points`;
+  return [
+    ...comparison.tasks.flatMap(findings),
+    ...new Set([...comparison.notes, ...warnings]),
+    `Tolerances: ${points(share)} of CPU share, ${formatDuration(response)} or ${percent(responseRatio)} of median response, ${points(missRatio)} of miss ratio.`,
+  ];
+}
