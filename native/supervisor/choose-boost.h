@@ -16,8 +16,8 @@
 
 #include <algorithm>
 
+#include "../linux/units.h"
 #include "demand.h"
-#include "units.h"
 
 namespace supervisor {
 

@@ -39,9 +39,9 @@
 
 #include <algorithm>
 
+#include "../linux/units.h"
 #include "controller.h"
 #include "demand.h"
-#include "units.h"
 
 namespace supervisor {
 

@@ -6,7 +6,7 @@
 #include <array>
 #include <cmath>
 
-#include "units.h"
+#include "../linux/units.h"
 
 namespace supervisor {
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "units.h"
+#include "../linux/units.h"
 
 namespace supervisor {
 

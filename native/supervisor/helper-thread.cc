@@ -5,8 +5,8 @@
 
 #include <utility>
 
-#include "../log.h"
-#include "sampler.h"
+#include "../linux/log.h"
+#include "../linux/sampler.h"
 
 namespace supervisor {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <mutex>
 
-#include "../log.h"
+#include "../linux/log.h"
 
 namespace supervisor {
 namespace {

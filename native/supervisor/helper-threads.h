@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "../thread-list.h"
-#include "idle-time.h"
+#include "../linux/idle-time.h"
+#include "../linux/thread-list.h"
 #include "thread-table.h"
 
 namespace supervisor {

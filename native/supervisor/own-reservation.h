@@ -5,8 +5,8 @@
 
 #include <atomic>
 
-#include "sampler.h"
-#include "units.h"
+#include "../linux/sampler.h"
+#include "../linux/units.h"
 
 namespace supervisor {
 

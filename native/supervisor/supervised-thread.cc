@@ -1,6 +1,6 @@
 #include "supervised-thread.h"
 
-#include "../log.h"
+#include "../linux/log.h"
 
 namespace supervisor {
 namespace {

@@ -5,12 +5,12 @@
 #include <atomic>
 #include <functional>
 
-#include "../signals.h"
+#include "../linux/idle-time.h"
+#include "../linux/sampler.h"
+#include "../linux/signals.h"
 #include "choose.h"
 #include "helper-thread.h"
-#include "idle-time.h"
 #include "own-reservation.h"
-#include "sampler.h"
 
 namespace supervisor {
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "cpu-limit.h"
+#include "../linux/cpu-limit.h"
 #include "helper-threads.h"
 
 namespace supervisor {

@@ -6,7 +6,7 @@
 
 #include <atomic>
 
-#include "../threads.h"
+#include "../linux/threads.h"
 #include "helper-thread.h"
 #include "supervised-thread.h"
 

@@ -14,9 +14,9 @@
 #include <map>
 #include <sstream>
 
+#include "../../native/linux/idle-time.h"
+#include "../../native/linux/sys.h"
 #include "../../native/supervisor/choose-boost.h"
-#include "../../native/supervisor/idle-time.h"
-#include "../../native/sys.h"
 
 using namespace supervisor;
 using Values = std::map<std::string, double>;

@@ -30,7 +30,7 @@ test('it compiles beside the declarations that glibc 2.41 adds', () => {
   const glibc =
     'struct sched_attr { int size; }; extern "C" int sched_setattr(int, sched_attr*, unsigned), sched_getattr(int, sched_attr*, unsigned, unsigned);';
   const compiled = run(['g++', '-fsyntax-only', '-xc++', '-I.', '-'], {
-    input: `${glibc}\n#include "native/sys.h"`,
+    input: `${glibc}\n#include "native/linux/sys.h"`,
   });
   expect(compiled).toMatchObject({ status: 0, stderr: '' });
 });

@@ -213,7 +213,7 @@ export const otherRuntime = (): string | undefined =>
 
 /**
  * Installed copies of the package share the addon that was loaded first. With glibc the addon sees to that
- * itself, for the whole process: see native/addon.cc. This does it for each thread, with any libc.
+ * itself, for the whole process: see native/node/addon.cc. This does it for each thread, with any libc.
  */
 const ADDON_KEY = Symbol.for('sched-deadline.addon.2');
 

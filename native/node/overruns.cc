@@ -3,8 +3,8 @@
 
 #include <atomic>
 
+#include "../linux/signals.h"
 #include "addon.h"
-#include "signals.h"
 
 // Other runtimes load this addon too, and lack these functions. They never call HoldOverrunSignal.
 #pragma weak uv_loop_init

@@ -5,7 +5,7 @@
 
 #include <string>
 
-#include "sys.h"
+#include "../linux/sys.h"
 
 inline Napi::TypeError BadArgument(const Napi::CallbackInfo& info, size_t index, const char* want) {
   return Napi::TypeError::New(info.Env(),

@@ -1,8 +1,8 @@
 // Reads the times and the state of one thread of this process, without waking it.
 #pragma once
 
-#include "../sys.h"
 #include "kernel-file.h"
+#include "sys.h"
 
 namespace supervisor {
 

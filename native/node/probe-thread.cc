@@ -6,8 +6,8 @@
 #include <cstring>
 #include <memory>
 
+#include "../linux/threads.h"
 #include "addon.h"
-#include "threads.h"
 
 namespace {
 

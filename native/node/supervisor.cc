@@ -1,8 +1,9 @@
 // What JavaScript may ask of the supervisor. lib/linux/sys/addon.ts describes each export.
-#include "../addon.h"
-#include "../log.h"
-#include "cpu-limit.h"
-#include "supervisor.h"
+#include "../supervisor/supervisor.h"
+
+#include "../linux/cpu-limit.h"
+#include "../linux/log.h"
+#include "addon.h"
 
 namespace supervisor {
 namespace {

@@ -3,12 +3,12 @@
 // awake until it is handled.
 #include <atomic>
 
+#include "../linux/log.h"
+#include "../linux/sampler.h"
+#include "../linux/signals.h"
+#include "../linux/thread-list.h"
+#include "../linux/threads.h"
 #include "addon.h"
-#include "log.h"
-#include "signals.h"
-#include "supervisor/sampler.h"
-#include "thread-list.h"
-#include "threads.h"
 
 namespace {
 

@@ -1,7 +1,7 @@
 // The two things that a measured task does most. In JavaScript the first would be compiled during
 // the run, and the second would allocate. Either makes the thread wait for V8's unreserved helpers.
+#include "../linux/sampler.h"
 #include "addon.h"
-#include "supervisor/sampler.h"
 
 namespace {
 

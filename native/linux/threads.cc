@@ -6,7 +6,7 @@
 #include <system_error>
 #include <thread>
 
-#include "supervisor/supervisor.h"
+#include "../supervisor/supervisor.h"
 
 bool StartOwnThread(const char* name, std::function<void()> run) {
   // The new thread inherits this mask.

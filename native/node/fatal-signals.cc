@@ -2,10 +2,10 @@
 // signal nor exit until it is replenished, so every reserved thread is demoted first.
 #include <cstring>
 
+#include "../linux/log.h"
+#include "../linux/signals.h"
+#include "../linux/threads.h"
 #include "addon.h"
-#include "log.h"
-#include "signals.h"
-#include "threads.h"
 
 namespace {
 

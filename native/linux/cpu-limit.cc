@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "../sys.h"
+#include "sys.h"
 
 namespace supervisor {
 namespace {

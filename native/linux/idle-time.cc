@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "../sys.h"
+#include "sys.h"
 
 namespace supervisor {
 

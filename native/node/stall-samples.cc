@@ -3,8 +3,8 @@
 #include <sys/resource.h>
 #include <uv.h>
 
+#include "../supervisor/supervisor.h"
 #include "addon.h"
-#include "supervisor/supervisor.h"
 
 // Other runtimes lack these, and never give a loop.
 #pragma weak uv_metrics_idle_time

@@ -1,0 +1,11 @@
+// All of the addon that knows only Linux. The tests also compile it without Node.
+#include "linux/cpu-limit.cc"
+#include "linux/idle-time.cc"
+#include "linux/log.cc"
+#include "linux/threads.cc"
+#include "supervisor/helper-thread.cc"
+#include "supervisor/helper-threads.cc"
+#include "supervisor/own-reservation.cc"
+#include "supervisor/supervised-thread.cc"
+#include "supervisor/supervisor.cc"
+#include "supervisor/thread-table.cc"
