@@ -1,11 +1,35 @@
-// The second half of the build, after tsc. It makes the bundles in dist.
-import { readFileSync, writeFileSync } from 'node:fs';
+// Builds dist/ from lib/. tsc has checked the types and written the declarations, and this writes the JavaScript.
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import { buildSync, transformSync } from 'esbuild';
 import { rollup } from 'rollup';
 
+const ENTRY_POINTS = ['index', 'register', 'toolkit/formats/index', 'toolkit/report/index'];
+const PAGE = 'toolkit/report/page/page';
+/** Each only passes on a library, which is bundled with it. */
+const PARSERS = ['toolkit/formats/csv/parser', 'toolkit/formats/yaml/parser'];
+
+const commands = (names) => names.split(' ').map((name) => `cli/commands/${name}`);
+
+/**
+ * Loading a hundred modules takes longer than starting Node, so they are merged into these files. Each has all that
+ * its modules import, less what an earlier one has. A program then loads little that it does not use.
+ */
+const CHUNKS = {
+  runtime: ['realtime/preload/preload'],
+  library: ['index'],
+  formats: ['toolkit/formats/index'],
+  report: ['toolkit/report/index'],
+  'exec-commands': commands('run chrt'),
+  'thread-commands': commands('doctor get set clear ps top partition'),
+  'task-commands': commands('check simulate measure compare report suggest convert'),
+};
+
+const sourceOf = (module) => resolve(`lib/${module}.ts`);
+const moduleOf = (source) => relative('lib', source).replace(/\.ts$/, '');
+
 /** A bundle with libraries in it ends with their licences. */
-function bundle(entryPoints, script, options) {
+function bundleWithLibraries(entryPoints, script, options) {
   const outdir = script.replace(/\/[^/]*$/, '');
   const { metafile } = buildSync({ entryPoints, outdir, bundle: true, metafile: true, ...options });
   const folders = Object.entries(metafile.outputs[script].inputs).flatMap(([path, { bytesInOutput }]) =>
@@ -20,83 +44,105 @@ function bundle(entryPoints, script, options) {
   writeFileSync(script, `${readFileSync(script, 'utf8')}/*!\n${notice}\n*/\n`);
 }
 
-bundle(
-  ['lib/toolkit/report/page/page.ts', 'lib/toolkit/report/page/page.css'],
-  'dist/toolkit/report/page/page.js',
-  { minify: true },
-);
-const LIBRARIES = ['toolkit/formats/csv/parser', 'toolkit/formats/yaml/parser'];
-for (const path of LIBRARIES)
-  bundle([`lib/${path}.ts`], `dist/${path}.js`, { platform: 'neutral', format: 'esm' });
+const tsconfigRaw = readFileSync('tsconfig.json', 'utf8');
 
-// Node can require an ES module, but TypeScript denies that with `module: node16`. So the declarations are in a
-// CommonJS folder, which any project may use. Each entry point has one line there that loads the ES module, and one
-// line beside the ES module that gives it the declarations.
-writeFileSync('dist/commonjs/package.json', '{ "type": "commonjs" }\n');
-for (const entry of ['index', 'register', 'toolkit/formats/index', 'toolkit/report/index']) {
-  const esm = `dist/${entry}`;
-  const commonjs = `dist/commonjs/${entry}`;
-  writeFileSync(`${commonjs}.js`, `module.exports = require('${relative(dirname(commonjs), esm)}.js');\n`);
-  writeFileSync(`${esm}.d.ts`, `export * from './${relative(dirname(esm), commonjs)}.js';\n`);
-}
-
-/** To import one of Node's modules is to read all its properties, and those of fs load the streams. */
-function withoutNodeImports(code) {
-  const body = code.replace(
-    /^import (\{.*\}) from ('node:.*');$/gm,
-    (_, names, module) => `const ${names.replaceAll(' as ', ': ')} = builtin(${module});`,
-  );
-  return `import { createRequire as makeRequire } from 'node:module';
-    const builtin = process.getBuiltinModule ?? makeRequire(import.meta.url);
-    ${body}`;
-}
-
-/** The modules that are now re-exports, and the files that stay apart. */
-const [merged, finished] = [new Set(), new Set(LIBRARIES.map((path) => resolve(`dist/${path}.js`)))];
+const typescript = {
+  name: 'typescript',
+  resolveId(path, importer) {
+    if (!path.startsWith('.')) return importer ? false : null;
+    const source = resolve(dirname(importer), path).replace(/\.js$/, '.ts');
+    const isParser = PARSERS.includes(moduleOf(source));
+    return isParser ? { id: source.replace(/\.ts$/, '.js'), external: true } : source;
+  },
+  transform(code, source) {
+    if (!source.endsWith('.ts')) return null;
+    return transformSync(code, { loader: 'ts', target: 'es2023', sourcemap: true, tsconfigRaw });
+  },
+  // A module finds its neighbours and the addon from its own place, wherever its code has been merged to.
+  resolveImportMeta(_, { chunkId, moduleId }) {
+    return `new URL('${relative(dirname(chunkId), `${moduleOf(moduleId)}.js`)}', import.meta.url).href`;
+  },
+};
 
 /**
- * Loading a hundred modules takes longer than starting Node. So all that `entries` import becomes the one file
- * dist/`name`, and each of those modules only re-exports its part. Every entry point thus still shares one copy.
- * It uses rollup because esbuild would turn each top-level const into a var, which V8 cannot fold.
+ * To import one of Node's modules is to read all its properties, and those of fs load the streams. This stands in for
+ * each with a module that reads them one by one, and the bundler drops those that the importer does not use.
  */
-async function merge(name, entries) {
-  const file = resolve('dist', name);
-  const external = (id) => !/^[./]/.test(id) || finished.has(id);
-  const modules = [];
-  const moduleParsed = ({ id, exports }) => void (merged.has(id) || modules.push({ id, exports }));
-  await rollup({
-    input: entries.map((entry) => resolve(`dist/${entry}.js`)),
-    external,
-    plugins: [{ moduleParsed }],
-  });
-  modules.sort((a, b) => a.id.localeCompare(b.id));
-  // Two modules may export the same name, so in the merged file each name ends with its module's number.
-  const reExport = (at, from, pair) =>
-    `export { ${modules[at].exports.map((own) => pair(own, `${own}$${at}`).join(' as '))} } from '${from}';\n`;
+const builtins = {
+  name: 'builtins',
+  resolveId: (path, importer) => (path.startsWith('node:') ? `\0${path} for ${importer}.` : null),
+  load(id) {
+    if (!id.startsWith('\0node:')) return null;
+    const [path] = id.slice(1).split(' ');
+    const names = Object.keys(process.getBuiltinModule(path));
+    return [
+      `const builtin = /* @__PURE__ */ process.getBuiltinModule('${path}');`,
+      ...names.map((name) => `export const ${name} = /* @__PURE__ */ Reflect.get(builtin, '${name}');`),
+      'export default builtin;',
+    ].join('\n');
+  },
+};
 
-  writeFileSync(file, modules.map(({ id }, at) => reExport(at, id, (own, unique) => [own, unique])).join(''));
-  const plugin = {
-    resolveImportMeta: (_, { moduleId }) => `new URL('${relative('dist', moduleId)}', import.meta.url).href`,
-    // The transform drops the comments.
-    renderChunk: (code) => transformSync(withoutNodeImports(code)).code,
-  };
-  const build = await rollup({ input: file, external, treeshake: false, plugins: [plugin] });
-  await build.write({ file });
-  for (const [at, { id }] of modules.entries()) {
-    const text = reExport(at, `./${relative(dirname(id), file)}`, (own, unique) => [unique, own]);
-    writeFileSync(id, text);
-    merged.add(id);
-  }
-  finished.add(file);
+/**
+ * Every module is also an entry point, which passes on its part of a merged file. Workers, commands and tests
+ * load those. It uses rollup because esbuild would turn each top-level const into a var, which V8 cannot fold.
+ */
+async function bundleModules() {
+  const modules = readdirSync('lib', { recursive: true })
+    .filter((file) => file.endsWith('.ts') && !file.startsWith(dirname(PAGE)))
+    .map((file) => file.replace(/\.ts$/, ''))
+    .filter((module) => !PARSERS.includes(module));
+  const build = await rollup({
+    input: Object.fromEntries(modules.map((module) => [module, sourceOf(module)])),
+    plugins: [builtins, typescript],
+    makeAbsoluteExternalsRelative: true,
+    // A module of types alone is empty.
+    onwarn: (warning, warn) => warning.code === 'EMPTY_BUNDLE' || warn(warning),
+  });
+  await build.write({
+    dir: 'dist',
+    chunkFileNames: '[name].js',
+    manualChunks: chunkOf,
+    hoistTransitiveImports: false,
+    minifyInternalExports: false,
+    sourcemap: true,
+    sourcemapExcludeSources: true,
+  });
 }
 
-const commands = (names) => names.split(' ').map((name) => `cli/commands/${name}`);
+let chunkById;
 
-// Each takes only what no earlier one has, so a program loads little that it does not use.
-await merge('runtime.js', ['realtime/preload/preload']);
-await merge('library.js', ['index']);
-await merge('formats.js', ['toolkit/formats/index']);
-await merge('report.js', ['toolkit/report/index']);
-await merge('exec-commands.js', commands('run chrt'));
-await merge('thread-commands.js', commands('doctor get set clear ps top partition'));
-await merge('task-commands.js', commands('check simulate measure compare report suggest convert'));
+function chunkOf(id, { getModuleInfo }) {
+  if (!chunkById) {
+    chunkById = new Map();
+    const add = (source, chunk) => {
+      if (chunkById.has(source)) return;
+      chunkById.set(source, chunk);
+      for (const imported of getModuleInfo(source).importedIds) add(imported, chunk);
+    };
+    for (const [chunk, modules] of Object.entries(CHUNKS))
+      for (const module of modules) add(sourceOf(module), chunk);
+  }
+  return chunkById.get(id);
+}
+
+/**
+ * Node can require an ES module, but TypeScript denies that with `module: node16`. So the declarations are in a
+ * CommonJS folder, which any project may use. Each entry point has one line there that loads the ES module, and one
+ * line beside the ES module that gives it the declarations.
+ */
+function linkCommonJs() {
+  writeFileSync('dist/commonjs/package.json', '{ "type": "commonjs" }\n');
+  for (const entry of ENTRY_POINTS) {
+    const esm = `dist/${entry}`;
+    const commonjs = `dist/commonjs/${entry}`;
+    writeFileSync(`${commonjs}.js`, `module.exports = require('${relative(dirname(commonjs), esm)}.js');\n`);
+    writeFileSync(`${esm}.d.ts`, `export * from './${relative(dirname(esm), commonjs)}.js';\n`);
+  }
+}
+
+await bundleModules();
+bundleWithLibraries([`lib/${PAGE}.ts`, `lib/${PAGE}.css`], `dist/${PAGE}.js`, { minify: true });
+for (const parser of PARSERS)
+  bundleWithLibraries([`lib/${parser}.ts`], `dist/${parser}.js`, { platform: 'neutral', format: 'esm' });
+linkCommonJs();

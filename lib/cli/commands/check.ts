@@ -75,8 +75,8 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
     runs,
     text: () =>
       renderAnalysis(analysis) +
-      assumption +
       readAs(input.columns) +
+      assumption +
       advice +
       (flags.timeline ? `\n\n${timelineOf(runs)}` : ''),
     more: () => flags.replay && writeTasks(replay, { output: flags.replay }),

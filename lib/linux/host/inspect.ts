@@ -7,7 +7,7 @@ import { addon } from '../sys/addon.js';
 import { periodLimits, zeroBandwidth } from '../sys/limits.js';
 import { currentTid, deadlineAttr, packAttr, trySetAttr } from '../sys/syscalls.js';
 import { type DeadlineThread, heldBandwidth, listDeadlineThreads, threadsIn } from './deadline-threads.js';
-import { budgetEnforcement, type Enforcement, expectedMachine, unreservedBandwidth } from './defaults.js';
+import { budgetEnforcement, expectedMachine, unreservedBandwidth } from './defaults.js';
 import { refusal } from './diagnose.js';
 import { domainOf, rootDomains } from './domains.js';
 import { startAsleep, withProbeThread } from './probe-thread.js';
@@ -24,7 +24,7 @@ export interface HostReport extends Host {
   /** The bandwidth that is neither free nor held by `threads`, assuming default settings. It may have leaked. 0 unless `measured`. */
   unaccounted: number;
   /** How the kernel notices a spent budget: at once by a `'timer'`, or at its next `'tick'`. `'unknown'` if debugfs cannot be read. */
-  enforcement: Enforcement;
+  enforcement: 'timer' | 'tick' | 'unknown';
   /** Whether `enforcement` is known to be by a timer. */
   exactBudgets: boolean;
   /** The shortest and the longest period that the kernel accepts, in nanoseconds. */
