@@ -29,12 +29,8 @@ export { type JobFunction, type PeriodicOptions, runPeriodic } from './realtime/
 export { type LoopCommands, LoopControl } from './realtime/periodic/control.js';
 export type { LoopHandle } from './realtime/periodic/handle.js';
 export type { Job, LoopJob, LoopOptions } from './realtime/periodic/options.js';
-export {
-  startTicker,
-  type Ticker,
-  type TickerFunction,
-  type TickerOptions,
-} from './realtime/periodic/ticker.js';
+export { startTicker, type Ticker } from './realtime/periodic/ticker.js';
+export type { TickerFunction, TickerOptions } from './realtime/periodic/ticker-options.js';
 export {
   type PeriodicWorker,
   type PeriodicWorkerOptions,

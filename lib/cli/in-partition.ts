@@ -10,7 +10,7 @@ export async function reserveIn(
   options: ReserveOptions,
 ): Promise<void> {
   // Bad parameters and a mistaken id are refused before anything moves.
-  const [{ tid }] = checkReservation(pid, params, options);
+  const { tid } = checkReservation(pid, params, options).target;
   const moveBack = partition === undefined ? undefined : joinPartition(partition, tid);
   try {
     await setDeadline(pid, params, options);

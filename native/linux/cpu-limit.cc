@@ -6,7 +6,7 @@
 
 #include "sys.h"
 
-namespace supervisor {
+namespace sd {
 namespace {
 
 // An excess is made up for over at most this long.
@@ -106,7 +106,8 @@ double CpuLimits::ReadUsage(Limit& limit) const {
 
 void CpuLimits::Charge(double now) {
   for (Limit& limit : limits_) {
-    double usage = ReadUsage(limit), share = limit.quota / limit.period;
+    double usage = ReadUsage(limit);
+    double share = limit.quota / limit.period;
     double excess = limit.excess + (usage - limit.usage) - share * (now - limit.charged_at);
     if (!std::isnan(excess))
       limit.excess = std::clamp(excess, 0.0, limit.quota + share * kLongestDebt);
@@ -139,4 +140,4 @@ bool CpuLimits::exceeded() const {
                      [](const Limit& limit) { return limit.excess > limit.quota; });
 }
 
-}  // namespace supervisor
+}  // namespace sd

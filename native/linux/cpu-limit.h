@@ -8,7 +8,7 @@
 #include "kernel-file.h"
 #include "units.h"
 
-namespace supervisor {
+namespace sd {
 
 // The limits of this process's cgroup and of its visible ancestors, in cgroup v1 or v2.
 class CpuLimits {
@@ -31,9 +31,14 @@ class CpuLimits {
  private:
   struct Limit {
     std::string folder;
-    KernelFile usage_file, stat_file;
-    double quota = 0, period = 0;
-    double usage = NAN, throttled = NAN, charged_at = 0;
+    KernelFile usage_file;
+    KernelFile stat_file;
+    double quota = 0;
+    double period = 0;
+    // The cgroup's totals, as last read.
+    double usage = NAN;
+    double throttled = NAN;
+    double charged_at = 0;
     // The CPU time that it has used beyond its limit.
     double excess = 0;
   };
@@ -48,4 +53,4 @@ class CpuLimits {
   std::vector<Limit> limits_;
 };
 
-}  // namespace supervisor
+}  // namespace sd

@@ -4,7 +4,7 @@
 
 #include "sys.h"
 
-namespace supervisor {
+namespace sd {
 
 IdleTime::CpuSet& IdleTime::SetOf(int tid) {
   // Affinities seldom change, and sets that nobody has any more need not be kept for ever.
@@ -54,4 +54,4 @@ IdleTime::Reading IdleTime::Read(int tid, double now) {
   return {set.read_at - set.idle_at, CPU_COUNT(&set.cpus)};
 }
 
-}  // namespace supervisor
+}  // namespace sd

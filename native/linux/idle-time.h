@@ -9,7 +9,7 @@
 #include "kernel-file.h"
 #include "units.h"
 
-namespace supervisor {
+namespace sd {
 
 struct IdleTotal {
   double time = NAN;
@@ -60,4 +60,4 @@ class IdleTime {
   KernelFile uptime_{"/proc/uptime"};
 };
 
-}  // namespace supervisor
+}  // namespace sd

@@ -12,7 +12,7 @@
 #include <string>
 #include <utility>
 
-namespace supervisor {
+namespace sd {
 
 struct Text {
   char chars[4096];
@@ -22,13 +22,14 @@ class KernelFile {
  public:
   KernelFile() = default;
   explicit KernelFile(std::string path) : path_(std::move(path)) {}
-  // A file of one of this process's threads. Nothing is allocated for it, so it is safe in a signal
-  // handler. `name` must outlast it.
-  KernelFile(int tid, const char* name) : tid_(tid), name_(name) {}
+  // /proc/PID/task/TID/NAME. Nothing is allocated for it, so it is safe in a signal handler. `name`
+  // must outlast it.
+  KernelFile(int pid, int tid, const char* name) : pid_(pid), tid_(tid), name_(name) {}
 
   KernelFile(KernelFile&& other) noexcept { *this = std::move(other); }
   KernelFile& operator=(KernelFile&& other) noexcept {
     path_.swap(other.path_);
+    std::swap(pid_, other.pid_);
     std::swap(tid_, other.tid_);
     std::swap(name_, other.name_);
     std::swap(fd_, other.fd_);
@@ -53,15 +54,19 @@ class KernelFile {
 
  private:
   void Open() {
-    char own_path[64] = "/proc/self/task/";
+    char thread_path[64];
     if (name_) {
-      char* end = std::to_chars(own_path + strlen(own_path), std::end(own_path), tid_).ptr;
-      strcpy(stpcpy(end, "/"), name_);
+      constexpr int kMostDigits = 11;
+      char* end = stpcpy(thread_path, "/proc/");
+      end = stpcpy(std::to_chars(end, end + kMostDigits, pid_).ptr, "/task/");
+      end = stpcpy(std::to_chars(end, end + kMostDigits, tid_).ptr, "/");
+      strcpy(end, name_);
     }
-    fd_ = open(name_ ? own_path : path_.c_str(), O_RDONLY | O_CLOEXEC);
+    fd_ = open(name_ ? thread_path : path_.c_str(), O_RDONLY | O_CLOEXEC);
   }
 
   std::string path_;
+  int pid_ = 0;
   int tid_ = 0;
   const char* name_ = nullptr;
   int fd_ = -1;
@@ -95,4 +100,4 @@ inline double NumberAfter(const char* text, const char* label) {
   return NumberAt(found + strspn(found, " :"));
 }
 
-}  // namespace supervisor
+}  // namespace sd

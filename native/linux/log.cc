@@ -23,7 +23,7 @@ QueuedLine queue[kQueueLength];
 std::atomic<uint32_t> lines_claimed{0};
 std::atomic<uint32_t> lines_written{0};
 std::atomic<uint32_t> lines_dropped{0};
-WakeUp line_is_ready;
+sd::WakeUp line_is_ready;
 
 std::atomic<bool> writer_started{false};
 std::atomic<bool> debug_enabled{false};
@@ -72,7 +72,7 @@ void RunWriter() {
 }  // namespace
 
 void Start() {
-  if (!writer_started.exchange(true)) writer_started = StartOwnThread("sd-log", RunWriter);
+  if (!writer_started.exchange(true)) writer_started = sd::StartOwnThread("sd-log", RunWriter);
 }
 
 void Write(const char* text) {
@@ -99,7 +99,7 @@ void Flush() {
   constexpr int kWaitForRoomMs = 20;
   for (int waited = 0; writer_started && waited < kLongestWaitMs; waited++) {
     if (lines_written == lines_claimed || !HasRoom(kWaitForRoomMs)) return;
-    SleepFor(1e6);
+    sd::SleepFor(1e6);
   }
 }
 

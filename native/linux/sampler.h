@@ -1,27 +1,36 @@
-// Reads the times and the state of one thread of this process, without waking it.
+// Reads the times and the state of one thread from /proc, without waking it. It allocates nothing,
+// so it is safe in a signal handler.
 #pragma once
 
+#include "cbs.h"
 #include "kernel-file.h"
 #include "sys.h"
 
-namespace supervisor {
+namespace sd {
 
-// The thread's Constant Bandwidth Server. All NaN if it is not reserved, or the kernel hides it.
-struct Server {
-  // The runtime left in this period, the kernel's q. It is negative after an overrun.
-  double budget = NAN;
-  // The scheduling deadline, the kernel's d, on the run queue's clock.
-  double deadline = NAN;
+// What /proc/TID/sched says. A kernel before 6.15 may lack that file, and then all are NaN.
+struct SchedFile {
+  Server server;
+  double cpu_time = NAN;
+  // How often the thread has gone to sleep.
+  double sleeps = NAN;
 };
 
 class Sampler {
  public:
-  explicit Sampler(int tid = 0)
-      : tid_(tid), stat_(tid, "stat"), sched_(tid, "sched"), schedstat_(tid, "schedstat") {}
+  // For a thread of this process.
+  explicit Sampler(int tid = 0) : Sampler(getpid(), tid) {}
+  // Any thread's id also serves as its `pid`.
+  Sampler(int pid, int tid)
+      : tid_(tid),
+        stat_(pid, tid, "stat"),
+        sched_(pid, tid, "sched"),
+        schedstat_(pid, tid, "schedstat") {}
 
   int tid() const { return tid_; }
 
-  // NaN if the thread has gone. Reading it also makes the kernel charge the thread's budget.
+  // NaN if the thread has gone, or is in another process. Reading it also makes the kernel charge
+  // the thread's budget.
   double CpuTime() const { return sys::CpuTime(tid_); }
 
   // The time that it has spent runnable but not running. The kernel adds a wait to this only
@@ -31,25 +40,23 @@ class Sampler {
     return std::isnan(time) ? unknown : time;
   }
 
-  // Running, waiting for a CPU, or throttled with work to do.
-  bool IsRunnable() {
-    // The thread's name comes first, and may hold brackets.
-    Text stat = stat_.Read();
-    const char* name_end = strrchr(stat.chars, ')');
-    return name_end && name_end[1] && name_end[2] == 'R';
-  }
+  sys::RunState ReadRunState() { return sys::ParseRunState(stat_.Read().chars); }
 
-  // The same, but not while it is still being woken.
-  bool IsOnRunQueue() { return sys::IsOnRunQueue(stat_.Read().chars); }
+  // Running, waiting for a CPU, throttled with work to do, or being woken.
+  bool IsRunnable() { return ReadRunState() != sys::RunState::kAsleep; }
 
-  // With `sleeps`, it also gives how often the thread has gone to sleep.
-  Server ReadServer(double* sleeps = nullptr) {
+  SchedFile ReadSched() {
+    constexpr size_t kLongestName = 15;
     Text sched = sched_.Read();
-    const char* text = sched.chars;
-    // The name is at most 15 bytes long, and may look like a field.
-    if (strlen(text) > 15) text += 15;
-    if (sleeps) *sleeps = NumberAfter(text, "\nnr_voluntary_switches");
-    return {NumberAfter(text, "\ndl.runtime"), NumberAfter(text, "\ndl.deadline")};
+    // The thread's name comes first, and may look like a field.
+    const char* text = sched.chars + std::min(strlen(sched.chars), kLongestName);
+    SchedFile file;
+    file.server = {NumberAfter(text, "\ndl.runtime"), NumberAfter(text, "\ndl.deadline")};
+    file.sleeps = NumberAfter(text, "\nnr_voluntary_switches");
+    // This one is in milliseconds, with six decimals.
+    const char* cpu = strstr(text, "\nse.sum_exec_runtime");
+    if (cpu) file.cpu_time = NumberAfter(cpu, ":") * kMs + NumberAfter(strchr(cpu, ':'), ".");
+    return file;
   }
 
   // Gives back its descriptors, until it is next used.
@@ -59,7 +66,9 @@ class Sampler {
 
  private:
   int tid_;
-  KernelFile stat_, sched_, schedstat_;
+  KernelFile stat_;
+  KernelFile sched_;
+  KernelFile schedstat_;
 };
 
-}  // namespace supervisor
+}  // namespace sd

@@ -22,7 +22,8 @@ inline struct sigaction CurrentAction(int signal) {
 // Replaces `expected` with `handler`. If another thread has just installed something else, that
 // stays.
 inline bool Install(int signal, Handler handler, const struct sigaction& expected) {
-  struct sigaction action = {}, replaced = {};
+  struct sigaction action = {};
+  struct sigaction replaced = {};
   action.sa_sigaction = handler;
   action.sa_flags = SA_SIGINFO | SA_RESTART;
   if (sigaction(signal, &action, &replaced) != 0) return false;
@@ -35,23 +36,3 @@ struct KeepErrno {
   int saved = errno;
   ~KeepErrno() { errno = saved; }
 };
-
-// Demotes every reserved thread of this process. It is safe in a signal handler.
-void LeaveAll();
-
-// Makes the supervisor let every thread go. It is safe in a signal handler.
-void EndAllSupervision();
-
-// For a thread that is never throttled to call now and then.
-void FreeSupervisorIfThrottled();
-
-// A request to leave the policy that can be taken back, by changing kAsked to kNotAsked.
-enum { kNotAsked, kAsked, kBeingHandled };
-using LeaveRequest = std::atomic<int>;
-
-// Signals the thread to demote itself. `request` must never be freed. It is for the supervisor
-// alone.
-int AskToLeaveUnlessCancelled(int tid, LeaveRequest* request);
-
-// Installs the SIGXCPU handler again if it is wanted, and Node has replaced it.
-void RestoreOverrunHandler();

@@ -14,9 +14,7 @@
 #include <cstdint>
 #include <cstring>
 
-// Nanoseconds of CLOCK_MONOTONIC since an origin that all threads of the process share.
-double Now();
-timespec ToTimespec(int64_t time);
+#include "clock.h"
 
 namespace sys {
 
@@ -97,16 +95,22 @@ inline double CpuTime(uint32_t tid) {
   return tid >> 28 ? NAN : ReadClock(static_cast<clockid_t>(~tid << 3 | 6));
 }
 
-// Whether the thread whose /proc stat this is may be demoted from outside. A thread that is being
-// woken shows the state R before it is on a run queue, and demoting it then would leak its
-// bandwidth. Only its wchan field, which is 0 from then on, tells the two apart.
-inline bool IsOnRunQueue(const char* stat) {
-  constexpr int kState = 3, kWchan = 35;
+inline bool IsOwnThread(int tid) { return syscall(SYS_tgkill, getpid(), tid, 0) == 0; }
+
+// kAsleep includes a thread that is stopped or has gone. kOnRunQueue includes a throttled one.
+enum class RunState { kAsleep, kWaking, kOnRunQueue };
+
+// From the text of /proc/TID/stat. A thread that is being woken shows the state R before it is on a
+// run queue, and demoting it then can leak its bandwidth. Only its wchan field, which is 0 from
+// then on, tells the two apart. The kernel shows that field only to those who may trace the thread.
+inline RunState ParseRunState(const char* stat) {
+  constexpr int kStateField = 3;
+  constexpr int kWchanField = 35;
   // The thread's name comes before these, and may hold spaces and brackets.
   const char* at = strrchr(stat, ')');
-  if (!at || strncmp(at, ") R", 3) != 0) return false;
-  for (int field = kState; at && field <= kWchan; field++) at = strchr(at + 1, ' ');
-  return at && strncmp(at, " 0 ", 3) == 0;
+  if (!at || strncmp(at, ") R", 3) != 0) return RunState::kAsleep;
+  for (int field = kStateField; at && field <= kWchanField; field++) at = strchr(at + 1, ' ');
+  return at && strncmp(at, " 0 ", 3) == 0 ? RunState::kOnRunQueue : RunState::kWaking;
 }
 
 // Keeps the nice value and the time slice. Needs no capability, because reset-on-fork stays set.

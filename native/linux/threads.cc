@@ -6,7 +6,7 @@
 #include <system_error>
 #include <thread>
 
-#include "../supervisor/supervisor.h"
+namespace sd {
 
 bool StartOwnThread(const char* name, std::function<void()> run) {
   // The new thread inherits this mask.
@@ -18,9 +18,9 @@ bool StartOwnThread(const char* name, std::function<void()> run) {
   try {
     std::thread([name, run = std::move(run)] {
       prctl(PR_SET_NAME, name);
-      supervisor::NeverBoostThisThread();
+      NeverBoostThisThread();
       run();
-      supervisor::ForgetThisThread();
+      BeforeThreadExits();
     }).detach();
   } catch (const std::system_error&) {
     started = false;
@@ -28,3 +28,5 @@ bool StartOwnThread(const char* name, std::function<void()> run) {
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
   return started;
 }
+
+}  // namespace sd

@@ -8,11 +8,17 @@
 
 #include "sys.h"
 
+namespace sd {
+
 // Starts a detached thread that takes none of the program's signals, and is never boosted. False
 // if that fails, as it does on a thread that is reserved without reset-on-fork.
 bool StartOwnThread(const char* name, std::function<void()> run);
 
-// Safe in a signal handler.
+// These two keep the thread's record, in thread-table.cc. The second ends any reservation.
+void NeverBoostThisThread();
+void BeforeThreadExits();
+
+// For less than a second. It is safe in a signal handler.
 inline void SleepFor(int nanoseconds) {
   timespec pause = {0, nanoseconds};
   nanosleep(&pause, nullptr);
@@ -40,15 +46,21 @@ class WakeUp {
   std::atomic<uint32_t> count_{0};
 };
 
-// A lock that the supervisor only ever tries, since its holder may be throttled.
+// A lock whose holder may be throttled. So whoever must stay responsive only tries it.
 class SpinLock {
  public:
   bool try_lock() { return !locked_.exchange(true); }
-  void lock() {
-    while (!try_lock()) SleepFor(50000);
+  bool TryLockFor(double time) {
+    for (double give_up_at = Now() + time; !try_lock(); SleepFor(50000)) {
+      if (Now() > give_up_at) return false;
+    }
+    return true;
   }
+  void lock() { TryLockFor(INFINITY); }
   void unlock() { locked_ = false; }
 
  private:
   std::atomic<bool> locked_{false};
 };
+
+}  // namespace sd

@@ -1,15 +1,19 @@
-// The supervisor counts time in nanoseconds, as doubles. A share is a part of one CPU.
+// The addon counts time in nanoseconds, as doubles. A share is a part of one CPU.
 #pragma once
 
 #include <algorithm>
 #include <limits>
 
-namespace supervisor {
+namespace sd {
 
 constexpr double kUs = 1e3;
 constexpr double kMs = 1e6;
 constexpr double kSecond = 1e9;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// The kernel counts bandwidth in these parts of a CPU, and accepts no shorter runtime than this.
+constexpr double kBandwidthUnit = 1 << 20;
+constexpr double kLeastRuntime = 1024;
 
 // The time between two samples of a busy thread.
 constexpr double kSampleInterval = 5 * kMs;
@@ -22,4 +26,4 @@ inline double CountedPart(double elapsed) {
   return std::min(1.0, kMostSamplesInGap * kSampleInterval / elapsed);
 }
 
-}  // namespace supervisor
+}  // namespace sd

@@ -1,4 +1,4 @@
-// The addon keeps no JavaScript value between calls, so it loads in any number of workers.
+// The addon's entry point. It loads in any number of workers, which all share its C++ state.
 // lib/linux/sys/addon.ts describes each export.
 #include "addon.h"
 
@@ -18,25 +18,23 @@ static void ExportThisCopy(napi_env env, napi_value object) {
   Napi::Object exports(env, object);
   ExportAttr(exports);
   ExportClock(exports);
-  ExportFatalSignals(exports);
-  ExportLeave(exports);
   ExportMeasure(exports);
   ExportOverruns(exports);
-  ExportProbeThread(exports);
+  ExportProbes(exports);
   ExportProcess(exports);
-  ExportRegistry(exports);
+  ExportReservations(exports);
   ExportStallSamples(exports);
   ExportSupervisor(exports);
   ExportSwitches(exports);
   ExportTimer(exports);
 }
 
-// A program can have several installed copies of the package, and they must share one registry,
-// one supervisor and one clock. So each exports the functions of the copy that was loaded first.
-// glibc gives a process just one of an inline variable like this, however many libraries have it.
-// Raise the number in its name, and in ADDON_KEY of lib/linux/sys/addon.ts, in a release that
-// changes an export or the registry's entries. Copies that would not understand each other then
-// keep apart.
+// A program can have several installed copies of the package, and they must share one table of
+// threads, one supervisor and one clock. So each exports the functions of the copy that was loaded
+// first. glibc gives a process just one of an inline variable like this, however many libraries
+// have it. Raise the number in its name, and in ADDON_KEY of lib/linux/sys/addon.ts, in a release
+// that changes an export or the text of a thread's requests. Copies that would not understand each
+// other then keep apart.
 using Exporter = void (*)(napi_env, napi_value);
 __attribute__((visibility("default"))) inline std::atomic<Exporter> sched_deadline_first_copy_2;
 

@@ -7,6 +7,11 @@
 
 #include "../linux/sys.h"
 
+using sd::Now;
+using sd::ToTimespec;
+
+constexpr double kMaxSafeInteger = 9007199254740991.0;
+
 inline Napi::TypeError BadArgument(const Napi::CallbackInfo& info, size_t index, const char* want) {
   return Napi::TypeError::New(info.Env(),
                               "argument " + std::to_string(index + 1) + " must be " + want);
@@ -61,6 +66,10 @@ inline Napi::Value Int(const Napi::CallbackInfo& info, int value) {
   return Napi::Value(info.Env(), result);
 }
 
+inline Napi::Value Number(const Napi::CallbackInfo& info, double value) {
+  return Napi::Number::New(info.Env(), value);
+}
+
 template <Napi::Value (*function)(const Napi::CallbackInfo&)>
 void Export(Napi::Object exports, const char* name) {
   exports.Set(name, Napi::Function::New<function>(exports.Env(), name));
@@ -76,13 +85,11 @@ double AddStallSample(double* cells, struct uv_loop_s* loop);
 
 void ExportAttr(Napi::Object exports);
 void ExportClock(Napi::Object exports);
-void ExportFatalSignals(Napi::Object exports);
-void ExportLeave(Napi::Object exports);
 void ExportMeasure(Napi::Object exports);
 void ExportOverruns(Napi::Object exports);
-void ExportProbeThread(Napi::Object exports);
+void ExportProbes(Napi::Object exports);
 void ExportProcess(Napi::Object exports);
-void ExportRegistry(Napi::Object exports);
+void ExportReservations(Napi::Object exports);
 void ExportStallSamples(Napi::Object exports);
 void ExportSupervisor(Napi::Object exports);
 void ExportSwitches(Napi::Object exports);

@@ -1,10 +1,13 @@
 // A thread's id and scheduling attributes.
-#include "addon.h"
+#include "fields.h"
 
 namespace {
 
-constexpr size_t kFields = 10;  // one cell for each field of sys::Attr, in its order
-constexpr double kMaxSafe = 9007199254740991.0;
+// The cells in which struct sched_attr is passed. `attrCells` gives JavaScript the same names.
+enum { kSize, kPolicy, kFlags, kNice, kPriority, kRuntime, kDeadline, kPeriod, kUtilMin, kUtilMax };
+constexpr const char* kCellNames[] = {"size",    "policy",   "flags",  "nice",    "priority",
+                                      "runtime", "deadline", "period", "utilMin", "utilMax"};
+constexpr size_t kFields = std::size(kCellNames);
 
 Napi::Value Tid(const Napi::CallbackInfo& info) { return Int(info, sys::Tid()); }
 
@@ -15,16 +18,16 @@ Napi::Value GetAttr(const Napi::CallbackInfo& info) {
   double* cells = static_cast<double*>(info.Data());
   sys::Attr attr;
   int result = sys::GetAttr(tid, &attr);
-  cells[0] = result < 0 ? result : static_cast<int>(attr.size);
-  cells[1] = attr.policy;
-  cells[2] = attr.flags;
-  cells[3] = attr.nice;
-  cells[4] = attr.priority;
-  cells[5] = attr.runtime;
-  cells[6] = attr.deadline;
-  cells[7] = attr.period;
-  cells[8] = attr.util_min;
-  cells[9] = attr.util_max;
+  cells[kSize] = result < 0 ? result : static_cast<int>(attr.size);
+  cells[kPolicy] = attr.policy;
+  cells[kFlags] = attr.flags;
+  cells[kNice] = attr.nice;
+  cells[kPriority] = attr.priority;
+  cells[kRuntime] = attr.runtime;
+  cells[kDeadline] = attr.deadline;
+  cells[kPeriod] = attr.period;
+  cells[kUtilMin] = attr.util_min;
+  cells[kUtilMax] = attr.util_max;
   return Napi::Value();
 }
 
@@ -48,8 +51,8 @@ Napi::Value Yield(const Napi::CallbackInfo& info) {
   return Int(info, sys::Result(syscall(SYS_sched_yield)));
 }
 
-// The next two act on what JavaScript saw of a thread a moment ago. The clock is checked here, next
-// to the syscall, where no garbage collection can come between.
+// The next two are for threads of other processes, and act on what JavaScript saw a moment ago. The
+// clock is checked here, next to the syscall, where no garbage collection can come between.
 
 Napi::Value Demote(const Napi::CallbackInfo& info) {
   int tid = IntArg(info, 0);
@@ -60,7 +63,7 @@ Napi::Value Demote(const Napi::CallbackInfo& info) {
 Napi::Value ShrinkAndDemote(const Napi::CallbackInfo& info) {
   int tid = IntArg(info, 0);
   double not_after = NumberArg(info, 1);
-  sys::Attr shrunk = AttrArg(info, 2);
+  sys::Attr shrunk = ReadDeadlineAttr(FieldsArg(info, 2));
   sys::Attr before;
   if (int result = sys::GetAttr(tid, &before)) return Int(info, result);
   if (before.policy != sys::kDeadline || Now() > not_after) return Int(info, -ETIMEDOUT);
@@ -75,15 +78,15 @@ sys::Attr AttrArg(const Napi::CallbackInfo& info, size_t index) {
   const double* cells = CellsArg(info, index, kFields);
   Napi::Env env = info.Env();
   sys::Attr attr;
-  attr.policy = WholeNumber(env, cells[1], 0, UINT32_MAX);
-  attr.flags = WholeNumber(env, cells[2], 0, kMaxSafe);
-  attr.nice = WholeNumber(env, cells[3], INT32_MIN, INT32_MAX);
-  attr.priority = WholeNumber(env, cells[4], 0, UINT32_MAX);
-  attr.runtime = WholeNumber(env, cells[5], 0, kMaxSafe);
-  attr.deadline = WholeNumber(env, cells[6], 0, kMaxSafe);
-  attr.period = WholeNumber(env, cells[7], 0, kMaxSafe);
-  attr.util_min = WholeNumber(env, cells[8], -1, UINT32_MAX);  // -1 resets a clamp
-  attr.util_max = WholeNumber(env, cells[9], -1, UINT32_MAX);
+  attr.policy = WholeNumber(env, cells[kPolicy], 0, UINT32_MAX);
+  attr.flags = WholeNumber(env, cells[kFlags], 0, kMaxSafeInteger);
+  attr.nice = WholeNumber(env, cells[kNice], INT32_MIN, INT32_MAX);
+  attr.priority = WholeNumber(env, cells[kPriority], 0, UINT32_MAX);
+  attr.runtime = WholeNumber(env, cells[kRuntime], 0, kMaxSafeInteger);
+  attr.deadline = WholeNumber(env, cells[kDeadline], 0, kMaxSafeInteger);
+  attr.period = WholeNumber(env, cells[kPeriod], 0, kMaxSafeInteger);
+  attr.util_min = WholeNumber(env, cells[kUtilMin], -1, UINT32_MAX);  // -1 resets a clamp
+  attr.util_max = WholeNumber(env, cells[kUtilMax], -1, UINT32_MAX);
   return attr;
 }
 
@@ -95,6 +98,9 @@ void ExportAttr(Napi::Object exports) {
   get_attr.DefineProperty(Napi::PropertyDescriptor::Value("result", cells));
   exports.Set("getAttr", get_attr);
   Export<SetAttr>(exports, "setAttr");
+  Napi::Object names = Napi::Object::New(exports.Env());
+  for (size_t cell = 0; cell < kFields; cell++) names.Set(kCellNames[cell], cell);
+  exports.Set("attrCells", names);
   Export<SetScheduler>(exports, "setScheduler");
   Export<SetAffinity>(exports, "setAffinity");
   Export<Yield>(exports, "yield");

@@ -3,19 +3,6 @@
 
 namespace {
 
-constexpr int64_t kSecond = 1000000000;
-
-timespec Monotonic() {
-  timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return time;
-}
-
-// A double holds whole nanoseconds for 104 days, and hosts stay up for longer than that.
-const time_t origin = Monotonic().tv_sec;
-
-double Nanoseconds(timespec time) { return time.tv_sec * kSecond + time.tv_nsec; }
-
 Napi::Value ReadNow(const Napi::CallbackInfo& info) {
   CellsArg(info, 0, 1)[0] = Now();
   return Int(info, 0);
@@ -39,27 +26,14 @@ Napi::Value CpuTime(const Napi::CallbackInfo& info) {
   return Int(info, std::isnan(time) ? -EINVAL : 0);
 }
 
-// The coarse clock moves once per scheduler tick.
-Napi::Value Tick(const Napi::CallbackInfo& info) {
-  timespec time = {};
-  clock_getres(CLOCK_MONOTONIC_COARSE, &time);
-  return Napi::Number::New(info.Env(), Nanoseconds(time));
-}
+Napi::Value Tick(const Napi::CallbackInfo& info) { return Number(info, sd::Tick()); }
 
 }  // namespace
-
-timespec ToTimespec(int64_t time) { return {origin + time / kSecond, time % kSecond}; }
-
-double Now() {
-  timespec time = Monotonic();
-  time.tv_sec -= origin;
-  return Nanoseconds(time);
-}
 
 void ExportClock(Napi::Object exports) {
   Export<ReadNow>(exports, "now");
   Export<SleepUntil>(exports, "sleepUntil");
   Export<CpuTime>(exports, "cpuTime");
   Export<Tick>(exports, "tick");
-  exports.Set("originSeconds", static_cast<double>(origin));
+  exports.Set("originSeconds", static_cast<double>(sd::origin_seconds));
 }

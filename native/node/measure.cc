@@ -8,7 +8,8 @@ namespace {
 // As in lib/toolkit/measure/shared-state.ts.
 enum { kOrigin, kDuration, kRunCells };
 enum { kTarget, kCpuSeen, kBefore, kTime, kSpinCells };
-constexpr double kBeat = 250e3, kGap = 100e3;
+constexpr double kBeat = 250e3;
+constexpr double kGap = 100e3;
 // Only between calls can the worker be terminated.
 constexpr double kLongestCall = 20e6;
 
@@ -18,10 +19,12 @@ Napi::Value Spin(const Napi::CallbackInfo& info) {
   const volatile double* run = CellsArg(info, 0, kRunCells);
   volatile double* beats = CellsArg(info, 1, 1);
   double* cells = CellsArg(info, 2, kSpinCells);
-  double began = cells[kTime], beat_at = began;
+  double began = cells[kTime];
+  double beat_at = began;
   bool goes_on;
   do {
-    double used = sys::CpuTime(0), time = Now() - run[kOrigin];
+    double used = sys::CpuTime(0);
+    double time = Now() - run[kOrigin];
     cells[kBefore] = cells[kTime];
     cells[kTime] = time;
     if (time < run[kDuration]) cells[kCpuSeen] = used;
@@ -34,9 +37,9 @@ Napi::Value Spin(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value ReadOwnServer(const Napi::CallbackInfo& info) {
-  static thread_local supervisor::Sampler sampler(sys::Tid());
+  static thread_local sd::Sampler sampler(sys::Tid());
   double* cells = CellsArg(info, 0, 2);
-  supervisor::Server server = sampler.ReadServer();
+  sd::Server server = sampler.ReadSched().server;
   cells[0] = server.budget;
   cells[1] = server.deadline;
   return Napi::Value();

@@ -46,7 +46,8 @@ Napi::Value LockMemory(const Napi::CallbackInfo& info) {
 // Attaches on a thread that ends at once. That detaches, with no need to wait for the target to
 // stop.
 Napi::Value Interrupt(const Napi::CallbackInfo& info) {
-  int tid = IntArg(info, 0), result = 0;
+  int tid = IntArg(info, 0);
+  int result = 0;
   try {
     std::thread([&] {
       result = sys::Result(ptrace(PTRACE_SEIZE, tid, nullptr, nullptr));

@@ -3,14 +3,13 @@
 #include <sys/resource.h>
 #include <uv.h>
 
+#include "../reservation/thread-table.h"
 #include "../supervisor/supervisor.h"
 #include "addon.h"
 
 // Other runtimes lack these, and never give a loop.
 #pragma weak uv_metrics_idle_time
 #pragma weak uv_metrics_info
-
-using namespace supervisor;
 
 namespace {
 
@@ -19,13 +18,13 @@ constexpr size_t kSamples = 64, kSampleFields = 13;
 // Set while the thread is watched. It counts, since each installed copy of the package has a
 // monitor of its own.
 thread_local int watchers = 0;
-thread_local Sampler* sampler = nullptr;
+thread_local sd::Sampler* sampler = nullptr;
 
 void SetWatchers(int count) {
   if ((count > 0) != (watchers > 0)) {
-    AddWatched(count > 0 ? 1 : -1);
+    sd::AddWatched(count > 0 ? 1 : -1);
     delete sampler;
-    sampler = count > 0 ? new Sampler(sys::Tid()) : nullptr;
+    sampler = count > 0 ? new sd::Sampler(sys::Tid()) : nullptr;
   }
   watchers = std::max(count, 0);
 }
@@ -42,11 +41,9 @@ Napi::Value SampleThread(const Napi::CallbackInfo& info) {
   return Napi::Value();
 }
 
-double ReservedShare(const Status* status) {
-  sys::Attr attr;
-  if (sys::GetAttr(0, &attr) == 0 && attr.policy == sys::kDeadline)
-    return static_cast<double>(attr.runtime) / attr.period;
-  return status && status->out_of_policy ? status->share.load() : 0;
+double ReservedShare(const sd::ThreadRecord& record) {
+  sd::Reservation::Summary summary = record.reservation.Summarize();
+  return summary.reserved ? 1 / sd::Stretch(summary.attr) : 0;
 }
 
 }  // namespace
@@ -70,11 +67,11 @@ double AddStallSample(double* cells, uv_loop_t* loop) {
   *cell++ = sampler->WaitTime(NAN);
   rusage usage;
   *cell++ = getrusage(RUSAGE_THREAD, &usage) == 0 ? usage.ru_nvcsw : NAN;
-  const Status* status = StatusOf(sampler->tid());
-  *cell++ = ReservedShare(status);
-  for (supervisor::State state : {kOrdinary, kLimited})
-    *cell++ = status ? status->time_in[state].load() : 0;
-  const StallCounters& counters = CountersForStalls();
+  const sd::ThreadRecord& record = sd::AddThread(sampler->tid());
+  *cell++ = ReservedShare(record);
+  for (sd::State state : {sd::kOrdinary, sd::kLimited})
+    *cell++ = record.supervised.status.time_in[state];
+  const sd::StallCounters& counters = sd::CountersForStalls();
   // The time is read first, so that it never claims more than the totals hold.
   *cell++ = counters.counted_at;
   *cell++ = counters.paused;

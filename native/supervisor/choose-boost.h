@@ -19,7 +19,7 @@
 #include "../linux/units.h"
 #include "demand.h"
 
-namespace supervisor {
+namespace sd {
 
 struct Allowance {
   // The share that may be used for ever.
@@ -113,4 +113,4 @@ class GroupBoost {
   bool needless_ = false;
 };
 
-}  // namespace supervisor
+}  // namespace sd

@@ -43,7 +43,7 @@
 #include "controller.h"
 #include "demand.h"
 
-namespace supervisor {
+namespace sd {
 
 enum State { kReserved, kRaised, kSaturated, kLimited, kOrdinary, kStates };
 constexpr const char* kStateNames[] = {"reserved", "raised", "saturated", "limited", "ordinary"};
@@ -111,9 +111,6 @@ struct History {
   double retry_interval = 0;
 };
 
-// The kernel's least runtime.
-constexpr double kMinRuntime = 1024;
-
 // Rule 1. After a shortage the runtime stays at its maximum for the first of these times. A fixed
 // runtime then follows the thread's use, and has its own value back after the second.
 constexpr double kRaisedFor = 50 * kMs;
@@ -158,7 +155,7 @@ inline bool IsHeavyServer(const History& history, const Bounds& bounds) {
 
 inline double MostRuntime(const History& history, const Bounds& bounds, const Sample& sample) {
   double max = bounds.reclaim && NeverSleeps(history) ? bounds.sustained_max : bounds.max;
-  return std::max({bounds.guaranteed, std::min(max, sample.limit * bounds.period), kMinRuntime});
+  return std::max({bounds.guaranteed, std::min(max, sample.limit * bounds.period), kLeastRuntime});
 }
 
 inline void Observe(History& history, const Bounds& bounds, const Sample& sample) {
@@ -193,7 +190,7 @@ inline double RuntimeIn(State state, const History& history, const Bounds& bound
                         const Sample& sample) {
   if (state == kLimited) {
     double allowed = std::min(bounds.min, kLimitedPart * sample.limit * bounds.period);
-    return std::max({bounds.guaranteed, allowed, kMinRuntime});
+    return std::max({bounds.guaranteed, allowed, kLeastRuntime});
   }
   double most = MostRuntime(history, bounds, sample);
   if (state != kReserved) return most;
@@ -271,4 +268,4 @@ inline History Choose(History history, const Bounds& bounds, const Sample& sampl
   return history;
 }
 
-}  // namespace supervisor
+}  // namespace sd

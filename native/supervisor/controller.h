@@ -8,7 +8,7 @@
 
 #include "../linux/units.h"
 
-namespace supervisor {
+namespace sd {
 
 class Controller {
  public:
@@ -48,11 +48,13 @@ class Controller {
   // 16 periods.
   static constexpr int kSteps = 32;
   // The margin over the largest cost: a factor, and a time for the jitter of waking up.
-  static constexpr double kHeadroom = 1.05, kWakeUp = 20 * kUs;
+  static constexpr double kHeadroom = 1.05;
+  static constexpr double kWakeUp = 20 * kUs;
   // The part of itself that the runtime keeps at each step down.
   static constexpr double kShrink = 0.95;
   // A surplus that is below either of these is not worth a syscall.
-  static constexpr double kLeastSurplusPart = 0.04, kLeastSurplus = 40 * kUs;
+  static constexpr double kLeastSurplusPart = 0.04;
+  static constexpr double kLeastSurplus = 40 * kUs;
 
   // A slow ticker's next job comes long after those 16 periods, and needs its runtime again. So up
   // to this share is kept for it. With that, reclaiming gives it the rest.
@@ -79,11 +81,14 @@ class Controller {
   }
 
   struct Step {
-    double elapsed = 0, cpu = 0;
+    double elapsed = 0;
+    double cpu = 0;
   };
 
   double runtime_ = 0;
-  Step step_, last_;
+  // The step in progress, and the one before.
+  Step step_;
+  Step last_;
   std::array<double, kSteps> costs_ = {};
   unsigned steps_ = 0;
   double peak_ = 0;
@@ -91,4 +96,4 @@ class Controller {
   double peak_age_ = 0;
 };
 
-}  // namespace supervisor
+}  // namespace sd

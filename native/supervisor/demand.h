@@ -6,7 +6,7 @@
 
 #include "../linux/units.h"
 
-namespace supervisor {
+namespace sd {
 
 // A machine has idle time if the kernel has counted some this recently. It counts in steps of 10
 // ms.
@@ -74,4 +74,4 @@ inline bool StillHasIdleTime(double no_idle_for, Lag& lag) {
   return no_idle_for < (lag.lost() > kServerMayLose ? kIdleLately : kBusyForLong);
 }
 
-}  // namespace supervisor
+}  // namespace sd

@@ -8,7 +8,7 @@
 #include "../linux/log.h"
 #include "../linux/sampler.h"
 
-namespace supervisor {
+namespace sd {
 namespace {
 
 constexpr int kHighestNice = -20;
@@ -21,16 +21,9 @@ int NiceOf(int tid) { return getpriority(PRIO_PROCESS, tid); }
 
 }  // namespace
 
-void HelperThread::Suspend() {
-  Restore();
-  state_.suspended = true;
-}
-
 void HelperThread::Restore() {
   SetBoost(Boost::kNone);
-  bool suspended = state_.suspended;
   state_ = {};
-  state_.suspended = suspended;
 }
 
 void HelperThread::Reset() {
@@ -70,14 +63,14 @@ BoostSample HelperThread::TakeSample(double elapsed, bool may_be_waiting) {
 }
 
 void HelperThread::SetBoost(Boost most) {
-  Boost wanted = state_.suspended || never_sleeps() ? Boost::kNone : most;
+  Boost wanted = role == Role::kNeverBoosted || never_sleeps() ? Boost::kNone : most;
   // A thread that has run may have scheduled itself, as piscina's do with niceIncrement.
   bool may_have_changed = std::exchange(state_.has_run, false) && wanted != Boost::kNone;
   bool same_role = state_.boost != Boost::kRealTime || state_.priority == PriorityOf(role);
   bool unchanged = wanted == state_.asked && same_role;
   if (unchanged && !may_have_changed) return;
   // The thread has gone, and its id may be another process's by now.
-  if (std::isnan(sys::CpuTime(tid_))) return;
+  if (!sys::IsOwnThread(tid_)) return;
   // Another program has reserved it, and may yet give it back the boost as its earlier policy.
   if (sys::IsReserved(tid_)) return;
   if (unchanged && state_.boost != Boost::kNone && IsAsWeLeftIt()) return;
@@ -131,4 +124,4 @@ void HelperThread::Lower() {
   if (sys::SetScheduler(tid_, state_.earlier_policy, 0) < 0) sys::Demote(tid_);
 }
 
-}  // namespace supervisor
+}  // namespace sd

@@ -8,7 +8,7 @@
 
 #include "choose-boost.h"
 
-namespace supervisor {
+namespace sd {
 
 // In rising order. kNice is nice -20, for where SCHED_RR is refused or unsafe.
 enum class Boost { kNone, kNice, kRealTime };
@@ -47,10 +47,6 @@ class HelperThread {
 
   std::atomic<Role> role{Role::kOther};
 
-  // Ends any boost, and gives none until `Resume`. For a thread that is about to be reserved.
-  void Suspend();
-  void Resume() { state_.suspended = false; }
-
   // Puts the thread back as it was, and forgets its samples.
   void Restore();
   // For a record that is to serve another thread.
@@ -63,7 +59,6 @@ class HelperThread {
   // Gives it `most`, unless it never sleeps or its user has scheduled it.
   void SetBoost(Boost most);
 
-  bool is_suspended() const { return state_.suspended; }
   // Whether its user has scheduled it. Such a thread is none of our business.
   bool is_users() const { return state_.is_users; }
   bool never_sleeps() const { return !state_.bucket.allows_boost(); }
@@ -74,7 +69,6 @@ class HelperThread {
   bool IsAsWeLeftIt() const;
 
   struct State {
-    bool suspended = false;
     bool is_users = false;
     // What was last asked for, and what the thread got.
     Boost asked = Boost::kNone;
@@ -94,4 +88,4 @@ class HelperThread {
   State state_;
 };
 
-}  // namespace supervisor
+}  // namespace sd

@@ -4,7 +4,7 @@
 
 #include "../linux/log.h"
 
-namespace supervisor {
+namespace sd {
 namespace {
 
 // Many threads are sampled less often, so that sampling costs the same.
@@ -17,22 +17,30 @@ constexpr double kMayStartThreadsFor = 200 * kMs;
 
 // The kernel lists its threads for io_uring among the process's. One of them polls without a pause.
 bool ServesIoUring(int tid) {
-  return strncmp(KernelFile(tid, "comm").Read().chars, "iou-", 4) == 0;
+  return strncmp(KernelFile(getpid(), tid, "comm").Read().chars, "iou-", 4) == 0;
 }
 
-// A record's lock is held by another thread only while that takes the boost off by itself.
+// Reserved threads are left out. So, until the next sample, is one whose lock is taken.
 template <typename Visit>
-void ForEachUnlocked(const std::vector<ThreadRecord*>& records, Visit visit) {
+void ForEachHelper(const std::vector<ThreadRecord*>& records, Visit visit) {
   for (ThreadRecord* record : records) {
     std::unique_lock lock(record->lock, std::try_to_lock);
-    if (lock && record->tid != 0) visit(record->helper);
+    if (lock && record->tid != 0 && record->reservation.phase() == Phase::kUnreserved)
+      visit(record->helper);
   }
 }
 
 }  // namespace
 
-void HelperThreads::Restore() {
-  ForEachUnlocked(helpers_, [](HelperThread& helper) { helper.Restore(); });
+void HelperThreads::Restore(const std::vector<ThreadRecord*>& records) {
+  // Nothing would put a thread back later, so here the supervisor does wait for a lock, a little.
+  constexpr double kLongestWait = 10 * kMs;
+  for (ThreadRecord* record : records) {
+    if (record->reservation.phase() != Phase::kUnreserved) continue;
+    if (!record->lock.TryLockFor(kLongestWait)) continue;
+    record->helper.Restore();
+    record->lock.unlock();
+  }
 }
 
 void HelperThreads::AddNewThreads() {
@@ -51,10 +59,11 @@ void HelperThreads::Select(Boosted roles) {
   for (ThreadRecord* record : helpers_) {
     if (!roles.Includes(record->helper.role)) dropped.push_back(record);
   }
-  ForEachUnlocked(dropped, [](HelperThread& helper) { helper.Restore(); });
+  Restore(dropped);
   helpers_.clear();
   ForEachThread([&](ThreadRecord& record) {
-    if (roles.Includes(record.helper.role) && !RemoveIfExited(record)) helpers_.push_back(&record);
+    bool is_ours = !FreeIfUnneeded(record) && sys::IsOwnThread(record.tid);
+    if (is_ours && roles.Includes(record.helper.role)) helpers_.push_back(&record);
   });
 }
 
@@ -75,7 +84,7 @@ bool HelperThreads::AnyMayBeWaiting() {
   not_looked_at_--;
   if (HasIdleTime(idle_.no_idle_for)) return false;
   ThreadRecord* record = helpers_[turn_++ % helpers_.size()];
-  return !record->supervised.active && Sampler(record->tid).IsRunnable();
+  return record->reservation.phase() == Phase::kUnreserved && Sampler(record->tid).IsRunnable();
 }
 
 BoostSample HelperThreads::TakeSamples(double elapsed) {
@@ -86,8 +95,7 @@ BoostSample HelperThreads::TakeSamples(double elapsed) {
   busy_ = others_have_run || may_be_waiting || any_never_sleeps_;
   if (!busy_) return all;
   any_never_sleeps_ = false;
-  ForEachUnlocked(helpers_, [&](HelperThread& helper) {
-    if (helper.is_suspended()) return;
+  ForEachHelper(helpers_, [&](HelperThread& helper) {
     bool was_sleepless = helper.never_sleeps();
     BoostSample sample = helper.TakeSample(elapsed, may_be_waiting);
     any_never_sleeps_ |= helper.never_sleeps();
@@ -115,7 +123,7 @@ void HelperThreads::SetBoosts(const Needs& needs) {
   constexpr const char* kNames[] = {"not boosted", "at nice -20", "boosted"};
   if (boost != boost_) logging::Debug("helper threads are %s: %s", kNames[int(boost)], reason);
   boost_ = boost;
-  ForEachUnlocked(helpers_, [&](HelperThread& helper) { helper.SetBoost(boost); });
+  ForEachHelper(helpers_, [&](HelperThread& helper) { helper.SetBoost(boost); });
 }
 
 void HelperThreads::Supervise(double now, const Needs& needs, bool roles_changed,
@@ -147,4 +155,4 @@ void HelperThreads::Supervise(double now, const Needs& needs, bool roles_changed
   if (changed || (due && (busy_ || was_against))) SetBoosts(needs);
 }
 
-}  // namespace supervisor
+}  // namespace sd

@@ -6,9 +6,9 @@
 
 #include "../linux/idle-time.h"
 #include "../linux/thread-list.h"
-#include "thread-table.h"
+#include "../reservation/thread-table.h"
 
-namespace supervisor {
+namespace sd {
 
 class HelperThreads {
  public:
@@ -26,7 +26,7 @@ class HelperThreads {
     double cpu = 0;
   };
 
-  ~HelperThreads() { Restore(); }
+  ~HelperThreads() { Restore(helpers_); }
 
   // `roles_changed` says that `needs.roles` or the role of a thread may have changed.
   void Supervise(double now, const Needs& needs, bool roles_changed, IdleTime& idle_time);
@@ -35,7 +35,7 @@ class HelperThreads {
   bool are_busy() const { return busy_; }
 
  private:
-  void Restore();
+  static void Restore(const std::vector<ThreadRecord*>& records);
   void AddNewThreads();
   void Select(Boosted roles);
   bool OthersHaveRun();
@@ -65,4 +65,4 @@ class HelperThreads {
   size_t not_looked_at_ = 0;
 };
 
-}  // namespace supervisor
+}  // namespace sd

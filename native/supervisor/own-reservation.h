@@ -1,6 +1,6 @@
-// The supervisor's own reservation. It lets the supervisor run however busy the machine is, and
-// it has three more uses: it keeps the bandwidth of threads that are out of the policy, it finds
-// out how much is free, and its scheduling deadline shows the run queue's clock.
+// The supervisor's own reservation. It lets the supervisor run however busy the machine is, and it
+// has two more uses: it keeps the bandwidth of threads that are out of the policy, and it finds out
+// how much is free.
 #pragma once
 
 #include <atomic>
@@ -8,7 +8,7 @@
 #include "../linux/sampler.h"
 #include "../linux/units.h"
 
-namespace supervisor {
+namespace sd {
 
 class OwnReservation {
  public:
@@ -32,16 +32,14 @@ class OwnReservation {
 
   void Adopt();
   void Leave();
+  // Whether it runs under SCHED_FIFO, after `LeaveIfThrottled`.
   bool HasStandInPolicy() const;
   void PrepareToSleep();
   // The share that is free in its root domain, or `most` if that is less. It asks for no more than
   // would fill its own CPU, and takes that for enough.
   double FreeShare(double most);
-  // Called when the supervisor wakes, with the time for which it had set its timer.
-  void NoteWakeUp(double due);
-  // The run queue's clock less ours. It errs low, so times that come from it err late.
-  double ClockOffset();
 
+  int tid() const { return tid_; }
   // When the kernel has the bandwidth of the last Leave back.
   double free_at() const { return free_at_; }
 
@@ -55,16 +53,9 @@ class OwnReservation {
   std::atomic<bool> being_demoted_{false};
   // Whether the kernel refused the last `Enter` for lack of privilege.
   std::atomic<bool> forbidden_{false};
-  Sampler sampler_;
-  std::atomic<double> offset_{NAN};
-  double measured_at_ = -kInfinity, woke_at_ = 0;
 };
 
 // Never destroyed, since the supervisor runs on while the process exits.
 inline OwnReservation& own = *new OwnReservation;
 
-// The zero-lag time, d - q P / Q, on our clock: when the kernel takes back the bandwidth of a
-// thread that left the policy after running for `ran` more. Entering again sooner can hang it.
-double ZeroLagTime(Server server, double clock_offset, const sys::Attr& attr, double ran);
-
-}  // namespace supervisor
+}  // namespace sd

@@ -8,7 +8,7 @@
 #include "../linux/sampler.h"
 #include "../linux/units.h"
 
-namespace supervisor {
+namespace sd {
 
 // Running totals, which any thread may read.
 struct StallCounters {
@@ -41,4 +41,4 @@ class PauseDetector {
   double wait_time_ = NAN;
 };
 
-}  // namespace supervisor
+}  // namespace sd

@@ -1,8 +1,10 @@
 #include "supervised-thread.h"
 
 #include "../linux/log.h"
+#include "../linux/run-queue-clock.h"
+#include "supervisor.h"
 
-namespace supervisor {
+namespace sd {
 namespace {
 
 // A server, or a saturated thread, keeps at most this many times the bandwidth that it leaves free.
@@ -17,8 +19,8 @@ constexpr double kShareCheckInterval = 25 * kMs;
 constexpr double kMostReclaimingShare = 0.75;
 // While a thread is nearly idle, the machine's idle time is read only this often.
 constexpr double kIdleReadInterval = 100 * kMs;
-// /proc shows R for a waking thread too. After this long in R, the thread is on a run queue.
-constexpr double kLongestWakeUp = 250 * kMs;
+// A thread whose throttle should have ended this long ago, and that has not run since, is hung.
+constexpr double kHungAfter = 250 * kMs;
 
 void Add(std::atomic<double>& total, double amount) { total = total + amount; }
 
@@ -26,165 +28,164 @@ double ShareOf(const sys::Attr& attr) { return static_cast<double>(attr.runtime)
 
 }  // namespace
 
-// Requests
+// Beginning and ending
 
-int SupervisedThread::Set(const sys::Attr& least, const Request& request) {
-  if (active && (generation_ != generation || WasChangedFromOutside())) End();
+int SupervisedThread::Set(const sys::Attr& least, const Supervision& supervision) {
   if (!CancelLeaving()) return -EAGAIN;
-  bool was_resized = status.state >= 0;
-  const Bounds& bounds = request.bounds;
+  bool was_resized = supervision_.Resizes();
+  const Bounds& bounds = supervision.bounds;
   sys::Attr attr = least;
-  if (request.Resizes()) {
+  if (supervision.Resizes()) {
     // The thread keeps its raised share, since it may be in the middle of a burst.
-    bool keeps = was_resized && (history_.choice.state != kReserved || request_.bounds.automatic);
-    double runtime = keeps ? std::ceil(ShareOf(attr_) * bounds.period) : request.first_runtime;
+    bool is_raised = history_.choice.state != kReserved || supervision_.bounds.automatic;
+    double runtime = was_resized && is_raised ? std::ceil(ShareOf(attr_) * bounds.period)
+                                              : supervision.first_runtime;
     attr.runtime = std::clamp(runtime, bounds.min, bounds.max);
   }
 
   int result;
-  if (phase_ == kInPolicy) {
-    result = sys::SetReservation(tid, attr);
-    if (result == -EBUSY && attr.runtime > least.runtime)
-      result = sys::SetReservation(tid, attr = least);
+  if (IsInPolicy()) {
+    result = reservation_.Write(attr);
+    if (result == -EBUSY && attr.runtime > least.runtime) {
+      attr = least;
+      result = reservation_.Write(attr);
+    }
+  } else if (supervision.Resizes() && bounds.reclaim) {
+    result = KeepBandwidth(ShareOf(least));
   } else {
-    result =
-        request.Resizes() && bounds.reclaim ? KeepBandwidth(ShareOf(least)) : Reenter(attr = least);
+    attr = least;
+    result = Reenter(attr);
   }
   if (result < 0) return result;
 
   attr_ = attr;
   if (!was_resized) {
     history_ = {};
-    sampler_ = Sampler(tid);
+    sampler_ = Sampler(tid_);
     sampled_at_ = progress_at_ = Now();
     cpu_time_ = sampler_.CpuTime();
     runnable_ = false;
   }
-  if (!was_resized || bounds.period != request_.bounds.period)
+  if (!was_resized || bounds.period != supervision_.bounds.period)
     history_.controller = Controller(attr.runtime);
   history_.runtime = attr.runtime;
-  request_ = request;
+  supervision_ = supervision;
   generation_ = generation;
-  active = !request.IsEmpty();
+  active = !supervision.IsEmpty();
   Publish(0);
   return 0;
 }
 
-double SupervisedThread::End() {
-  // If the thread is in its signal handler, it may leave at any moment.
-  bool leaves = !CancelLeaving();
-  if (leaves) reenter_at_ = ZeroLagTime(server_, NAN, attr_, 0);
-  double reenter_at = phase_ == kInPolicy ? 0 : reenter_at_;
+void SupervisedThread::End() {
+  if (!active) return;
+  CancelLeaving();
+  reservation_.StayOut();
   KeepBandwidth(0);
-  phase_ = kInPolicy;
-  request_ = {};
+  supervision_ = {};
   active = false;
   sampler_.Close();
   Publish(0);
-  return reenter_at;
+  WakeSupervisor();
+}
+
+void SupervisedThread::EndIfChanged() {
+  bool changed = reservation_.Reconcile();
+  if (active && changed)
+    logging::Debug("thread %d has exited, or was changed from outside", tid_.load());
+  if (changed || generation_ != generation) End();
 }
 
 // Sampling
 
-// As by chrt, or by this package's commands. That change is then the last word.
-bool SupervisedThread::WasChangedFromOutside() const {
-  sys::Attr attr;
-  if (sys::GetAttr(tid, &attr) < 0) return true;
-  if (attr.policy != sys::kDeadline) return phase_ == kInPolicy || attr.policy != sys::kOther;
-  return phase_ == kOutOfPolicy || attr.runtime != attr_.runtime || attr.period != attr_.period;
-}
-
-double SupervisedThread::ThrottledFor(double now) {
-  if (!(server_.budget <= 0)) return 0;
+double SupervisedThread::ThrottledFor(Server server, double now) {
+  // Where the run queue's clock is unknown, all that can be said is that it is more than 0.
+  constexpr double kLeast = 1;
+  if (!(server.budget <= 0)) return 0;
+  double next_period_at = TimesOf(server, attr_, RunQueueClockOffset()).next_period_at;
   // An earlier careless release can leave a thread throttled with no timer to end that.
-  double next_period = server_.deadline - own.ClockOffset() - attr_.deadline + attr_.period;
-  if (next_period < now - kLongestWakeUp && now - progress_at_ > kLongestWakeUp) return kInfinity;
-  return std::isnan(next_period) ? 1 : std::max(next_period - now, 1.0);
+  if (now - next_period_at > kHungAfter && now - progress_at_ > kHungAfter) return kInfinity;
+  return std::fmax(next_period_at - now, kLeast);
 }
 
-Sample SupervisedThread::TakeSample(Surroundings& surroundings, double cpu_time) {
+Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
   double now = surroundings.now;
+  double cpu_time = std::fmax(sampler_.CpuTime(), cpu_time_);
   Sample sample;
   sample.elapsed = now - sampled_at_;
   sample.runnable = sample.cpu = std::min(cpu_time - cpu_time_, sample.elapsed);
   sample.runtime = attr_.runtime;
   sample.limit = surroundings.limit;
   sample.over_limit = surroundings.over_limit;
+  sampled_at_ = now;
+  cpu_time_ = cpu_time;
 
   // A reserved thread that had woken would have run, so an idle one costs no read of /proc.
   bool was_runnable = runnable_;
-  runnable_ = (sample.cpu > 0 || was_runnable || phase_ != kInPolicy) && sampler_.IsRunnable();
+  runnable_ = (sample.cpu > 0 || was_runnable || !IsInPolicy()) && sampler_.IsRunnable();
   if (sample.cpu > 0 || !runnable_) progress_at_ = now;
-  sampled_at_ = now;
-  cpu_time_ = cpu_time;
-  bool busy = runnable_ || sample.cpu > sample.elapsed / 10 || phase_ != kInPolicy;
+  bool busy = runnable_ || sample.cpu > sample.elapsed / 10 || !IsInPolicy();
   if (busy || now - idle_read_at_ > kIdleReadInterval) {
-    no_idle_for_ = surroundings.idle_time.Read(tid, now).no_idle_for;
+    no_idle_for_ = surroundings.idle_time.Read(tid_, now).no_idle_for;
     idle_read_at_ = now;
   }
   sample.no_idle_for = no_idle_for_;
   if (!runnable_) return sample;
 
-  double sleeps, wait_time = sampler_.WaitTime();
-  Server server = sampler_.ReadServer(&sleeps);
+  double wait_time = sampler_.WaitTime();
+  SchedFile sched = sampler_.ReadSched();
   if (was_runnable) {
     // Where the kernel does not count sleeps, two runnable samples in a row must do.
-    bool slept = sleeps > sleeps_;
-    sample.runnable =
-        slept ? std::min(sample.cpu + wait_time - wait_time_, sample.elapsed - 1) : sample.elapsed;
+    bool slept = sched.sleeps > sleeps_;
+    double counted = sample.cpu + wait_time - wait_time_;
+    sample.runnable = slept ? std::min(counted, sample.elapsed - 1) : sample.elapsed;
   }
-  sleeps_ = sleeps;
+  sleeps_ = sched.sleeps;
   wait_time_ = wait_time;
-  if (phase_ == kInPolicy) {
-    server_ = server;
-    cpu_at_server_ = cpu_time;
-    sample.throttled_for = ThrottledFor(now);
-  }
+  if (IsInPolicy()) sample.throttled_for = ThrottledFor(sched.server, now);
   return sample;
 }
 
 void SupervisedThread::Publish(double elapsed) {
-  bool out = phase_ != kInPolicy;
-  // It may be on its way back.
-  State state = out ? kOrdinary : history_.in_policy.state;
+  bool is_out = reservation_.phase() == Phase::kOutOfPolicy;
+  if (is_out && !trip_is_counted_ && active) Add(status.trips, 1);
+  trip_is_counted_ = is_out;
+
+  // An ordinary thread may be on its way back already.
+  State state = IsInPolicy() ? history_.in_policy.state : kOrdinary;
   int before = status.state;
-  if (request_.Resizes() && before >= 0 && before != state) {
-    logging::Debug("thread %d goes from %s to %s: %s", tid.load(), kStateNames[before],
+  if (supervision_.Resizes() && before != Status::kNotResized && before != state) {
+    logging::Debug("thread %d goes from %s to %s: %s", tid_.load(), kStateNames[before],
                    kStateNames[state], history_.choice.reason);
   }
-  status.out_of_policy = out;
-  status.boosted = request_.boosted;
-  status.server = request_.bounds.server;
-  status.state = request_.Resizes() ? state : -1;
-  status.share = (out ? kept_share_ * attr_.period : attr_.runtime) / attr_.deadline;
+  status.state = supervision_.Resizes() ? state : Status::kNotResized;
+  status.boosted = supervision_.boosted;
+  status.server = supervision_.bounds.server;
+  status.share = (IsInPolicy() ? attr_.runtime : kept_share_ * attr_.period) / attr_.deadline;
   status.wanted_share = history_.runtime / attr_.deadline;
-  if (!request_.Resizes()) return;
+  if (!supervision_.Resizes()) return;
   Add(status.reserved_time, status.share * elapsed);
   Add(status.time_in[state], elapsed);
 }
 
 double SupervisedThread::Supervise(Surroundings& surroundings) {
-  double cpu_time = sampler_.CpuTime();
-  if (generation_ != generation || (request_.Resizes() && std::isnan(cpu_time))) {
-    End();
-  } else if (WasChangedFromOutside()) {
-    logging::Debug("thread %d is no longer supervised: it was changed from outside", tid.load());
-    End();
-  }
-  if (!request_.Resizes() || surroundings.now <= sampled_at_) return 0;
-  if (phase_ == kLeaving) FinishLeaving();
+  EndIfChanged();
+  if (!supervision_.Resizes() || surroundings.now <= sampled_at_) return 0;
+  if (reservation_.phase() == Phase::kLeaving) reservation_.PollLeaving();
 
-  Sample sample = TakeSample(surroundings, cpu_time);
-  history_ = Choose(history_, request_.bounds, sample);
-  if (phase_ == kInPolicy) {
-    if (history_.choice.state == kOrdinary && runnable_) StartLeaving(surroundings);
-    if (phase_ == kInPolicy) {
+  Sample sample = TakeSample(surroundings);
+  history_ = Choose(history_, supervision_.bounds, sample);
+  bool is_to_be_ordinary = history_.choice.state == kOrdinary;
+  bool has_left = reservation_.phase() == Phase::kOutOfPolicy;
+  if (IsInPolicy()) {
+    // A sleeper would have to be woken for it, and can as well leave when it next runs.
+    if (is_to_be_ordinary && runnable_) Leave(surroundings);
+    if (IsInPolicy()) {
       history_.choice = history_.in_policy;
       Resize(surroundings);
     }
-  } else if (history_.choice.state != kOrdinary && CancelLeaving() && phase_ == kOutOfPolicy) {
-    Return(surroundings);
-  } else if (phase_ == kOutOfPolicy && surroundings.now > reenter_at_) {
+  } else if (!is_to_be_ordinary) {
+    if (CancelLeaving() && !IsInPolicy()) Return(surroundings);
+  } else if (has_left && surroundings.now > reservation_.free_at()) {
     KeepWhileOrdinary(surroundings);
   }
   Publish(sample.elapsed);
@@ -193,52 +194,50 @@ double SupervisedThread::Supervise(Surroundings& surroundings) {
 
 // Changes in place
 
+// As much of the chosen runtime as the thread may have, given what is free. It has `held` already.
+double SupervisedThread::AffordableRuntime(const Surroundings& surroundings, double held) {
+  const Bounds& bounds = supervision_.bounds;
+  double wanted = history_.runtime;
+  if (wanted <= bounds.min) return wanted;
+  if (surroundings.bandwidth_wanted) return bounds.reclaim ? bounds.min : std::min(wanted, held);
+  bool was_just_checked = surroundings.now < next_share_check_;
+  if (was_just_checked && (wanted <= held || was_refused_)) return std::min(wanted, held);
+  next_share_check_ = surroundings.now + kShareCheckInterval;
+
+  // The most that it must leave free. A thread under a cap has nothing but its runtime, so it may
+  // take everything.
+  double most_room = history_.saturated || bounds.server ? kInfinity : kRoom * bounds.period;
+  if (!bounds.reclaim) most_room = 0;
+  double needed = wanted + std::min(most_room, wanted / kKeptOverFree) - held;
+  double free_share = own.FreeShare(needed / bounds.period);
+  was_refused_ = free_share < needed / bounds.period;
+  if (!was_refused_) return wanted;
+  if (wanted > held) Add(status.refusals, 1);
+  double available = held + free_share * bounds.period;
+  double runtime = available - std::min(most_room, available / (1 + kKeptOverFree));
+  return std::clamp(std::floor(runtime), bounds.min, wanted);
+}
+
 int SupervisedThread::Write(double runtime, bool reclaim) {
   sys::Attr attr = attr_;
   attr.runtime = runtime;
   attr.flags = (attr.flags & ~sys::kFlagReclaim) | (reclaim ? sys::kFlagReclaim : 0);
   if (attr.runtime == attr_.runtime && attr.flags == attr_.flags) return 0;
-  int result = sys::SetReservation(tid, attr);
+  int result = reservation_.Write(attr);
   if (result == 0) attr_ = attr;
   return result;
 }
 
-// As much of the chosen runtime as the thread may have, given what is free.
-double SupervisedThread::AffordableRuntime(const Surroundings& surroundings, double held) {
-  const Bounds& bounds = request_.bounds;
-  double wanted = history_.runtime;
-  if (wanted <= bounds.min) return wanted;
-  if (surroundings.bandwidth_wanted) return bounds.reclaim ? bounds.min : std::min(wanted, held);
-  if (surroundings.now < next_share_check_ && (wanted <= held || was_refused_))
-    return std::min(wanted, held);
-  next_share_check_ = surroundings.now + kShareCheckInterval;
-
-  // A thread under a cap has nothing but its runtime, so it may take all that is free.
-  bool shares = history_.saturated || bounds.server;
-  double room = !bounds.reclaim ? 0 : shares ? kInfinity : kRoom * bounds.period;
-  double most = (wanted + std::min(room, wanted / kKeptOverFree) - held) / bounds.period;
-  double free = own.FreeShare(most);
-  was_refused_ = free < most;
-  if (!was_refused_) return wanted;
-  double available = held + free * bounds.period;
-  double runtime = available - std::min(room, available / (1 + kKeptOverFree));
-  if (wanted > held) Add(status.refusals, 1);
-  return std::clamp(std::floor(runtime), bounds.min, wanted);
-}
-
 void SupervisedThread::Resize(const Surroundings& surroundings) {
-  bool reclaim = request_.bounds.reclaim && !history_.saturated && !surroundings.over_limit;
+  const Bounds& bounds = supervision_.bounds;
   double runtime = AffordableRuntime(surroundings, attr_.runtime);
-  if (runtime > std::max(request_.bounds.min, kMostReclaimingShare * attr_.period)) reclaim = false;
+  bool is_large = runtime > std::max(bounds.min, kMostReclaimingShare * bounds.period);
+  bool reclaim = bounds.reclaim && !is_large && !history_.saturated && !surroundings.over_limit;
   // What was free a moment ago may have been taken.
   if (Write(runtime, reclaim) == -EBUSY) Write(attr_.runtime, reclaim);
 }
 
-// Trips out of the policy and back
-//
-// Demoting a thread that sleeps leaks its bandwidth, and one that is runnable may fall asleep at
-// any moment. So it is signalled, and demotes itself. A throttled thread cannot take the signal,
-// but cannot sleep with it pending either, and is demoted from here.
+// Out of the policy for a while, and back
 
 int SupervisedThread::KeepBandwidth(double share) {
   int result = share == kept_share_ ? 0 : own.Keep(share, kept_share_);
@@ -250,7 +249,7 @@ int SupervisedThread::KeepBandwidth(double share) {
 // did not, the processes that are still in the policy would grow into its share, and never find it
 // worth leaving.
 void SupervisedThread::KeepWhileOrdinary(const Surroundings& surroundings) {
-  double least = request_.bounds.min;
+  double least = supervision_.bounds.min;
   if (!history_.saturated || HasIdleTime(no_idle_for_)) {
     KeepBandwidth(least / attr_.period);
     return;
@@ -260,84 +259,55 @@ void SupervisedThread::KeepWhileOrdinary(const Surroundings& surroundings) {
   attr_.runtime = std::max(std::round(kept_share_ * attr_.period), least);
 }
 
-// It enters with what has been kept for it, and grows at once.
-void SupervisedThread::Return(const Surroundings& surroundings) {
-  sys::Attr attr = attr_;
-  attr.runtime = std::min(request_.bounds.min, history_.runtime);
-  next_share_check_ = 0;
-  int result = Reenter(attr);
-  if (result == 0) Resize(surroundings);
-  if (result != -EPERM) return;
-  // As after taskset. The kernel would have refused that for a thread in the policy.
-  logging::Debug("thread %d has lost its reservation: the kernel refuses it", tid.load());
-  End();
-  if (on_lost) on_lost();
-}
-
-void SupervisedThread::StartLeaving(const Surroundings& surroundings) {
+void SupervisedThread::Leave(const Surroundings& surroundings) {
   // The thread's own bandwidth comes free only after it has left, so keeping it takes as much
   // again. Where that is not free, a thread with no guarantee to keep leaves all the same.
-  int kept = KeepBandwidth(request_.bounds.min / attr_.period);
-  if (kept < 0 && (kept != -EBUSY || request_.bounds.guaranteed > 0)) return;
+  int kept = KeepBandwidth(supervision_.bounds.min / attr_.period);
+  if (kept < 0 && (kept != -EBUSY || supervision_.bounds.guaranteed > 0)) return;
   // With a larger runtime a debt is repaid sooner, and so the thread may come back sooner.
   Resize(surroundings);
-  clock_offset_ = own.ClockOffset();
-  phase_ = kLeaving;
-  status.out_of_policy = true;
-  if (AskToLeaveUnlessCancelled(tid, &leave_request_) == 0) return FinishLeaving();
-  CancelLeaving();
+  if (reservation_.StartLeaving(Reservation::kForAWhile) < 0) KeepBandwidth(0);
 }
 
-void SupervisedThread::FinishLeaving() {
-  if (sys::IsReserved(tid)) {
-    Server server = sampler_.ReadServer();
-    double now = Now();
-    bool throttled =
-        server.budget <= 0 && server.deadline - clock_offset_ > now + kShortThrottle / 2;
-    if (!(throttled || now - progress_at_ > kLongestWakeUp) || !sampler_.IsOnRunQueue()) return;
-    if (sys::Demote(tid) < 0) return;
-  }
-  NoteLeft();
-}
-
-void SupervisedThread::NoteLeft() {
-  reenter_at_ = ZeroLagTime(server_, clock_offset_, attr_, sys::CpuTime(tid) - cpu_at_server_);
-  phase_ = kOutOfPolicy;
-  Add(status.trips, 1);
-}
-
-// Makes a signal that is still pending do nothing. False if the thread is in the handler just now.
 bool SupervisedThread::CancelLeaving() {
-  int asked = kAsked;
-  if (!leave_request_.compare_exchange_strong(asked, kNotAsked) && asked == kBeingHandled)
-    return false;
-  if (phase_ != kLeaving) return true;
-  if (sys::IsReserved(tid)) {
+  if (IsInPolicy()) return true;
+  if (!reservation_.CancelLeaving()) return false;
+  if (IsInPolicy()) {
     KeepBandwidth(0);
-    phase_ = kInPolicy;
     history_.choice = history_.in_policy;
-  } else {
-    NoteLeft();
   }
   return true;
 }
 
 int SupervisedThread::Reenter(const sys::Attr& attr) {
-  if (Now() < reenter_at_) return -EAGAIN;
-  int result = sys::SetReservation(tid, attr);
+  int result = reservation_.Write(attr);
   if (result == -EBUSY) {
     // Nothing else is free, so the bandwidth is handed over directly.
     double kept = kept_share_;
     KeepBandwidth(0);
-    result = sys::SetReservation(tid, attr);
+    result = reservation_.Write(attr);
     if (result < 0) KeepBandwidth(kept);
   }
   if (result < 0) return result;
   KeepBandwidth(0);
   attr_ = attr;
-  phase_ = kInPolicy;
   if (history_.choice.state == kOrdinary) history_.choice = history_.in_policy;
   return 0;
 }
 
-}  // namespace supervisor
+// It enters with what has been kept for it, and grows at once.
+void SupervisedThread::Return(const Surroundings& surroundings) {
+  sys::Attr attr = attr_;
+  attr.runtime = std::min(supervision_.bounds.min, history_.runtime);
+  next_share_check_ = 0;
+  int result = Reenter(attr);
+  if (result == 0) Resize(surroundings);
+  if (result != -EPERM) return;
+  // As after taskset. The kernel would have refused that for a thread in the policy.
+  logging::Debug("thread %d has lost its reservation: the kernel refuses it", tid_.load());
+  End();
+  reservation_.Finish();
+  if (on_lost) on_lost();
+}
+
+}  // namespace sd

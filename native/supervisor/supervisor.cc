@@ -7,7 +7,7 @@
 #include "../linux/cpu-limit.h"
 #include "helper-threads.h"
 
-namespace supervisor {
+namespace sd {
 namespace {
 
 constexpr double kLimitRefreshInterval = kSecond;
@@ -38,7 +38,7 @@ std::vector<ThreadRecord*> ActiveThreads() {
 }
 
 // One stretch of time in which there are threads to supervise or to watch.
-class Supervision {
+class Supervisor {
  public:
   bool IsNeeded() const { return watched > 0 || !threads_.empty(); }
 
@@ -70,13 +70,11 @@ class Supervision {
     cpu_ = 0;
     for (ThreadRecord* record : threads_) {
       SupervisedThread& thread = record->supervised;
-      resizes_ |= thread.status.state >= 0;
+      resizes_ |= thread.status.state != Status::kNotResized;
       all_are_servers_ &= thread.status.server;
       std::unique_lock lock(record->lock, std::try_to_lock);
       if (lock && thread.active) cpu_ += thread.Supervise(surroundings_);
-      // It has ended just now, so the list of threads must be made again.
-      if (!thread.active) Wake();
-      any_in_policy |= thread.active && !thread.status.out_of_policy;
+      any_in_policy |= thread.active && !record->reservation.is_out_for_a_while();
     }
     return any_in_policy;
   }
@@ -94,7 +92,7 @@ class Supervision {
       needs.roles.others |= roles.others;
       needs.server &= status.server;
       needs.tid = record->tid;
-      any_in_policy |= !status.out_of_policy;
+      any_in_policy |= !record->reservation.is_out_for_a_while();
     }
     if (!needs.roles.Any()) {
       needs.most = Boost::kNone;
@@ -171,24 +169,25 @@ class Supervision {
   // When the threads last used half of a CPU, and when they last ran at all.
   double busy_at_ = -kInfinity;
   double active_at_ = -kInfinity;
-  // What the threads used before the last sample, and what a sample takes on average.
-  double cpu_ = 0, cost_ = 0;
+  // The CPU time that the threads used before the last sample.
+  double cpu_ = 0;
+  // What a sample takes, on average.
+  double cost_ = 0;
   bool resizes_ = true;
   bool all_are_servers_ = false;
 };
 
 void SuperviseWhileNeeded() {
-  Supervision supervision;
+  Supervisor supervisor;
   for (bool first = true;; first = false) {
     uint32_t seen = changes.count();
     in_step = true;
-    double due = step_due_at = supervision.Step(first || seen != changes_done);
+    double due = step_due_at = supervisor.Step(first || seen != changes_done);
     in_step = false;
-    if (!supervision.IsNeeded()) return;
+    if (!supervisor.IsNeeded()) return;
     changes_done = seen;
     own.PrepareToSleep();
     changes.Wait(seen, due);
-    own.NoteWakeUp(due);
   }
 }
 
@@ -209,122 +208,42 @@ void Run() {
 
 }  // namespace
 
-void Start() {
+void StartSupervisor() {
   if (!started.exchange(true)) started = StartOwnThread("sd-supervisor", Run);
 }
 
-void Wake() { changes.Send(); }
+void WakeSupervisor() { changes.Send(); }
 
-int Reserve(int tid, const sys::Attr& attr, const Request& request) {
-  ThreadRecord* record = FindThread(tid);
-  int result;
-  if (request.IsEmpty() && !(record && record->supervised.active)) {
-    result = sys::SetReservation(tid, attr);
-  } else {
-    if (!record) record = &AddThread(tid);
-    SupervisedThread& thread = record->supervised;
-    std::unique_lock lock(record->lock);
-    bool was_active = thread.active;
-    Boosted before = thread.status.boosted;
-    result = thread.Set(attr, request);
-    lock.unlock();
-    if (thread.active != was_active || !(before == thread.status.boosted)) {
-      // On a busy machine an ordinary supervisor would be slow to wake and reserve itself.
-      if (thread.active) own.Enter();
-      Wake();
-    }
-  }
-  if (result == -EBUSY) refused_at = Now();
-  return result;
-}
+void MakeWayForReservation() { refused_at = Now(); }
 
-double EndSupervision(int tid) {
-  ThreadRecord* record = FindThread(tid);
-  if (!record || !record->supervised.active) return 0;
-  std::unique_lock lock(record->lock);
-  double reenter_at = record->supervised.End();
-  lock.unlock();
-  Wake();
-  return reenter_at;
-}
-
-void SuspendBoost(int tid) {
-  ThreadRecord& record = AddThread(tid);
-  std::lock_guard lock(record.lock);
-  record.helper.Suspend();
-}
-
-void ResumeBoost(int tid) {
-  ThreadRecord* record = FindThread(tid);
-  if (!record) return;
-  std::lock_guard lock(record->lock);
-  record->helper.Resume();
-}
-
-bool SetRole(int tid, Role role) {
-  bool is_news = AddThread(tid).helper.role.exchange(role) != role;
-  if (is_news) Wake();
-  return is_news;
-}
-
-void NeverBoostThisThread() {
-  AddThread(sys::Tid()).helper.role = Role::kNeverBoosted;
-  SuspendBoost(sys::Tid());
-}
-
-void OnReservationLost(std::function<void()> callback) {
-  ThreadRecord& record = AddThread(sys::Tid());
-  std::lock_guard lock(record.lock);
-  record.supervised.on_lost = std::move(callback);
-}
-
-void ForgetThisThread() {
-  ThreadRecord* record = FindThread(sys::Tid());
-  if (!record) return;
-  bool was_active = record->supervised.active;
-  EndSupervision(sys::Tid());
-  // With nobody to raise its runtime, it could take seconds to shut down.
-  if (was_active && sys::IsReserved(0)) sys::Demote(0);
-  std::lock_guard lock(record->lock);
-  record->helper.Restore();
-  RemoveThread(*record);
-}
-
-const Status* StatusOf(int tid) {
-  ThreadRecord* record = FindThread(tid);
-  return record ? &record->supervised.status : nullptr;
-}
-
-double SettledAt() {
+double SupervisorSettledAt() {
   return started && changes_done != changes.count() ? kInfinity : own.free_at();
 }
 
 void AddWatched(int change) {
-  Start();
+  StartSupervisor();
   watched += change;
-  Wake();
+  WakeSupervisor();
 }
 
 const StallCounters& CountersForStalls() { return stall_counters; }
 
-}  // namespace supervisor
-
 // A stall of a virtual machine can be charged to the thread that was running. On the supervisor's
 // small share, repaying 100 ms would take seconds.
 void FreeSupervisorIfThrottled() {
-  if (Now() - supervisor::step_due_at > 100 * supervisor::kMs)
-    supervisor::own.LeaveIfThrottled(supervisor::Wake);
+  if (Now() - step_due_at > 100 * kMs) own.LeaveIfThrottled(WakeSupervisor);
 }
 
 // A step that begins after this sees the new generation. One that is under way might still reserve
 // a thread, and is waited for.
 void EndAllSupervision() {
-  using namespace supervisor;
   constexpr int kLongestWaitMs = 1000;
   generation++;
-  Wake();
+  WakeSupervisor();
   for (int waited = 0; in_step && waited < kLongestWaitMs; waited++) {
     SleepFor(kMs);
-    own.LeaveIfThrottled(Wake);
+    own.LeaveIfThrottled(WakeSupervisor);
   }
 }
+
+}  // namespace sd

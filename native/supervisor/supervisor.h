@@ -4,46 +4,31 @@
 #pragma once
 
 #include "stalls.h"
-#include "supervised-thread.h"
 
-namespace supervisor {
+namespace sd {
 
 // Starts its thread, once. Call it before reserving: a new thread inherits its creator's deadline.
-void Start();
+void StartSupervisor();
 
-// The one way in which a reservation reaches the kernel. It is sched_setattr, and then the
-// supervisor takes the thread on, or lets it go, as `request` says.
-int Reserve(int tid, const sys::Attr& attr, const Request& request);
+// Tells the supervisor that something has changed. It is safe in a signal handler.
+void WakeSupervisor();
 
-// Lets the thread go, as `SupervisedThread::End` does.
-double EndSupervision(int tid);
-
-// Takes any boost off a thread that is about to be reserved, and gives it none until the second.
-void SuspendBoost(int tid);
-void ResumeBoost(int tid);
-
-// Says what a thread is. Returns whether that is news.
-bool SetRole(int tid, Role role);
-void NeverBoostThisThread();
-
-// Sets what is called if the calling thread loses its reservation.
-void OnReservationLost(std::function<void()> callback);
-
-// For a thread that is about to exit. Its id may soon be another's.
-void ForgetThisThread();
-
-// Null if the thread has never been supervised.
-const Status* StatusOf(int tid);
+// Says that a reservation was refused for lack of bandwidth. Raised runtimes then fall for a
+// moment.
+void MakeWayForReservation();
 
 // When the supervisor will have acted on every change so far, and the kernel will have back any
 // bandwidth that it gave up. Infinity until that is known.
-double SettledAt();
+double SupervisorSettledAt();
+
+// Makes the supervisor let every thread go. It is safe in a signal handler.
+void EndAllSupervision();
+
+// For a thread that is never throttled to call now and then.
+void FreeSupervisorIfThrottled();
 
 // While any thread is watched for stalls, the supervisor keeps these counters.
 void AddWatched(int change);
 const StallCounters& CountersForStalls();
 
-// Tells the supervisor that something has changed.
-void Wake();
-
-}  // namespace supervisor
+}  // namespace sd

@@ -7,7 +7,7 @@ import { setDeadlines, simulate } from 'sched-deadline';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../dist/core/random.js';
 import { CBS_RULES } from '../../dist/core/run.js';
-import { runQueueOffset } from '../../dist/linux/host/run-queue-clock.js';
+import { addon } from '../../dist/linux/sys/addon.js';
 import { now } from '../../dist/linux/sys/clock.js';
 import { needPrivilege } from '../support/needs.js';
 import { MS } from '../support/threads.js';
@@ -63,7 +63,7 @@ async function observe({ tasks, atTicks }) {
   );
   const tids = await Promise.all(workers.map(async (worker) => (await once(worker, 'message'))[0]));
   const result = once(workers[0], 'message');
-  const offset = runQueueOffset();
+  const offset = addon().runQueueOffset();
   // They are reserved while they sleep, so that the wake-up at the origin is their first.
   const origin = Math.ceil((now() + 60 * MS) / tick) * tick;
   Atomics.store(gate, 0, BigInt(origin));

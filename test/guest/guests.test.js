@@ -22,7 +22,7 @@ const GUESTS = [
   ['6.12', 'partitions manual kernel'],
   ['6.1', 'partitions supervisor kernel'],
   ['6.12-rt', 'partitions supervisor kernel'],
-  ['6.12', 'supervisor stalls'],
+  ['6.12', 'supervisor stalls waking'],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [
     kernel,

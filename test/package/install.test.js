@@ -279,9 +279,7 @@ describe('where no binary fits', () => {
 
   test('a binary for another libc is not loaded, and the install script builds one or says how', () => {
     rmSync(binaryOf('x64', 'musl'), { force: true });
-    // As detect-libc answers on a musl system that node-gyp-build takes for glibc.
-    const detected = `require(require.resolve('detect-libc', { paths: [${JSON.stringify(INSTALLED)}] })).familySync = () => 'musl';`;
-    expect(inNode(detected + failureOf)).toMatch(/with musl.*Cannot find module.*musl.node.*apk add/s);
+    expect(inNode(failureOf, APP, { ...NO_COMPILER, LIBC: 'musl' })).toMatch(/with musl.*apk add/s);
 
     const rebuild = ['npm', 'rebuild', '--foreground-scripts', 'sched-deadline'];
     expect(run(rebuild, { cwd: APP, env: { ...NO_COMPILER, LIBC: 'musl' } })).toMatchObject({

@@ -18,6 +18,7 @@ import { occupyAllBut } from '../support/occupy.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 import { evaluate, root, run, script } from '../support/processes.js';
 import { MS } from '../support/threads.js';
+import { expectTiming } from '../support/timing.js';
 
 const host = await needPrivilege();
 afterEach(() => host.canReserve && clearDeadline(0));
@@ -239,15 +240,18 @@ describe('when the kernel refuses', () => {
   });
 });
 
-test('a thread that exits with a shrunken automatic runtime is waited for as if it had the least', () => {
+test('a worker that is terminated while reserved leaves the policy first, and its zero-lag time is known', () => {
   const code = `import('file://${root}dist/index.js').then(async (sd) => {
-    await sd.reserveEventLoop({ minRuntime: '200us' });
-    process.getBuiltinModule('worker_threads').parentPort.postMessage(sd.currentTid()); setTimeout(() => {}, 9000); })`;
-  const runtime = evaluate(`import { once } from 'node:events'; import { Worker } from 'node:worker_threads';
-    import { addon } from '${root}dist/linux/sys/addon.js';
+    await sd.setDeadline(0, { runtime: '100ms', period: '2s' });
+    for (const end = Date.now() + 20; Date.now() < end; );
+    process.getBuiltinModule('worker_threads').parentPort.postMessage(0); setTimeout(() => {}, 9000); })`;
+  const [before, after] =
+    evaluate(`import { once } from 'node:events'; import { Worker } from 'node:worker_threads';
+    const before = (await sd.inspectHost()).free;
     const thread = new Worker(${JSON.stringify(code)}, { eval: true });
-    const [tid] = await once(thread, 'message');
+    await once(thread, 'message');
     await thread.terminate();
-    console.log(JSON.parse(addon().getEntry(tid)).active.params.runtime);`);
-  expect(runtime).toBe(200_000);
+    // It waits up to a second for bandwidth that this process has released.
+    console.log(JSON.stringify([before, (await sd.inspectHost()).free]));`);
+  expectTiming(after).toBeGreaterThanOrEqual(before);
 });

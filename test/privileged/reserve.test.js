@@ -16,16 +16,15 @@ import {
   setDeadline,
   setDeadlines,
 } from 'sched-deadline';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { Check } from '../../dist/core/check.js';
-import { withProbeThread } from '../../dist/linux/host/probe-thread.js';
 import { trySetAttr } from '../../dist/linux/sys/syscalls.js';
 import { readKernelParams } from '../../dist/realtime/reservation/options.js';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
-import { evaluate, run } from '../support/processes.js';
+import { evaluate, run, start } from '../support/processes.js';
 import { child, chrtReads, MS, shareOf, TENTH, worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
 
@@ -152,25 +151,30 @@ test('the kernel admits exactly what our arithmetic does', async () => {
   }
 });
 
-test('2000 triples around the limits get the same verdict from our check as from the kernel', () => {
+test('2000 triples around the limits get the same verdict from our check as from the kernel', async () => {
   const { min, max } = host.periodLimits;
   const near = fc.tuple(fc.constantFrom(0, 1024, min, 5 * MS, max, 2 ** 32), fc.integer({ min: -2, max: 2 }));
   const time = near.map(([limit, step]) => Math.max(limit + step, 0));
   const sorted = fc.tuple(time, time, time).map((times) => times.sort((a, b) => a - b));
   const triples = fc.sample(fc.oneof(sorted, sorted, fc.tuple(time, time, time)), { seed: 1, numRuns: 2000 });
   const verdicts = { true: 0, false: 0 };
-  const status = withProbeThread(false, (tid) => {
-    for (const [runtime, deadline, period] of triples) {
-      const check = Check.of({ runtime, deadline, period }, 'params');
-      readKernelParams(check);
-      const accepted =
-        trySetAttr(tid, { policy: Policy.DEADLINE, flags: 1, runtime, deadline, period }) === 0;
-      expect(check.problems.length === 0, `${runtime}/${deadline}/${period}`).toBe(accepted);
-      verdicts[accepted]++;
-    }
-    return trySetAttr(tid, { policy: Policy.DEADLINE, flags: 1, runtime: 1024, deadline: 2 ** 30 + 1 });
+  const sleeper = start(['sleep', '60']);
+  const reserve = (times) => trySetAttr(sleeper.pid, { policy: Policy.DEADLINE, flags: 1, ...times });
+  onTestFinished(() => {
+    // With its bandwidth swapped for none, it can be demoted as it sleeps.
+    reserve({ runtime: 1024, deadline: 2 ** 30 + 1 });
+    setAttr(sleeper.pid, { policy: Policy.OTHER });
+    return sleeper.end();
   });
-  expect(status).toBe(0);
+  await expect.poll(() => readFileSync(`/proc/${sleeper.pid}/stat`, 'utf8')).toContain('(sleep) S');
+  await delay(200);
+  for (const [runtime, deadline, period] of triples) {
+    const check = Check.of({ runtime, deadline, period }, 'params');
+    readKernelParams(check);
+    const accepted = reserve({ runtime, deadline, period }) === 0;
+    expect(check.problems.length === 0, `${runtime}/${deadline}/${period}`).toBe(accepted);
+    verdicts[accepted]++;
+  }
   expect(Math.min(verdicts.true, verdicts.false)).toBeGreaterThan(200);
 });
 

@@ -5,6 +5,8 @@
 //   runtime bucket    starts a new bucket for one helper thread work      prints whether that
 //   bucket allows a boost group     starts a new history for all helper threads helpers   prints
 //   the reason against boosting them, or null
+//   leave     prints when a thread that leaves the policy has its bandwidth free, and may enter
+//   again
 // These two take text up to the end of the line, in which | stands for a new line:
 //   stat      prints whether the thread with this /proc/TID/stat is on a run queue
 //   idle      prints the idle time of the even CPUs in this /proc/stat
@@ -14,11 +16,12 @@
 #include <map>
 #include <sstream>
 
+#include "../../native/linux/cbs.h"
 #include "../../native/linux/idle-time.h"
 #include "../../native/linux/sys.h"
 #include "../../native/supervisor/choose-boost.h"
 
-using namespace supervisor;
+using namespace sd;
 using Values = std::map<std::string, double>;
 
 Values ReadValues(const std::string& text) {
@@ -68,13 +71,25 @@ void PrintIdleTime(std::string stat) {
   printf("{\"time\":%.0f,\"coversEveryCpu\":%d}\n", total.time, total.covers_every_cpu);
 }
 
+void PrintReleaseTimes(const Values& values) {
+  sys::Attr attr = sys::DeadlineAttr(values.at("runtime"), values.at("relativeDeadline"),
+                                     values.at("period"), 0);
+  // The run queue's clock is 7 s ahead of ours.
+  ClockOffset offset = {7 * kSecond, values.at("error")};
+  Server server = {values.at("budget"), values.at("deadline") + offset.value};
+  ReleaseTimes times = TimesAfterLeaving(TimesOf(server, attr, offset), attr, values.at("ran"),
+                                         values.at("now"), values.at("tick"));
+  printf("{\"freeAt\":%.0f,\"reenterAt\":%.0f}\n", times.free_at, times.reenter_at);
+}
+
 int main() {
   Bounds bounds;
   History history;
   Bucket bucket;
   GroupBoost group;
   for (std::string word, rest; std::cin >> word && getline(std::cin, rest);) {
-    if (word == "stat") printf("%d\n", sys::IsOnRunQueue(rest.c_str() + 1));
+    if (word == "stat")
+      printf("%d\n", sys::ParseRunState(rest.c_str() + 1) == sys::RunState::kOnRunQueue);
     if (word == "idle") PrintIdleTime(rest);
     Values values = ReadValues(rest);
     if (word == "thread") {
@@ -85,6 +100,8 @@ int main() {
       history = Choose(history, bounds, SampleOf(values, history.runtime));
       printf("{\"state\":\"%s\",\"runtime\":%.0f,\"reason\":\"%s\"}\n",
              kStateNames[history.choice.state], history.runtime, history.choice.reason);
+    } else if (word == "leave") {
+      PrintReleaseTimes(values);
     } else if (word == "bucket") {
       bucket = {};
     } else if (word == "work") {

@@ -2,6 +2,7 @@
 
 import { once } from 'node:events';
 import { readlinkSync } from 'node:fs';
+import { constants } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { currentTid, getAttr } from 'sched-deadline';
 import { expect, test } from 'vitest';
@@ -9,7 +10,7 @@ import { formatCpuList } from '../../dist/core/cpu-list.js';
 import { rootDomains } from '../../dist/linux/host/domains.js';
 import { addon } from '../../dist/linux/sys/addon.js';
 import { cpuTime, now, sleepUntil } from '../../dist/linux/sys/clock.js';
-import { updateEntry } from '../../dist/realtime/reservation/registry.js';
+import { CELL } from '../../dist/linux/sys/syscalls.js';
 import { root, run } from '../support/processes.js';
 
 const native = addon();
@@ -44,10 +45,10 @@ test('a sleep lasts until its time, and takes no CPU time', () => {
   expect(native.yield()).toBe(0);
 });
 
-test('it loads in many workers, which share its registry, and survives their termination', async () => {
+test('it loads in many workers, which share its records, and survives their termination', async () => {
   const code = `const native = require(${ADDON}).addon();
-    native.replaceEntry(native.tid(), '', 'hello');
-    new native.ProbeThread().start(false);
+    native.postponeEntry({ tid: native.tid(), startTime: 1 }, 1e15);
+    native.runQueueOffset();
     new native.SwitchRing().open(0, 4096);
     require('worker_threads').parentPort.postMessage(native.tid());
     for (const end = Date.now() + 20000; Date.now() < end; ) try { native.getAttr('bad'); } catch {}`;
@@ -55,10 +56,13 @@ test('it loads in many workers, which share its registry, and survives their ter
   const tids = await Promise.all(workers.map(async (worker) => (await once(worker, 'message'))[0]));
   await Promise.all(workers.map((worker) => worker.terminate()));
   expect(new Set(tids).size).toBe(6);
-  expect(tids.map((tid) => native.getEntry(tid))).toEqual(Array(6).fill('hello'));
-  expect(native.replaceEntry(tids[0], 'stale', '')).toBeLessThan(0);
-  for (const tid of tids) native.replaceEntry(tid, 'hello', '');
-  expect(native.entryKeys()).toEqual([]);
+  expect(tids.map((tid) => native.state({ tid, startTime: 1 }).reenterAt)).toEqual(Array(6).fill(1e15 + 2e6));
+  // A later thread with the same id has none of that.
+  expect(native.state({ tid: tids[0], startTime: 2 })).toEqual({ requests: '', freeAt: 0, reenterAt: 0 });
+});
+
+test('both languages have the same cells for struct sched_attr', () => {
+  expect(CELL).toEqual(native.attrCells);
 });
 
 test('every argument of a wrong type or size is a TypeError', () => {
@@ -66,37 +70,51 @@ test('every argument of a wrong type or size is a TypeError', () => {
   const detached = new Float64Array(10);
   structuredClone(detached, { transfer: [detached.buffer] });
   const anything = [undefined, null, {}, [], () => {}, Symbol('s'), 1n];
+  const boosts = { boostThreadPool: false, boostV8Threads: false, boostOtherThreads: false };
+  const reservation = { runtime: 1e6, deadline: 1e7, period: 1e7, flags: 1, maxRuntime: 0, ...boosts };
   const wrong = {
     id: [...anything, '1', -1, 1.5, Number.NaN, 2 ** 32, Number.POSITIVE_INFINITY],
     number: [...anything, '1'],
     cells: [...anything, 1, new Float64Array(0), new Int32Array(20), Buffer.alloc(80), detached],
-    text: [...anything, 1],
+    thread: [...anything, 1, { tid: 0, startTime: 1 }, { tid: NO_THREAD }],
+    reservation: [...anything, 1, { ...reservation, runtime: -1 }, { ...reservation, period: '1' }],
+    requests: [...anything, '', { before: '', after: 1 }],
     flag: [...anything, 1],
     words: [...anything, 'true', Buffer.alloc(0), Buffer.from('unterminated')],
   };
-  const right = { id: NO_THREAD, number: 0, cells, text: '' };
-  const [probe, ring] = [new native.ProbeThread(), new native.SwitchRing()];
+  const right = {
+    id: NO_THREAD,
+    number: 0,
+    cells,
+    reservation,
+    thread: { tid: NO_THREAD, startTime: 1 },
+    requests: { before: '', after: '' },
+  };
+  const ring = new native.SwitchRing();
   const signatures = [
     ...Object.entries({
       getAttr: 'id',
       setAttr: 'id cells',
       setScheduler: 'id id id',
       demote: 'id number',
-      shrinkAndDemote: 'id number cells',
+      shrinkAndDemote: 'id number reservation',
       now: 'cells',
       sleepUntil: 'cells',
       cpuTime: 'id cells',
-      getEntry: 'id',
-      replaceEntry: 'id text text',
+      set: 'thread reservation requests',
+      setRequests: 'thread requests',
+      end: 'thread',
+      state: 'thread',
+      postponeEntry: 'thread number',
+      readSched: 'id',
       catchOverruns: 'flag',
-      askToLeave: 'id',
+      wakeThread: 'id',
       overruns: 'id',
       lockMemory: 'cells',
       keepOnExec: 'id',
       interrupt: 'id',
       exec: 'words',
     }).map(([name, kinds]) => [native, name, kinds]),
-    [probe, 'start', 'flag'],
     [ring, 'open', 'id id'],
   ];
   for (const [owner, name, signature] of signatures) {
@@ -115,7 +133,7 @@ test('every argument of a wrong type or size is a TypeError', () => {
     expect(() => native.sleepUntil(cells)).toThrow(TypeError);
   }
   expect(() => native.setAttr(NO_THREAD, new Float64Array(9))).toThrow(TypeError);
-  expect(() => ring.drain.call(probe)).toThrow(TypeError);
+  expect(() => ring.drain.call(new native.Timer())).toThrow(TypeError);
   expect(ring.drain()).toHaveLength(0);
   expect(native.exec(Buffer.from('/no/such/program\0x\0'))).toBeLessThan(0);
 });
@@ -156,14 +174,9 @@ test.each([
   expect(domains.map(formatCpuList)).toEqual(expected);
 });
 
-test('an entry that another thread writes during an update is not lost', () => {
-  const entry = (freeAt) => ({ startTime: 1, released: { freeAt, reenterAt: freeAt } });
-  const seen = [];
-  updateEntry(NO_THREAD, (stored) => {
-    if (seen.push(stored) === 1) updateEntry(NO_THREAD, () => entry(1));
-    return stored;
-  });
-  expect(seen).toEqual([null, entry(1)]);
-  expect(JSON.parse(native.getEntry(NO_THREAD))).toEqual(entry(1));
-  updateEntry(NO_THREAD, () => null);
+test('a change of requests that another thread has overtaken is refused', () => {
+  const thread = { tid: NO_THREAD, startTime: 1 };
+  expect(native.setRequests(thread, { before: '', after: 'first' })).toBe(0);
+  expect(native.setRequests(thread, { before: '', after: 'second' })).toBe(-constants.errno.EAGAIN);
+  expect(native.setRequests(thread, { before: 'first', after: '' })).toBe(0);
 });

@@ -71,7 +71,7 @@ test.each([
   [{ maxRuntime: '4ms' }, 4, 4],
   [{ maxRuntime: '9ms' }, 9, 9],
 ])('reserveEventLoop(%o) may have %d ms, and %d if it never sleeps', (options, max, sustained) => {
-  expect(combine([readEventLoopOptions(options)[0]], DEFAULT_PERIOD_LIMITS)).toMatchObject({
+  expect(combine([readEventLoopOptions(options).request], DEFAULT_PERIOD_LIMITS)).toMatchObject({
     maxRuntime: max * MS,
     sustainedRuntime: sustained * MS,
   });

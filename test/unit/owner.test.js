@@ -1,30 +1,29 @@
-// The owner of a thread's reservation, with the scheduler's syscalls and the clock simulated, so that it
-// needs no privilege. test/privileged/owner.test.js runs the same sequences on the real kernel.
+// Holders and their requests, with the addon's reservations and the clock simulated, so that it needs no
+// privilege. test/privileged/owner.test.js runs the same sequences on the real kernel.
 import { constants } from 'node:os';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { identifySelf } from '../../dist/linux/host/target.js';
 import { addon } from '../../dist/linux/sys/addon.js';
 import { Holder, release } from '../../dist/realtime/reservation/index.js';
-import { lookUp } from '../../dist/realtime/reservation/registry.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 
-const BATCH = 3;
-/** `attr` is struct sched_attr: size, policy, flags, nice, priority, runtime, deadline and period. */
-const kernel = { attr: [56, BATCH, 0, 0, 0, 0, 0, 0], refuses: false, waited: 0 };
+const kernel = { reservation: undefined, requests: '', refuses: false, waited: 0 };
 
 beforeAll(() => {
   const native = addon();
   const { now } = native;
-  const result = new Float64Array(10);
-  const setPolicy = (policy) => void kernel.attr.splice(1, 7, policy, 0, 0, 0, 0, 0, 0);
+  const change = (fields, { before, after }) => {
+    expect(before).toBe(kernel.requests);
+    Object.assign(kernel, fields, { requests: after });
+    return 0;
+  };
   Object.assign(native, {
-    getAttr: Object.assign(() => result.set(kernel.attr), { result }),
-    setAttr: () => -constants.errno.EPERM,
-    reserve: (_, attr) =>
-      kernel.refuses ? -constants.errno.EPERM : kernel.attr.splice(1, 7, ...attr.slice(1, 8)) && 0,
-    demote: () => setPolicy(0) ?? 0,
-    setScheduler: (_, policy) => setPolicy(policy) ?? 0,
+    state: () => ({ reservation: kernel.reservation, requests: kernel.requests, freeAt: 0, reenterAt: 0 }),
+    set: (_, reservation, requests) =>
+      kernel.refuses ? -constants.errno.EPERM : change({ reservation }, requests),
+    setRequests: (_, requests) => change({}, requests),
+    end: () => change({ reservation: undefined }, { before: kernel.requests, after: '' }),
     now(cell) {
       now(cell);
       cell[0] += kernel.waited;
@@ -47,7 +46,7 @@ test('after any sequence of calls and refusals, the kernel and the records are w
       const { call, kind, tenths, refused } = step;
       const at = step.handle % holders.length;
       // Only a ticker can be changed, and not once it is stopped.
-      const changeable = model.handles[at]?.kind === 'ticker' && !holders[at].released;
+      const changeable = model.handles[at]?.kind === 'ticker' && holders[at].state.name !== 'released';
       if (
         model.sumAfter(step, at) > 100 ||
         (call === 'change' && !changeable) ||
@@ -60,7 +59,7 @@ test('after any sequence of calls and refusals, the kernel and the records are w
           finish(holder.start(requestOf(kind, tenths)));
           holders.push(holder);
         },
-        change: () => finish(holders[at].change(requestOf('ticker', tenths), { anew: true })),
+        change: () => finish(holders[at].change(requestOf('ticker', tenths), { reserveAgain: true })),
         end: () => finish(holders[at].end()),
         clear: () => finish(release(self)),
       };
@@ -70,9 +69,7 @@ test('after any sequence of calls and refusals, the kernel and the records are w
       seen.add(`${call} ${Boolean(refused)}`);
       model.apply(step, at);
 
-      const [, policy, , , , runtime] = kernel.attr;
-      expect([policy, runtime]).toEqual([model.tenths ? 6 : BATCH, model.tenths * 1e5]);
-      expect(lookUp(self).active?.params.runtime ?? 0).toBe(runtime);
+      expect(kernel.reservation?.runtime ?? 0).toBe(model.tenths * 1e5);
       expect(holders.map(({ request }) => request?.runtime)).toEqual(
         model.handles.map((entry, it) => (model.holds(it) ? entry.tenths * 1e5 : undefined)),
       );
@@ -80,4 +77,32 @@ test('after any sequence of calls and refusals, the kernel and the records are w
   }
   fc.assert(fc.property(sequences, play), { seed: 1, numRuns: 150 });
   expect(seen.size).toBe(7);
+});
+
+test('a change does not bring back a request that was cleared, unless reserveAgain is set', () => {
+  const holder = new Holder(identifySelf());
+  kernel.refuses = false;
+  finish(holder.start(requestOf('ticker', 10)));
+  finish(release(holder.target));
+  finish(holder.change(requestOf('ticker', 20)));
+  expect(kernel.reservation).toBeUndefined();
+  finish(holder.change(requestOf('ticker', 20), { reserveAgain: true }));
+  expect(kernel.reservation.runtime).toBe(2e6);
+  finish(holder.end());
+  expect(holder.state).toEqual({ name: 'released' });
+});
+
+test('automatic tickers that are alike use one request, which ends with the last', () => {
+  const request = { ...requestOf('ticker', 0), auto: { min: 1e5, max: 5e6 } };
+  const [first, second, third] = [0, 1, 2].map(() => new Holder(identifySelf()));
+  for (const holder of [first, second, third]) finish(holder.start(request));
+  const ids = () => Object.keys(JSON.parse(kernel.requests).requests);
+  expect(ids()).toEqual([third.id]);
+  finish(first.end());
+  finish(second.change({ ...request, period: 5e6 }));
+  expect(ids()).toEqual([third.id, second.id]);
+  finish(third.end());
+  expect(ids()).toEqual([second.id]);
+  finish(second.end());
+  expect(kernel.reservation).toBeUndefined();
 });

@@ -1,22 +1,24 @@
-// A row for each state in the diagram of lib/realtime/reservation/release/choose.ts. Times are in ms.
+// A row for each state in the diagram of lib/realtime/reservation/other-process/choose.ts. Times are in ms.
 import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { identify } from '../../dist/linux/host/target.js';
+import { addon } from '../../dist/linux/sys/addon.js';
 import {
   chooseForSignalled,
   chooseRelease,
   judgeCall,
-} from '../../dist/realtime/reservation/release/choose.js';
+} from '../../dist/realtime/reservation/other-process/choose.js';
+import { chargeAndSnapshot } from '../../dist/realtime/reservation/other-process/snapshot.js';
 import { root } from '../support/processes.js';
 
 const MS = 1e6;
 const NOW = 100_000 * MS;
-const OFFSET = 7777 * MS;
 
 /** A thread reserved 20 ms in every 100, whose deadline is `deadlineIn` from now. */
-function snapshot({ runnable = false, budget = 10, deadlineIn = 80, ...rest }) {
+function snapshot({ runnable = false, budget = 10, deadlineIn = 80, ...rest }, hasClock = true) {
   const attr = { runtime: 20 * MS, deadline: 100 * MS, period: 100 * MS };
-  const absoluteDeadline = NOW + OFFSET + deadlineIn * MS;
+  const deadlineAt = hasClock ? NOW + deadlineIn * MS : Number.NaN;
   return {
     at: NOW,
     consistent: true,
@@ -25,18 +27,19 @@ function snapshot({ runnable = false, budget = 10, deadlineIn = 80, ...rest }) {
     attr,
     runnable,
     budget: budget * MS,
-    absoluteDeadline,
+    deadlineAt,
+    nextPeriodAt: deadlineAt,
+    zeroLagAt: deadlineAt - 5 * budget * MS,
     ...rest,
   };
 }
 
 /** `previous` is how the snapshot before differed. */
-function choose(thread, { watched = 0, unchanged = 0, previous, offset = OFFSET } = {}) {
+function choose(thread, { watched = 0, unchanged = 0, previous, hasClock = true } = {}) {
   return chooseRelease({
-    snapshot: snapshot(thread),
+    snapshot: snapshot(thread, hasClock),
     previous: previous ? snapshot({ ...thread, ...previous }) : null,
     now: NOW,
-    offset,
     startedAt: NOW - watched * MS,
     giveUpAt: NOW + (10_000 - watched) * MS,
     unchangedSince: NOW - unchanged * MS,
@@ -45,7 +48,7 @@ function choose(thread, { watched = 0, unchanged = 0, previous, offset = OFFSET 
 }
 
 const RUNNING = { runnable: true };
-const NO_CLOCK = { offset: Number.NaN };
+const NO_CLOCK = { hasClock: false };
 const CHOICES = [
   ['changing', 'wait', { ...RUNNING, consistent: false }],
   ['before-zero-lag', 'demote', RUNNING],
@@ -107,23 +110,20 @@ test.each(RESULTS)('%s: %o, and then %o', (result, thread, { took = 0, ran = 0, 
   expect(judgeCall(choose(thread), snapshot(thread), after)).toBe(result);
 });
 
-const SIGNALLED = [
-  ['signalled', 'wait', { budget: -1 }, 1000],
-  ['signalled', 'wait', RUNNING, 100],
-  ['signalled', 'wait', { ...RUNNING, budget: -1 }, 1],
-  ['signalled', 'wait', { ...RUNNING, budget: 0, deadlineIn: 1 }, 100],
-  ['in-debt', 'demote', { ...RUNNING, budget: -1 }, 4],
-  ['queued', 'demote', RUNNING, 300],
-];
-
-test.each(SIGNALLED)('%s: %s, for a signalled %o after %i ms', (state, action, thread, waited) => {
-  const times = { now: NOW, offset: OFFSET, runnableSince: NOW - waited * MS };
-  expect(chooseForSignalled(snapshot(thread), times)).toEqual({ state, action });
+test('the rows above cover the diagram', () => {
+  const source = readFileSync(`${root}lib/realtime/reservation/other-process/choose.ts`, 'utf8');
+  const drawn = new Set([...source.matchAll(/─ ([a-z-]+) ?─*►/g)].map(([, state]) => state));
+  const tested = new Set([...CHOICES, ...RESULTS].map(([state]) => state));
+  expect(drawn.add('too-late')).toEqual(tested);
 });
 
-test('the rows above cover the diagram', () => {
-  const source = readFileSync(`${root}lib/realtime/reservation/release/choose.ts`, 'utf8');
-  const drawn = new Set([...source.matchAll(/─ ([a-z-]+) ?─*►/g)].map(([, state]) => state));
-  const tested = new Set([...CHOICES, ...RESULTS, ...SIGNALLED].map(([state]) => state));
-  expect(drawn.add('too-late')).toEqual(tested);
+test('a thread that is being woken is not taken to be on a run queue, and is waited for', () => {
+  const native = addon();
+  const { getAttr, runState } = native;
+  const result = Float64Array.of(56, 6, 0, 0, 0, 20 * MS, 100 * MS, 100 * MS, 0, 0);
+  Object.assign(native, { getAttr: Object.assign(() => {}, { result }), runState: () => 'waking' });
+  onTestFinished(() => void Object.assign(native, { getAttr, runState }));
+  const { runnable, consistent } = chargeAndSnapshot(identify(0));
+  expect({ runnable, consistent }).toEqual({ runnable: false, consistent: false });
+  expect(choose({ runnable, consistent, budget: -1 })).toEqual({ action: 'wait', state: 'changing' });
 });

@@ -14,7 +14,7 @@ export function define(command: Command): void {
     .argument('<command...>', 'the command and its arguments')
     .passThroughOptions()
     .action((words: string[], { reclaim, partition, ...params }: ReservationFlags) => {
-      const { request } = checkReservation(0, params, { reclaim })[1];
+      const { request } = checkReservation(0, params, { reclaim });
       const tick = addon().tick();
       if (request.runtime < tick && budgetEnforcement() !== 'timer')
         warn([belowTickNote(paramsOf(request), tick)]);

@@ -1,16 +1,15 @@
 import { cpus, release } from 'node:os';
 import type { Reason, SchedError } from '../../core/errors.js';
 import type { Machine } from '../../core/machine.js';
-import { BANDWIDTH_UNIT, MIN_RUNTIME, type PeriodLimits } from '../../core/params.js';
+import { BANDWIDTH_UNIT, type PeriodLimits } from '../../core/params.js';
 import type { Host } from '../../core/run.js';
 import { addon } from '../sys/addon.js';
-import { periodLimits, zeroBandwidth } from '../sys/limits.js';
-import { currentTid, deadlineAttr, packAttr, trySetAttr } from '../sys/syscalls.js';
+import { periodLimits } from '../sys/limits.js';
+import { currentTid, deadlineAttr } from '../sys/syscalls.js';
 import { type DeadlineThread, heldBandwidth, listDeadlineThreads, threadsIn } from './deadline-threads.js';
 import { budgetEnforcement, expectedMachine, unreservedBandwidth } from './defaults.js';
 import { refusal } from './diagnose.js';
 import { domainOf, rootDomains } from './domains.js';
-import { startAsleep, withProbeThread } from './probe-thread.js';
 
 export interface HostReport extends Host {
   /** Whether this process can reserve, found by trying on a probe thread. */
@@ -52,49 +51,17 @@ export function hostFacts(): Host {
   };
 }
 
-function giveBack(tid: number): void {
-  addon().shrinkAndDemote(tid, Number.POSITIVE_INFINITY, packAttr(deadlineAttr(zeroBandwidth())));
-}
-
 function tryReserving(): SchedError | null {
-  const attr = deadlineAttr(zeroBandwidth());
-  const result = withProbeThread(false, (tid) => {
-    const status = trySetAttr(tid, attr);
-    if (status === 0) giveBack(tid);
-    return status;
-  });
+  const status = addon().tryReserving();
   // The probe thread had the caller's affinity, and the caller's id is the one to advise on.
-  return result < 0 ? refusal(result, currentTid(), attr) : null;
+  return status < 0 ? refusal(status, currentTid(), deadlineAttr(addon().zeroBandwidth())) : null;
 }
 
-/**
- * The free bandwidth in the kernel's units, by asking for it on sleeping threads: whole CPUs, and
- * then a bisection. It holds what it finds only for those few dozen syscalls.
- */
-function probeFree(cpuCount: number): number {
-  // A power of two, so that a runtime stands for a whole number of units.
-  const period = 2 ** Math.floor(Math.log2(zeroBandwidth().period));
-  const ask = (tid: number, units: number): boolean => {
-    const runtime = Math.max(Math.ceil((units * period) / BANDWIDTH_UNIT), MIN_RUNTIME);
-    return trySetAttr(tid, deadlineAttr({ runtime, deadline: period, period })) === 0;
-  };
-  const probes = Array.from({ length: cpuCount + 1 }, () => new (addon().ProbeThread)());
-  const tids: number[] = [];
-  try {
-    for (const probe of probes) {
-      const tid = startAsleep(probe, false);
-      if (tid < 0) throw refusal(tid, 0);
-      tids.push(tid);
-    }
-    const whole = tids.findIndex((tid) => !ask(tid, BANDWIDTH_UNIT));
-    if (whole < 0) return Number.POSITIVE_INFINITY;
-    let part = 0;
-    for (let step = BANDWIDTH_UNIT / 2; step >= 1; step /= 2) if (ask(tids[whole], part + step)) part += step;
-    return whole * BANDWIDTH_UNIT + part;
-  } finally {
-    for (const tid of tids) giveBack(tid);
-    for (const probe of probes) probe.close();
-  }
+/** In the kernel's units. It holds what it finds only for a few dozen syscalls. */
+function measureFree(cpuCount: number): number {
+  const share = addon().measureFreeShare(cpuCount);
+  if (share < 0) throw refusal(share, 0);
+  return share * BANDWIDTH_UNIT;
 }
 
 /** The host as it is at this moment. */
@@ -110,7 +77,7 @@ export function probeHost(): HostReport {
   const machine: Machine = { minPeriod: limits.min, maxPeriod: limits.max, ...expectedMachine(domain) };
   const unreserved = (): number => unreservedBandwidth(domain, machine);
   const visible = heldBandwidth(threadsIn(domain, threads));
-  const free = error ? Math.max(0, unreserved() - visible) : probeFree(facts.cpus);
+  const free = error ? Math.max(0, unreserved() - visible) : measureFree(facts.cpus);
   // More is free than the defaults allow, so the settings are not the defaults.
   if (free > unreserved())
     Object.assign(machine, { rtRuntime: Number.isFinite(free) ? '1s' : -1, fairServer: 0 });

@@ -4,6 +4,7 @@ import { isMainThread, threadId, type Worker } from 'node:worker_threads';
 import type { Check } from '../../core/check.js';
 import { SchedError } from '../../core/errors.js';
 import { printable } from '../../core/text.js';
+import type { ThreadIdentity } from '../sys/addon.js';
 import { isOwnThread, stillAlive, threadStat } from '../sys/proc.js';
 import { currentTid, type SchedAttr, tryGetAttr } from '../sys/syscalls.js';
 import { noSuchThread, refusal } from './diagnose.js';
@@ -35,7 +36,7 @@ subscribe('worker_threads', (message) => {
  * a container they belong to Node's own threads. So an id that is a live worker's `threadId` is
  * taken for a mistake. With `alsoSystem`, so is the id of init or of a kernel thread.
  */
-export function refuseMistakenId({ tid, own }: Target, ifMeant: string, alsoSystem = false): void {
+export function refuseMistakenId({ tid, own }: Target, ifMeant: string, { alsoSystem = false } = {}): void {
   const stat = threadStat(tid);
   const bothMeanThisWorker = tid === threadId && tid === currentTid();
   const suspect = workerIds.has(tid) || (alsoSystem && !own && (tid === 1 || stat?.inKernel));
@@ -49,10 +50,7 @@ export function refuseMistakenId({ tid, own }: Target, ifMeant: string, alsoSyst
   );
 }
 
-export interface Target {
-  tid: number;
-  /** With the id, this tells the thread from a later one that is given the same id. */
-  startTime: number;
+export interface Target extends ThreadIdentity {
   /** Whether it is a thread of this process. */
   own: boolean;
 }

@@ -5,8 +5,7 @@ import { MS, SECOND } from '../../core/duration.js';
 import type { Steps } from '../steps.js';
 import { addon } from '../sys/addon.js';
 import { now } from '../sys/clock.js';
-import { isOwnThread, statusBit, threadStat } from '../sys/proc.js';
-import { reservedAttr } from '../sys/syscalls.js';
+import { isOwnThread, threadStat } from '../sys/proc.js';
 import { affinity } from './domains.js';
 
 const LONGEST_WAIT = 2 * SECOND;
@@ -23,12 +22,10 @@ export function forbiddenLastCpu(tid: number): number | null {
  */
 export function* wakeOnAllowedCpu(tid: number): Steps<boolean> {
   if (forbiddenLastCpu(tid) === null) return true;
-  // The handler that demotes a thread of our own does nothing to one that is not reserved.
-  const canSignal = isOwnThread(tid) && !reservedAttr(tid) && addon().leaveSignal() > 0;
-  if ((canSignal ? addon().askToLeave(tid) : addon().interrupt(tid)) < 0) return false;
-  const pending = (): boolean => canSignal && statusBit(tid, 'SigPnd', addon().leaveSignal() - 1);
+  const canSignal = isOwnThread(tid) && addon().leaveSignal() > 0;
+  if ((canSignal ? addon().wakeThread(tid) : addon().interrupt(tid)) < 0) return false;
   for (const giveUpAt = now() + LONGEST_WAIT; now() < giveUpAt; yield MS) {
-    if (forbiddenLastCpu(tid) === null && !pending()) return true;
+    if (forbiddenLastCpu(tid) === null) return true;
   }
   return false;
 }

@@ -1,152 +1,11 @@
+// Loads the addon, on first use.
+import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { SchedError } from '../../core/errors.js';
+import type { Addon } from './addon-types.js';
 
-/** 0 or another value that is not negative on success, and -errno on failure. */
-export type Status = number;
-
-export interface ProbeThread {
-  /** Starts a thread that sleeps, with the caller's affinity or allowed on any CPU. It does not wait for it. */
-  start(anyCpu: boolean): Status;
-  /** The thread's id, or 0 until it has first run. */
-  tid(): number;
-  /** It goes straight back to sleep. */
-  wake(): void;
-  close(): void;
-}
-
-export interface SwitchRing {
-  /** `bytes` is a power of two. */
-  open(tid: number, bytes: number): Status;
-  /** The raw perf records written since the last call. */
-  drain(): Buffer;
-  close(): void;
-}
-
-/** A timer on the event loop. It fires once, at the time that its cell holds when `set` is called. */
-export interface Timer {
-  /** A time of Infinity is never. */
-  set(): void;
-  /** Whether it keeps the event loop running. At first it does. */
-  keepAlive(keep: boolean): void;
-  close(): void;
-}
-
-/** What the supervisor is to do with a thread. Runtimes are in each period of its reservation. */
-export interface Supervision {
-  /** The most that it may raise the runtime to. 0 if it is not to resize the thread. */
-  maxRuntime: number;
-  /** The most for a thread that never sleeps. */
-  sustainedRuntime: number;
-  /** What the runtime starts at, if that is more than its least and is free. */
-  firstRuntime: number;
-  /** The part of the runtime that users gave, as fixed runtimes or as `minRuntime`. */
-  guaranteed: number;
-  /** The longest period of a ticker with an automatic runtime, or 0. */
-  jobPeriod: number;
-  automatic: boolean;
-  /** Whether rule 2 of docs/supervisor.md applies. */
-  server: boolean;
-  boostThreadPool: boolean;
-  boostV8Threads: boolean;
-  boostOtherThreads: boolean;
-}
-
-/** Times are nanoseconds of CLOCK_MONOTONIC after `originSeconds`. `attr` holds struct sched_attr's ten fields. */
-export interface Addon {
-  tid(): number;
-  /** Leaves the fields in its `result`, with -errno in place of the size on failure. */
-  readonly getAttr: ((tid: number) => void) & { readonly result: Float64Array };
-  setAttr(tid: number, attr: Float64Array): Status;
-  setScheduler(tid: number, policy: number, priority: number): Status;
-  setAffinity(tid: number, mask: Buffer): Status;
-  yield(): Status;
-  /** To SCHED_OTHER with reset-on-fork. ETIMEDOUT, with nothing done, if it is past `notAfter`. */
-  demote(tid: number, notAfter: number): Status;
-  /** Sets `attr` first. EINTR if time ran out between the two calls, and the first was undone. */
-  shrinkAndDemote(tid: number, notAfter: number, attr: Float64Array): Status;
-
-  readonly originSeconds: number;
-  now(cell: Float64Array): Status;
-  /** Sleeps until the time in `cell`, and leaves the time of waking there. */
-  sleepUntil(cell: Float64Array): Status;
-  /** For a thread of this process. Reading it also makes the kernel charge the thread's budget. */
-  cpuTime(tid: number, cell: Float64Array): Status;
-  tick(): number;
-
-  /** See `SharedRunState.spinner`. */
-  spin(run: Float64Array, beats: Float64Array, cells: Float64Array): boolean;
-  /** Leaves the calling thread's budget and scheduling deadline in `cells`, or NaN. It keeps a descriptor until the thread ends. */
-  readOwnServer(cells: Float64Array): void;
-
-  /** Starts the supervisor's thread, once. */
-  startSupervisor(): void;
-  /**
-   * sched_setattr, after which the supervisor does what `supervision` says. A refusal changes nothing.
-   * EAGAIN if the supervisor has the thread out of the policy, and it cannot yet come back.
-   */
-  reserve(tid: number, attr: Float64Array, supervision: Supervision): Status;
-  /** While it is suspended, the supervisor does not boost this thread of ours. Any boost is taken off first. */
-  setBoostSuspended(tid: number, suspended: boolean): void;
-  neverBoostThisThread(): void;
-  /** `callback` is called if the supervisor cannot put the calling thread back in the policy. */
-  onReservationLost(callback: () => void): void;
-  /** Makes the supervisor log its decisions to standard error. */
-  enableDebugLog(): void;
-  /** Leaves the thread as it is. If that is out of the policy, it returns from when it may enter again, and else 0. */
-  endSupervision(tid: number): number;
-  /** When the supervisor will have acted on every change, and any bandwidth that it gave up is free. Infinity until that is known. */
-  supervisorSettledAt(): number;
-  isOutOfPolicy(tid: number): boolean;
-  /** ESRCH if the thread has never been supervised. */
-  supervisorStatus(tid: number, cells: Float64Array): Status;
-  /** Gives libuv's pool a job in which its thread notes its id. `done` gets the number of threads that are known. */
-  askThreadPool(done: (count: number) => void): void;
-  addV8Helper(tid: number): void;
-  /** While a thread is watched for stalls, the supervisor keeps counters for it. It needs no privilege. */
-  watchThread(on: boolean): void;
-  /** Adds a sample of the calling thread, which must be watched. */
-  sampleThread(samples: Float64Array, hasLibuv: boolean): void;
-  /** The tightest CPU limit of this process's cgroups, in CPUs. Infinity if there is none. */
-  cpuLimit(): number;
-
-  /** Strings that all threads of the process share. An empty string is no entry. */
-  getEntry(key: number): string;
-  /** EAGAIN, with nothing done, if the entry is no longer `expected`. */
-  replaceEntry(key: number, expected: string, text: string): Status;
-  entryKeys(): number[];
-
-  /** Installs the handler with which a thread demotes itself. Returns its signal, or 0 if none is free. */
-  leaveSignal(): number;
-  askToLeave(tid: number): Status;
-  /** Demotes every reserved thread of this process. */
-  leaveAll(): void;
-  /** Runs `leaveAll` before SIGHUP, SIGINT or SIGTERM kills the process. */
-  guardFatalSignals(): void;
-  /** What `guardFatalSignals` is to write to standard error, as the process dies. */
-  printOnFatalSignal(text: string): void;
-  /** Keeps libuv from ever changing the action of SIGXCPU. It takes four descriptors. */
-  holdOverrunSignal(): Status;
-  /** With `deliver`, the program's own SIGXCPU listeners hear of overruns too. */
-  catchOverruns(deliver: boolean): void;
-  /** A running count of the SIGXCPUs that were, or may have been, caused by `tid`. */
-  overruns(tid: number): number;
-
-  /** Locks the program and its libraries, the top of this thread's stack, and `cells`. */
-  lockMemory(cells: Float64Array): Status;
-  /** Makes a thread of another process run for an instant, through ptrace. */
-  interrupt(tid: number): Status;
-  keepOnExec(fd: number): Status;
-  /** Each word of `argv` ends in NUL. Returns only on failure. */
-  exec(argv: Buffer): Status;
-
-  readonly ProbeThread: new () => ProbeThread;
-  /** With `samples` it adds one every `cells[2]`, and calls back only if that came `cells[3]` or more after the last. */
-  readonly Timer: new () => Timer & {
-    open(cells: Float64Array, onExpiry: () => boolean, ...samples: Float64Array[]): Status;
-  };
-  readonly SwitchRing: new () => SwitchRing;
-}
+export type * from './addon-types.js';
 
 interface GypBuild {
   path(folder: string): string;
@@ -156,17 +15,17 @@ const STILL_WORKS =
   'analyze, simulate, suggest, task files and reports work without it, and so does any call with fallback: true.';
 
 /**
- * detect-libc closes its files through libuv's pool. That starts the pool, and under the preload the program
- * could then no longer choose its size. So for that one call, a close is synchronous.
+ * The libc of this process, by the loader that it has mapped. detect-libc would start libuv's pool, and under the
+ * preload the program could then no longer choose the pool's size.
  */
-function detectLibc(require: NodeJS.Require): string | null {
-  const fs = require('node:fs') as typeof import('node:fs');
-  const { close } = fs;
+function detectLibc(): string | undefined {
   try {
-    Object.assign(fs, { close: fs.closeSync });
-    return (require('detect-libc') as typeof import('detect-libc')).familySync();
-  } finally {
-    Object.assign(fs, { close });
+    const mapped = readFileSync('/proc/self/maps', 'latin1');
+    if (/\/(ld-musl-|musl\/libc\.so)/.test(mapped)) return 'musl';
+    return /\/(ld-linux|libc\.so\.6|libc-\d)/.test(mapped) ? 'glibc' : undefined;
+  } catch {
+    // Without /proc, node-gyp-build's guess must do.
+    return undefined;
   }
 }
 
@@ -187,7 +46,7 @@ function load(): Addon {
     const require = createRequire(import.meta.url);
     const root = fileURLToPath(new URL('../../..', import.meta.url));
     tried.push(`looking in ${root} under build/Release, build/Debug and prebuilds/linux-${process.arch}`);
-    libc = process.env.LIBC || detectLibc(require) || libc;
+    libc = process.env.LIBC || detectLibc() || libc;
     const file = forLibc((require('node-gyp-build') as GypBuild).path(root), libc);
     tried.push(`loading ${file}`);
     const loaded = require(file) as Addon;
@@ -212,8 +71,8 @@ export const otherRuntime = (): string | undefined =>
   ['bun', 'deno'].find((name) => name in process.versions);
 
 /**
- * Installed copies of the package share the addon that was loaded first. With glibc the addon sees to that
- * itself, for the whole process: see native/node/addon.cc. This does it for each thread, with any libc.
+ * Installed copies of the package share the addon that was loaded first. The addon sees to that itself, for
+ * the whole process: see native/node/addon.cc. This also saves loading a second binary in the same thread.
  */
 const ADDON_KEY = Symbol.for('sched-deadline.addon.2');
 

@@ -1,5 +1,5 @@
 import { US } from '../../core/duration.js';
-import { DEFAULT_PERIOD_LIMITS, MIN_RUNTIME, type Params, type PeriodLimits } from '../../core/params.js';
+import { DEFAULT_PERIOD_LIMITS, type PeriodLimits } from '../../core/params.js';
 import { readText } from './proc.js';
 
 // sched_rt_runtime_us and sched_rt_period_us lie beside these two, and are never read by this
@@ -19,13 +19,3 @@ export function periodLimits(): PeriodLimits {
 
 /** As last read, for calls that a job makes. If they have changed since, the kernel's refusal says so. */
 export const knownPeriodLimits = (): PeriodLimits => known ?? periodLimits();
-
-/**
- * A reservation whose bandwidth rounds to nothing. The deadline is as short as can be: a thread
- * that wakes under it then keeps its old budget, or is held back, rather than run up a debt that
- * at this rate would take hours to repay.
- */
-export function zeroBandwidth(): Params {
-  const { min, max } = periodLimits();
-  return { runtime: MIN_RUNTIME, deadline: MIN_RUNTIME, period: Math.max(min, Math.min(2 ** 30 + 1, max)) };
-}

@@ -1,7 +1,7 @@
 // What /proc says about threads.
 import { existsSync, opendirSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { MS } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
+import { addon, type KernelReservation, type SchedState, type Server, type ServerTimes } from './addon.js';
 import { currentTid } from './syscalls.js';
 
 /** Out of file descriptors is not "the thread has gone", and acting as if it were would leak. */
@@ -111,37 +111,18 @@ export function statusBit(tid: number, name: string, bit: number): boolean {
   return ((BigInt(`0x${statusField(tid, name) ?? 0}`) >> BigInt(bit)) & 1n) === 1n;
 }
 
-export interface SchedState {
-  cpuTime: number;
-  /** How often it has gone to sleep. */
-  sleeps: number;
-  /** The runtime left in this period, the kernel's q. NaN for a thread that is not reserved. */
-  budget: number;
-  /** The scheduling deadline, the kernel's d, on the run queue's clock. NaN likewise. */
-  absoluteDeadline: number;
-}
-
-function parseSched(text: string): SchedState {
-  // The first line is the thread's name, which the thread may have chosen to look like a field.
-  const body = text.slice(text.lastIndexOf('#threads:'));
-  const field = (name: string): number => {
-    const at = body.indexOf(`\n${name} `);
-    return at < 0 ? Number.NaN : Number.parseFloat(body.slice(body.indexOf(':', at) + 1));
-  };
-  return {
-    cpuTime: Math.round(field('se.sum_exec_runtime') * MS),
-    sleeps: field('nr_voluntary_switches'),
-    budget: field('dl.runtime'),
-    absoluteDeadline: field('dl.deadline'),
-  };
-}
-
 export const NO_SCHED_FILE =
   'This kernel does not show budgets in /proc. That needs CONFIG_SCHED_DEBUG, or Linux 6.15 or later.';
 
-/** All NaN if the thread has gone, or the kernel is one before 6.15 without CONFIG_SCHED_DEBUG. */
 export function schedState(tid: number): SchedState {
-  return parseSched(readText(threadFile(tid, 'sched')) ?? '');
+  if (!checked) checkProc();
+  return addon().readSched(tid);
+}
+
+/** The times that follow from a thread's budget and scheduling deadline. */
+export function serverTimes(server: Server, reservation: KernelReservation): ServerTimes {
+  addon().runQueueOffset();
+  return addon().serverTimes(server, reservation);
 }
 
 export interface ThreadTimes {

@@ -43,9 +43,6 @@ export interface SchedAttr {
 
 export const { EAGAIN, EBUSY, EINTR, EINVAL, ENOSYS, EPERM, ESRCH, ETIMEDOUT } = constants.errno;
 
-/** sched_setscheduler takes reset-on-fork as a bit of the policy. */
-const POLICY_RESET_ON_FORK = 0x40000000;
-
 export function errnoName(status: Status): string {
   if (status === -constants.errno.EOPNOTSUPP) return 'EOPNOTSUPP';
   return Object.entries(constants.errno).find(([, errno]) => errno === -status)?.[0] ?? `errno ${-status}`;
@@ -55,19 +52,33 @@ export function policyName(policy: number): string {
   return `SCHED_${Object.entries(Policy).find(([, value]) => value === policy)?.[0] ?? policy}`;
 }
 
-const packed = new Float64Array(10);
+/** Where each field is in the arrays that the addon takes and gives. A test holds this to the addon's `attrCells`. */
+export const CELL = Object.freeze({
+  size: 0,
+  policy: 1,
+  flags: 2,
+  nice: 3,
+  priority: 4,
+  runtime: 5,
+  deadline: 6,
+  period: 7,
+  utilMin: 8,
+  utilMax: 9,
+});
+
+const packed = new Float64Array(Object.keys(CELL).length);
 
 /** The addon's form of `attr`. It is valid until the next call. */
-export function packAttr(attr: Partial<SchedAttr>): Float64Array {
-  packed[1] = attr.policy ?? 0;
-  packed[2] = attr.flags ?? 0;
-  packed[3] = attr.nice ?? 0;
-  packed[4] = attr.priority ?? 0;
-  packed[5] = attr.runtime ?? 0;
-  packed[6] = attr.deadline ?? 0;
-  packed[7] = attr.period ?? 0;
-  packed[8] = attr.utilMin ?? 0;
-  packed[9] = attr.utilMax ?? 0;
+function packAttr(attr: Partial<SchedAttr>): Float64Array {
+  packed[CELL.policy] = attr.policy ?? 0;
+  packed[CELL.flags] = attr.flags ?? 0;
+  packed[CELL.nice] = attr.nice ?? 0;
+  packed[CELL.priority] = attr.priority ?? 0;
+  packed[CELL.runtime] = attr.runtime ?? 0;
+  packed[CELL.deadline] = attr.deadline ?? 0;
+  packed[CELL.period] = attr.period ?? 0;
+  packed[CELL.utilMin] = attr.utilMin ?? 0;
+  packed[CELL.utilMax] = attr.utilMax ?? 0;
   return packed;
 }
 
@@ -79,21 +90,24 @@ export function tryGetAttr(tid: number): SchedAttr | Status {
   const { getAttr } = addon();
   getAttr(tid);
   const cells = getAttr.result;
-  if (cells[0] < 0) return cells[0];
+  if (cells[CELL.size] < 0) return cells[CELL.size];
   // As integers, which V8 stores in the object itself and need not allocate.
   return {
-    size: cells[0] | 0,
-    policy: cells[1] | 0,
-    flags: cells[2] | 0,
-    nice: cells[3] | 0,
-    priority: cells[4] | 0,
-    runtime: cells[5],
-    deadline: cells[6],
-    period: cells[7],
-    utilMin: cells[8] | 0,
-    utilMax: cells[9] | 0,
+    size: cells[CELL.size] | 0,
+    policy: cells[CELL.policy] | 0,
+    flags: cells[CELL.flags] | 0,
+    nice: cells[CELL.nice] | 0,
+    priority: cells[CELL.priority] | 0,
+    runtime: cells[CELL.runtime],
+    deadline: cells[CELL.deadline],
+    period: cells[CELL.period],
+    utilMin: cells[CELL.utilMin] | 0,
+    utilMax: cells[CELL.utilMax] | 0,
   };
 }
+
+/** sched_setscheduler takes reset-on-fork as a bit of the policy. */
+const POLICY_RESET_ON_FORK = 0x40000000;
 
 /** Unlike sched_setattr, this keeps the thread's nice value and time slice. */
 export function trySetScheduler(

@@ -8,7 +8,7 @@ import { identifySelf } from '../../linux/host/target.js';
 import { runBlocking } from '../../linux/steps.js';
 import { addon, optionalAddon } from '../../linux/sys/addon.js';
 import { errnoName } from '../../linux/sys/syscalls.js';
-import { changeTiming, Holder, type HolderReport, retime } from '../reservation/index.js';
+import { changeTiming, Holder, type HolderState, retime } from '../reservation/index.js';
 import { runLoop } from './blocking-driver.js';
 import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
 import {
@@ -78,7 +78,7 @@ function waitWhilePaused({ commandFlags }: SharedLoopState): void {
 
 interface Hooks {
   /** Called before the first job, once the thread is reserved or has fallen back. */
-  onStart?(report: HolderReport): void;
+  onStart?(state: HolderState): void;
   warn(message: string): void;
   /** Whether another thread could resume the loop. */
   mayPause: boolean;
@@ -103,8 +103,9 @@ export function runBlockingLoop(
     update(params) {
       const timing = changeTiming(state.timing, params, 'blocking-loop');
       // The schedule does not wait for the kernel. If an old budget holds a job up, that job is late.
-      if (holder.target && !loop.stopped && !retime(holder.target, holder.id, timing))
-        runBlocking(holder.change({ ...config.request, ...timing }, params.runtime !== undefined));
+      const request = { ...config.request, ...timing };
+      if (holder.target && !loop.stopped && !retime(holder.target, holder.id, request))
+        runBlocking(holder.change(request, { reserveAgain: params.runtime !== undefined }));
       state.setTiming(timing);
     },
   });
@@ -121,16 +122,16 @@ export function runBlockingLoop(
   if (config.lockMemory && (!config.fallback || optionalAddon())) lockMemory(state);
   const stopWatching = watchForStrandedCallbacks(config.name, () => inJob, hooks.warn);
   try {
-    const report = holder.reserveBlocking(config.request, config.fallback);
+    holder.reserveBlocking(config.request, { mayFallBack: config.fallback });
     loop.publishPolicy();
-    hooks.onStart?.(report);
+    hooks.onStart?.(holder.state);
     if (!config.startAt) waitWhilePaused(state);
     runLoop(loop, runJob, config.startAt, config.duration);
   } finally {
     // Whatever ends the loop, the thread goes back to what it was.
     stopWatching();
     loop.end();
-    reserved = holder.describe(state.timing, true);
+    reserved = holder.describe(state.timing, { ownsThread: true });
     runBlocking(holder.end({ waitForBandwidth: false, atAllCosts: true }));
   }
   return { ...state.readLive(config.name, undefined), ...reserved, ...(loop.jobs && { jobs: loop.jobs }) };

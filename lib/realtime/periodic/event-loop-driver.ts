@@ -12,7 +12,7 @@ import { BackgroundLoop, GRACE_MS } from './handle.js';
 import type { Loop } from './loop.js';
 import { createLoop, type LoopConfig, type LoopJob } from './options.js';
 import { SharedLoopState } from './shared-state.js';
-import type { TickerFunction, TickerOptions } from './ticker.js';
+import type { TickerFunction, TickerOptions } from './ticker-options.js';
 
 export class EventLoopDriver extends BackgroundLoop {
   readonly finished: Promise<TaskRun>;
@@ -32,7 +32,7 @@ export class EventLoopDriver extends BackgroundLoop {
     private readonly job: TickerFunction,
     private readonly options: Pick<TickerOptions, 'onError' | 'onStall' | 'signal'>,
   ) {
-    super(config, SharedLoopState.create(config.request, undefined, false), new Holder(identifySelf()));
+    super(config, SharedLoopState.createLocal(config.request), new Holder(identifySelf()));
     if (config.paused) this.state.control.pause();
     const own = { stop: () => this.requestStop(), update: this.updateFromJob.bind(this) };
     [this.loop, this.current] = createLoop(config, this.state, own, () => this.takeCommand());
@@ -43,11 +43,11 @@ export class EventLoopDriver extends BackgroundLoop {
 
   async start(): Promise<void> {
     const { holder, options, timer } = this;
-    const { request, fallback } = this.config;
+    const { request, fallback: mayFallBack } = this.config;
     try {
-      this.timerFallback = timer.imprecise && fallbackFor(timer.imprecise, fallback);
-      if (request.runtime > 0 || request.auto) await holder.reserve(request, fallback);
-      else holder.begin(undefined, false);
+      this.timerFallback = timer.imprecise && fallbackFor(timer.imprecise, { mayFallBack });
+      if (request.runtime > 0 || request.auto) await holder.reserve(request, { mayFallBack });
+      else holder.startMeter();
       options.signal?.throwIfAborted();
     } catch (error) {
       timer.close();

@@ -59,8 +59,8 @@ export abstract class BackgroundLoop {
     const { config, holder, state } = this;
     const timing = changeTiming(state.timing, params, config.request.kind);
     if (state.ended) throw badInput('The loop has ended, so it cannot be updated. Start a new one.');
-    const anew = params.runtime !== undefined;
-    const effectiveAt = yield* holder.change({ ...config.request, ...timing }, anew, config.fallback);
+    const options = { reserveAgain: params.runtime !== undefined, mayFallBack: config.fallback };
+    const effectiveAt = yield* holder.change({ ...config.request, ...timing }, options);
     state.setTiming(timing);
     return effectiveAt;
   }

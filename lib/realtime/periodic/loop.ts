@@ -5,7 +5,7 @@ import type { Releases } from '../../core/releases.js';
 import { type JobRecord, MAX_TRACE_RECORDS } from '../../core/run.js';
 import { optionalAddon } from '../../linux/sys/addon.js';
 import { type Clocks, clocks } from '../../linux/sys/clock.js';
-import { Policy } from '../../linux/sys/syscalls.js';
+import { CELL } from '../../linux/sys/syscalls.js';
 import { PAUSED, STOP, shiftOf, VERSION } from './control.js';
 import {
   CATCH_UP,
@@ -59,7 +59,6 @@ export class Loop {
   wokeAt = UNSET;
   behind = UNSET;
 
-  private readonly tid = optionalAddon()?.tid() ?? 0;
   private readonly paced: boolean;
   private readonly shift: BigInt64Array;
   /** The oldest job that has been neither started nor skipped. */
@@ -274,13 +273,11 @@ export class Loop {
   publishPolicy(): void {
     const native = optionalAddon();
     if (!native || this.stopped) return;
-    // A trip out of the policy is part of being reserved. It may begin or end between any two of these reads.
-    const wasOut = native.isOutOfPolicy(this.tid);
+    const policy = native.ownPolicy();
+    if (policy < 0) return;
+    if (!this.stopped) this.state.stats[POLICY] = policy;
     native.getAttr(0);
-    const { result } = native.getAttr;
-    if (result[0] < 0) return;
-    const reserved = wasOut || result[1] === Policy.DEADLINE || native.isOutOfPolicy(this.tid);
-    if (!this.stopped) this.state.stats[POLICY] = reserved ? Policy.DEADLINE : result[1];
-    this.constrainedRuntime = result[6] < result[7] ? result[5] : 0;
+    const attr = native.getAttr.result;
+    this.constrainedRuntime = attr[CELL.deadline] < attr[CELL.period] ? attr[CELL.runtime] : 0;
   }
 }

@@ -8,13 +8,29 @@ import { policyName } from '../../linux/sys/syscalls.js';
 import { paramsOf, type Timing } from '../reservation/index.js';
 import { announceChange, commandFlagsOf, LoopControl, PAUSED, STOP } from './control.js';
 
-/** The timing. `PERIOD` keeps its fraction, `DEADLINE` is 0 while it follows the period, and `AUTO_MAX` unless the runtime is automatic. */
-export const [RUNTIME, DEADLINE, PERIOD, AUTO_MIN, AUTO_MAX] = [0, 1, 2, 3, 4];
-/** What the loop publishes. `LAST_RELEASE` is the point of the schedule before the next job, and NaN while no job is owed. */
-export const [POLICY, ELAPSED, CPU_TIME, ORIGIN, DURATION, CPU_AT_ORIGIN, LAST_RELEASE, CATCH_UP, ENDED] = [
-  5, 6, 7, 8, 9, 10, 11, 12, 13,
-];
-export const [LONGEST_STALL, STARTED_AT] = [14, 15];
+// The cells of `stats`. The timing comes first, and is written by whoever changes it.
+const RUNTIME = 0;
+/** 0 while the deadline follows the period. */
+export const DEADLINE = 1;
+/** It keeps its fraction. */
+export const PERIOD = 2;
+const AUTO_MIN = 3;
+/** 0 unless the runtime is automatic. */
+const AUTO_MAX = 4;
+// The loop's own thread writes the rest.
+export const POLICY = 5;
+export const ELAPSED = 6;
+export const CPU_TIME = 7;
+export const ORIGIN = 8;
+export const DURATION = 9;
+export const CPU_AT_ORIGIN = 10;
+/** The point of the schedule before the next job. NaN while no job is owed. */
+export const LAST_RELEASE = 11;
+export const CATCH_UP = 12;
+export const ENDED = 13;
+export const LONGEST_STALL = 14;
+export const STARTED_AT = 15;
+/** The tally's cells begin here. */
 const STATS = 16;
 
 export interface LoopMemory {
@@ -37,9 +53,16 @@ export class SharedLoopState {
     this.tally = new Tally(this.stats.length > STATS ? this.stats.subarray(STATS) : undefined);
   }
 
-  /** A loop that stays on this thread has little memory, and its tally grows as it needs. */
-  static create(timing: Timing, control = new LoopControl(), shared = true): SharedLoopState {
-    const stats = shared ? new SharedArrayBuffer(8 * (STATS + Tally.CELLS)) : new ArrayBuffer(8 * STATS);
+  static create(timing: Timing, control = new LoopControl()): SharedLoopState {
+    return SharedLoopState.over(new SharedArrayBuffer(8 * (STATS + Tally.CELLS)), timing, control);
+  }
+
+  /** For a loop that no other thread reads. It has little memory, and its tally grows as it needs. */
+  static createLocal(timing: Timing): SharedLoopState {
+    return SharedLoopState.over(new ArrayBuffer(8 * STATS), timing, new LoopControl());
+  }
+
+  private static over(stats: ArrayBufferLike, timing: Timing, control: LoopControl): SharedLoopState {
     const state = new SharedLoopState({ stats, commands: control.buffer });
     state.stats[LAST_RELEASE] = state.stats[ORIGIN] = Number.NaN;
     state.setTiming(timing);

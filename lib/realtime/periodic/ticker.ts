@@ -1,33 +1,11 @@
 // startTicker: the loop on the calling thread's event loop.
 import { isGeneratorFunction } from 'node:util/types';
 import { Check } from '../../core/check.js';
-import type { Duration } from '../../core/duration.js';
 import type { TaskRun, TracedTaskRun } from '../../core/run.js';
-import type { Stall } from '../../core/stall.js';
-import type { ThreadPoolOptions } from '../supervisor/helper-threads.js';
 import { EventLoopDriver } from './event-loop-driver.js';
 import { Handle, type LoopHandle } from './handle.js';
-import { LOOP_KEYS, type LoopJob, type LoopOptions, readLoopConfig } from './options.js';
-
-export interface TickerOptions extends LoopOptions, ThreadPoolOptions {
-  /**
-   * The CPU time that is guaranteed in each period, such as `'500us'`, or `'auto'` to follow what the
-   * thread uses. It pays for everything on this event loop. Without it nothing is reserved, and no privilege is needed.
-   */
-  runtime?: Duration | 'auto';
-  /** Called with a job's error, after which the ticker goes on. Without it, or if it throws, the error ends the ticker. */
-  onError?(error: unknown, job: LoopJob): unknown;
-  /** Stops the ticker, and waits at most 200 ms for a job in progress. If it is aborted already, `startTicker` rejects with its reason. */
-  signal?: AbortSignal;
-  /**
-   * Told why the ticker was behind, about 50 ms after a job has started later than its deadline. That limit
-   * is taken as at least 10 ms and at most 50. If it throws, that is a warning, and the ticker goes on.
-   */
-  onStall?(stall: Stall): unknown;
-}
-
-/** A ticker's job. If it returns a promise, the job is finished when that settles. */
-export type TickerFunction = (job: LoopJob) => unknown;
+import { LOOP_KEYS, readLoopConfig } from './options.js';
+import type { TickerFunction, TickerOptions } from './ticker-options.js';
 
 /** A loop on this thread's event loop. */
 export interface Ticker<Result extends TaskRun = TaskRun> extends LoopHandle<Result> {}

@@ -2,7 +2,7 @@
 
 import { Check } from '../../core/check.js';
 import type { TaskRun } from '../../core/run.js';
-import type { HolderReport } from '../reservation/index.js';
+import type { HolderState } from '../reservation/index.js';
 import type { WorkerContext } from '../workers/worker-init.js';
 import { checkJob, runBlockingLoop } from './blocking.js';
 import type { LoopConfig } from './options.js';
@@ -15,7 +15,7 @@ export interface PeriodicThreadInit {
 }
 
 /** In this order. There is at most one warning. */
-export type PeriodicReport = HolderReport | { warning: string } | { result: TaskRun };
+export type PeriodicReport = HolderState | { warning: string } | { result: TaskRun };
 
 export async function main({
   init,

@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import type { ResourceLimits, Worker, WorkerOptions } from 'node:worker_threads';
 import { Check } from '../../core/check.js';
 import type { TaskRun, TracedTaskRun } from '../../core/run.js';
-import { guardForWorker, Holder, type HolderReport } from '../reservation/index.js';
+import { guardForWorker, Holder, type HolderState } from '../reservation/index.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
 import { BackgroundLoop, GRACE_MS, Handle, type LoopHandle } from './handle.js';
@@ -61,7 +61,10 @@ class LoopThread extends BackgroundLoop {
   stats(): TaskRun {
     if (this.result) return this.result;
     const { config, holder, link, state } = this;
-    return { ...state.readLive(config.name, link.target?.tid), ...holder.describe(state.timing, true) };
+    return {
+      ...state.readLive(config.name, link.target?.tid),
+      ...holder.describe(state.timing, { ownsThread: true }),
+    };
   }
 
   keepAlive(keep: boolean): void {
@@ -178,15 +181,15 @@ export async function startPeriodic(
   const signal = check.at('signal').signal();
   const state = createState(check, config);
   signal?.throwIfAborted();
-  guardForWorker(config.request.flags, config.fallback);
+  guardForWorker(config.request.flags, { mayFallBack: config.fallback });
   const { workerData, transferList, resourceLimits } = options;
   const link: Link = WorkerLink.start(
     new URL('worker-thread.js', import.meta.url),
     { module: url, config, memory: state.memory },
     { workerData, transferList, resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits } },
   );
-  const { id, fallback } = (await link.next()) as HolderReport;
-  const thread = new LoopThread(config, state, new Holder(link.target, id).begin(fallback), link);
+  const holderState = (await link.next()) as HolderState;
+  const thread = new LoopThread(config, state, Holder.actingFor(link.target, holderState), link);
   const handle = new WorkerHandle(thread, signal);
   // The loop starts just after its report, and `origin` is known from then on.
   while (handle.origin === 0n && (config.startAt || !state.paused) && !state.stats[ENDED]) await delay(1);

@@ -29,7 +29,7 @@ export function preload(): void {
   process.env[PARENT_VARIABLE] = String(process.pid);
   if (threshold) return void logStalls(threshold);
   const holder = new Holder(identifySelf());
-  runBlocking(holder.start(request, true));
+  runBlocking(holder.start(request, { mayFallBack: true }));
   const { fallback } = holder;
   if (fallback) process.env[PARENT_VARIABLE] += ` ${fallback.reason}`;
   if (fallback && fallback.reason !== parentsReason)

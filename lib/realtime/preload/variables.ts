@@ -30,7 +30,7 @@ export function readRequest(): ReservationRequest {
     ...SWITCHES.map((name) => [name, readSwitch(name)]),
   ];
   try {
-    return readEventLoopOptions(Object.fromEntries(options))[0];
+    return readEventLoopOptions(Object.fromEntries(options)).request;
   } catch (error) {
     if (!(error instanceof SchedError)) throw error;
     throw badInputs(

@@ -1,7 +1,7 @@
 // One thread has one reservation. This works out the one that serves all its requests.
 import { MS } from '../../core/duration.js';
 import { MIN_RUNTIME, type Params, type PeriodLimits } from '../../core/params.js';
-import { otherRuntime, type Supervision } from '../../linux/sys/addon.js';
+import { type KernelReservation, otherRuntime, type Supervision } from '../../linux/sys/addon.js';
 import { Flag } from '../../linux/sys/syscalls.js';
 import {
   deadlineOf,
@@ -13,9 +13,7 @@ import {
 } from './request.js';
 
 /** What the kernel and the supervisor are given. `runtime` is the least that the thread is to have. */
-export interface Combined extends Params, Supervision {
-  flags: number;
-}
+export type Combined = KernelReservation & Supervision;
 
 type Sizes = Params &
   Pick<Combined, 'flags' | 'maxRuntime' | 'sustainedRuntime' | 'guaranteed' | 'automatic'>;
@@ -24,8 +22,11 @@ type Sizes = Params &
 export const EVENT_LOOP_PERIOD = 10 * MS;
 /** With less, merely waking up would spend a slow ticker's budget. */
 const LEAST_TICKER_SHARE = 0.01;
-/** The period is divided further, within these limits, if that saves this part of the bandwidth. */
-const [MOST_DIVISOR, SHORTEST_DIVIDED_PERIOD, WORTH_SAVING] = [8, MS, 0.02];
+/** The period is divided further, within the first two limits, if that saves the third's part of the bandwidth. */
+const MOST_DIVISOR = 8;
+const SHORTEST_DIVIDED_PERIOD = MS;
+const WORTH_SAVING = 0.02;
+/** See `periodicReservation`. */
 const TRIM = 0.99;
 /** An automatic runtime starts at this part of the deadline, if that much is free. */
 const FIRST_SHARE = 0.25;
@@ -45,22 +46,28 @@ const sum = (values: readonly number[]): number => values.reduce((total, value) 
 const least = (values: readonly number[]): number => values.reduce((a, b) => Math.min(a, b));
 const most = (values: readonly number[]): number => values.reduce((a, b) => Math.max(a, b), 0);
 
-/** The runtime in each `period` that keeps every guarantee. A ticker can count only on the whole periods within its deadline. */
-function guaranteedIn(period: number, requests: readonly ReservationRequest[], whole: boolean): number {
+/** The runtime in each `period` that gives every request its share. */
+function sharesIn(period: number, requests: readonly ReservationRequest[]): number {
+  return sum(requests.map((request) => request.runtime / (deadlineOf(request) / period)));
+}
+
+/** The same for a thread that wakes at any time. A ticker can then count only on the whole periods within its deadline. */
+function guaranteesIn(period: number, requests: readonly ReservationRequest[]): number {
   return sum(
     requests.map((request) => {
       const periods = deadlineOf(request) / period;
-      return request.runtime / ((whole && request.kind === 'ticker' && Math.floor(periods)) || periods);
+      const usable = request.kind === 'ticker' && periods >= 1 ? Math.floor(periods) : periods;
+      return request.runtime / usable;
     }),
   );
 }
 
+const anyReclaims = (requests: readonly ReservationRequest[]): boolean =>
+  requests.some(({ flags }) => flags & Flag.RECLAIM);
+
 /** A period that no deadline is shorter than, and that goes into the tickers' deadlines with little left over. */
-function sharedPeriod(
-  requests: readonly ReservationRequest[],
-  reclaims: boolean,
-  limits: PeriodLimits,
-): number {
+function sharedPeriod(requests: readonly ReservationRequest[], limits: PeriodLimits): number {
+  const reclaims = anyReclaims(requests);
   const longest = Math.min(reclaims ? EVENT_LOOP_PERIOD : limits.max, limits.max);
   const periods = requests.map((request) => {
     const deadline = deadlineOf(request);
@@ -70,8 +77,8 @@ function sharedPeriod(
       : Math.min(deadline, longest);
   });
   const first = Math.max(least(periods), limits.min);
-  const excess = (period: number): number =>
-    guaranteedIn(period, requests, reclaims) / guaranteedIn(period, requests, false);
+  if (!reclaims) return first;
+  const excess = (period: number): number => guaranteesIn(period, requests) / sharesIn(period, requests);
   let best = first;
   for (let divisor = 2; divisor <= MOST_DIVISOR && excess(best) > 1 + WORTH_SAVING; divisor++) {
     const period = Math.floor(first / divisor);
@@ -88,12 +95,12 @@ function sharedPeriod(
  */
 function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): Sizes {
   const flags = requests.reduce((bits, request) => bits | request.flags, 0);
-  const reclaims = (flags & Flag.RECLAIM) !== 0;
-  const period = sharedPeriod(requests, reclaims, limits);
+  const reclaims = anyReclaims(requests);
+  const period = sharedPeriod(requests, limits);
   const scaled = (time: number, request: Timing): number => (time * period) / deadlineOf(request);
   const within = (time: number, min: number): number => Math.min(Math.max(Math.ceil(time), min), period);
 
-  const guaranteed = within(guaranteedIn(period, requests, reclaims), 0);
+  const guaranteed = within((reclaims ? guaranteesIn : sharesIn)(period, requests), 0);
   const automatic = requests.some(({ auto }) => auto);
   const raisable = reclaims && !automatic;
   const autoMin = most(requests.map((it) => (it.auto && it.runtime === 0 ? scaled(it.auto.min, it) : 0)));
@@ -146,4 +153,15 @@ export function combine(requests: readonly ReservationRequest[], limits: PeriodL
     // Under Bun and Deno, the runtime's own threads cannot be told from the program's.
     boostOtherThreads: requests.some((it) => it.boostOtherThreads) && !otherRuntime(),
   });
+}
+
+/** Whether a ticker's reservation, whose period is `period`, serves it as well after a change as before. */
+export function stillServes(before: ReservationRequest, after: Timing, period: number): boolean {
+  if (before.kind !== 'ticker' || !(before.flags & Flag.RECLAIM)) return false;
+  const shares = (timing: Timing): number[] =>
+    [timing.runtime, timing.auto?.min ?? 0, timing.auto?.max ?? 0].map((time) => time / deadlineOf(timing));
+  const earlier = shares(before);
+  // With nothing guaranteed, the period only has to be about as short as the ticker's.
+  const shortEnough = period <= deadlineOf(after) * (after.runtime === 0 ? 2 : 1);
+  return shortEnough && shares(after).every((share, at) => Math.abs(share - earlier[at]) <= 1e-4 * share);
 }

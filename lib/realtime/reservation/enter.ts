@@ -4,19 +4,17 @@ import { formatDuration, MS } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import type { Params } from '../../core/params.js';
 import { mayReserve, noSuchThread, refusal } from '../../linux/host/diagnose.js';
-import { runQueueOffset } from '../../linux/host/run-queue-clock.js';
 import { isAlive, type Target } from '../../linux/host/target.js';
 import { forbiddenLastCpu, wakeOnAllowedCpu } from '../../linux/host/wake.js';
 import { runBlocking, type Steps, waitUntil } from '../../linux/steps.js';
+import { addon, type KernelReservation, type SchedState } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
-import { zeroBandwidth } from '../../linux/sys/limits.js';
-import { type SchedState, schedState, threadStat } from '../../linux/sys/proc.js';
+import { schedState, threadStat } from '../../linux/sys/proc.js';
 import { currentTid, deadlineAttr, EAGAIN, EBUSY, EPERM, trySetAttr } from '../../linux/sys/syscalls.js';
-import { isReserved } from '../supervisor/supervisor.js';
 import { commit, type Edit } from './commit.js';
 import { leaveDeadline, MAX_WAIT } from './leave.js';
-import { type Before, oldDeadline, postponeReentry, waitForInheritedDeadline } from './old-deadline.js';
-import { lastFreeAt, lookUp, pruneRegistry, record } from './registry.js';
+import { type Before, oldDeadline, postponeEntry, postponeForInheritedDeadline } from './old-deadline.js';
+import { isReserved } from './state.js';
 
 /** Another process may have just released bandwidth, so EBUSY is final only after this long. */
 const BUSY_GRACE = 100 * MS;
@@ -24,7 +22,7 @@ const BUSY_POLL = 4 * MS;
 const ATTEMPTS = 3;
 
 function* waitToReenter(target: Target): Steps<void> {
-  const reenterAt = lookUp(target).released?.reenterAt ?? 0;
+  const { reenterAt } = addon().state(target);
   if (reenterAt - now() > MAX_WAIT) {
     throw new SchedError(
       'EBUSY',
@@ -38,7 +36,7 @@ function* waitToReenter(target: Target): Steps<void> {
 }
 
 /** Commits, and again while bandwidth may be on its way back. */
-function* commitWhenFree(target: Target, edit: Edit): Steps<Params | undefined> {
+function* commitWhenFree(target: Target, edit: Edit): Steps<KernelReservation | undefined> {
   const { tid } = target;
   const asked = now();
   let woken = false;
@@ -54,7 +52,7 @@ function* commitWhenFree(target: Target, edit: Edit): Steps<Params | undefined> 
       if (woken) continue;
     }
     // Look again each time the wait is up, since a release may have been under way when it began.
-    if (status === -EBUSY && tried > freeAt) freeAt = Math.min(lastFreeAt(), asked + MAX_WAIT);
+    if (status === -EBUSY && tried > freeAt) freeAt = Math.min(addon().lastFreeAt(), asked + MAX_WAIT);
     if (status !== -EBUSY || tried > freeAt)
       throw refusal(status, tid, deadlineAttr(combined, combined.flags));
   }
@@ -64,8 +62,7 @@ function* commitWhenFree(target: Target, edit: Edit): Steps<Params | undefined> 
 function checkSurvived(target: Target): void {
   const stat = threadStat(target.tid);
   if (stat?.startTime !== target.startTime || !stat.dead) return;
-  trySetAttr(target.tid, deadlineAttr(zeroBandwidth()));
-  record(target, {});
+  trySetAttr(target.tid, deadlineAttr(addon().zeroBandwidth()));
   throw noSuchThread(target.tid, 'has exited');
 }
 
@@ -86,14 +83,14 @@ function* isHung({ tid }: Target, params: Params, before: Before): Steps<boolean
 let leavesAtExit = false;
 
 function* enterSelf(self: Target, edit: Edit): Steps<void> {
-  // So that a worker is not throttled as it shuts down, and the registry knows when its bandwidth is free.
+  // So that a worker is not throttled as it shuts down, and it is known when its bandwidth is free.
   if (!isMainThread && !leavesAtExit) process.on('exit', () => runBlocking(leaveDeadline(self)));
   leavesAtExit = true;
-  yield* waitForInheritedDeadline(self);
+  yield* postponeForInheritedDeadline(self);
   yield* waitToReenter(self);
   // Measure the run-queue clock's offset before reserving, so that the probe is not charged to the
   // new budget. Release needs it for the zero-lag time.
-  runQueueOffset();
+  addon().runQueueOffset();
   yield* commitWhenFree(self, edit);
 }
 
@@ -102,7 +99,7 @@ function* enterOther(target: Target, edit: Edit): Steps<void> {
   const { tid } = target;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     yield* waitToReenter(target);
-    runQueueOffset();
+    addon().runQueueOffset();
     const before = { cpuTime: schedState(tid).cpuTime, at: now() };
     const params = yield* commitWhenFree(target, edit);
     if (!params) return;
@@ -110,7 +107,7 @@ function* enterOther(target: Target, edit: Edit): Steps<void> {
     const old = oldDeadline(tid, params, before);
     if (old === null && !(yield* isHung(target, params, before))) return;
     yield* leaveDeadline(target);
-    if (old !== null) postponeReentry(target, old);
+    if (old !== null) yield* postponeEntry(target, old);
   }
   throw new SchedError(
     'EAGAIN',
@@ -123,10 +120,7 @@ function* enterOther(target: Target, edit: Edit): Steps<void> {
 /** Gives the thread the requests that `edit` makes of its present ones. A refusal changes nothing. */
 export function* enterDeadline(target: Target, edit: Edit): Steps<void> {
   const self = target.tid === currentTid();
-  if (!isReserved(target.tid)) {
-    pruneRegistry();
-    return yield* (self ? enterSelf : enterOther)(target, edit);
-  }
+  if (!isReserved(target)) return yield* (self ? enterSelf : enterOther)(target, edit);
   yield* commitWhenFree(target, edit);
   if (!self) checkSurvived(target);
 }

@@ -27,7 +27,10 @@ export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, T
   signal?: AbortSignal;
 }
 
-export function readEventLoopOptions(options: EventLoopOptions): [ReservationRequest, mayFallBack: boolean] {
+export function readEventLoopOptions(options: EventLoopOptions): {
+  request: ReservationRequest;
+  mayFallBack: boolean;
+} {
   const check = Check.of(options, 'options');
   if (!check.object([...REQUEST_KEYS, 'boostThreadPool', 'boostOtherThreads', 'fallback', 'signal']))
     check.finish();
@@ -36,7 +39,7 @@ export function readEventLoopOptions(options: EventLoopOptions): [ReservationReq
   const mayFallBack = check.at('fallback').flag(false);
   check.at('signal').signal();
   check.finish();
-  return [request, mayFallBack];
+  return { request, mayFallBack };
 }
 
 /**
@@ -54,11 +57,11 @@ export function readEventLoopOptions(options: EventLoopOptions): [ReservationReq
  * ```
  */
 export async function reserveEventLoop(options: EventLoopOptions = {}): Promise<Reservation> {
-  const [request, mayFallBack] = readEventLoopOptions(options);
+  const { request, mayFallBack } = readEventLoopOptions(options);
   const { signal } = options;
   signal?.throwIfAborted();
   const holder = new Holder(identifySelf());
-  await holder.reserve(request, mayFallBack);
+  await holder.reserve(request, { mayFallBack });
   if (signal?.aborted) await holder.endAtAllCosts();
   signal?.throwIfAborted();
   return reservationOf(holder, request, signal);

@@ -14,7 +14,7 @@ import {
 } from './options.js';
 import type { ReservationRequest } from './request.js';
 import { type Reservation, reservationOf } from './reservation.js';
-import { ThreadReservation } from './thread-reservation.js';
+import { stateOf } from './state.js';
 
 /** One thread's part of `setDeadlines`. */
 export interface ThreadRequest extends DeadlineParams, ReserveOptions {
@@ -48,7 +48,7 @@ const shareOf = (request?: ReservationRequest): number => (request ? request.run
 
 function* applyAll(members: readonly Member[]): Steps<Reservation[]> {
   const planned = members.map((member) => {
-    const { requests } = new ThreadReservation(member.target);
+    const { requests } = stateOf(member.target);
     const before = Object.values(requests).find(({ kind }) => kind === 'direct');
     const growth = shareOf(member.request) - shareOf(before);
     return { ...member, before, growth, holder: new Holder(member.target) };

@@ -8,7 +8,8 @@ import type { Target } from '../../linux/host/target.js';
 import { addon, optionalAddon, otherRuntime } from '../../linux/sys/addon.js';
 import { stillAlive } from '../../linux/sys/proc.js';
 import { Flag } from '../../linux/sys/syscalls.js';
-import { isReserved, startSupervisor } from '../supervisor/supervisor.js';
+import { startSupervisor } from '../supervisor/supervisor.js';
+import { isReserved } from './state.js';
 
 /** What `onOverrun` is called with. */
 export interface Overrun {
@@ -42,7 +43,7 @@ function guardExit(): void {
 }
 
 /** With `deliver`, the program's own SIGXCPU listeners hear of overruns. */
-export function guardOverruns(deliver: boolean): void {
+export function guardOverruns({ deliver }: { deliver: boolean }): void {
   // When its last listener goes, SIGXCPU gets its default action back, which kills. Under Node the addon
   // keeps a listener that no program can remove. Elsewhere this one must do.
   const held = !otherRuntime() && addon().holdOverrunSignal() === 0;
@@ -53,14 +54,14 @@ export function guardOverruns(deliver: boolean): void {
 
 export function guardProcess(flags: number): void {
   guardExit();
-  if (flags & Flag.DL_OVERRUN) guardOverruns(false);
+  if (flags & Flag.DL_OVERRUN) guardOverruns({ deliver: false });
   // Such a thread cannot start threads, and libuv aborts if that happens as it starts its pool.
   if (!(flags & Flag.RESET_ON_FORK)) access('/', nothing);
 }
 
 /** `guardProcess` for the parent of a worker that will reserve itself, or else fall back. */
-export function guardForWorker(flags: number, fallback: boolean): void {
-  if (!fallback || optionalAddon()) guardProcess(flags);
+export function guardForWorker(flags: number, { mayFallBack }: { mayFallBack: boolean }): void {
+  if (!mayFallBack || optionalAddon()) guardProcess(flags);
 }
 
 let checkedNice = false;
@@ -79,21 +80,21 @@ export function warnIfNiced(): void {
 const MIN_POLL = 20 * MS;
 const watchers = new Map<number, NodeJS.Timeout>();
 
-/** Replaces the thread's listener. Workers get no signal events, so this polls the handler's count. */
-export function watchOverruns(
-  { tid, startTime }: Target,
-  period: number,
-  listener: OverrunListener | undefined,
-): void {
+export function stopWatchingOverruns(tid: number): void {
   clearInterval(watchers.get(tid));
   watchers.delete(tid);
+}
+
+/** Replaces the thread's listener. Workers get no signal events, so this polls the handler's count. */
+export function watchOverruns(target: Target, period: number, listener: OverrunListener | undefined): void {
+  const { tid, startTime } = target;
+  stopWatchingOverruns(tid);
   if (!listener) return;
   let reported = addon().overruns(tid);
   const poll = (): void => {
     const count = (addon().overruns(tid) - reported) >>> 0;
     reported += count;
-    if (!isReserved(tid) || (count > 0 && !stillAlive(tid, startTime)))
-      watchOverruns({ tid, startTime, own: true }, period, undefined);
+    if (!isReserved(target) || (count > 0 && !stillAlive(tid, startTime))) stopWatchingOverruns(tid);
     else if (count > 0) listener({ tid, count });
   };
   watchers.set(tid, setInterval(poll, Math.max(period, MIN_POLL) / MS).unref());

@@ -4,26 +4,44 @@ import { channel } from 'node:diagnostics_channel';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { SchedError } from '../../core/errors.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
-import { identify, type Target } from '../../linux/host/target.js';
+import { identify, isAlive, type Target } from '../../linux/host/target.js';
 import { runAsync, runBlocking, runSerialized, type Steps, waitUnlessPast } from '../../linux/steps.js';
 import { now } from '../../linux/sys/clock.js';
 import { Flag, reservedAttr } from '../../linux/sys/syscalls.js';
 import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
 import { waitForSupervisor, warnIfReservationIsLost } from '../supervisor/supervisor.js';
 import { NO_USAGE, type Usage, UsageMeter } from '../supervisor/usage.js';
-import { EVENT_LOOP_PERIOD } from './combine.js';
-import { presentParams } from './commit.js';
-import { guardProcess, warnIfNiced, watchOverruns } from './guards.js';
+import { EVENT_LOOP_PERIOD, stillServes } from './combine.js';
+import { guardProcess, stopWatchingOverruns, warnIfNiced } from './guards.js';
 import { leaveWithoutDescriptors, MAX_WAIT, waitForZeroLag } from './leave.js';
 import { effectiveTime } from './old-deadline.js';
-import { lookUp } from './registry.js';
 import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
+import { directRequestId, endRequest, setRequest } from './requests.js';
 import { settleBeforeSetuid } from './setuid.js';
-import { ThreadReservation } from './thread-reservation.js';
+import { hasOtherUsers, joinEqualRequest, offerToShare, stopSharing } from './shared-requests.js';
+import { stateOf } from './state.js';
 
-/** What to report in place of throwing `error`. It throws it after all, unless `allowed` and the host is to blame. */
-export function fallbackFor(error: unknown, allowed: boolean): Fallback {
-  if (!allowed || !(error instanceof SchedError)) throw error;
+/**
+ *   idle ─┬─ start ─► requested ─┬─ end ──────────────────────────────────────► released
+ *         │                      └─ end, after someone else had ended it ─────► cleared
+ *         └─ start, refused, with mayFallBack ────────────────────────────────► fell-back
+ *
+ * `start` also leads on from the last three. A request can be ended from outside at any time, as by
+ * `clearDeadline`. Its holder stays in `requested` then, and its `request` is undefined.
+ */
+export type HolderState =
+  | { name: 'idle' | 'released' | 'cleared' }
+  | { name: 'requested'; id: string }
+  | { name: 'fell-back'; fallback: Fallback };
+
+interface StartOptions {
+  /** If the thread cannot be reserved, note why, and do not throw. */
+  mayFallBack?: boolean;
+}
+
+/** What to report in place of throwing `error`. It throws it after all, unless that is allowed and the host is to blame. */
+export function fallbackFor(error: unknown, { mayFallBack }: StartOptions): Fallback {
+  if (!mayFallBack || !(error instanceof SchedError)) throw error;
   return { code: error.code, reason: error.reason, message: error.message };
 }
 
@@ -37,7 +55,11 @@ function publishRefusal(error: unknown): void {
 }
 
 /** Unique among all threads and all copies of the package. */
-const newHolderId = (): string => `${threadId}:${process.hrtime.bigint()}`;
+const newRequestId = (): string => `${threadId}:${process.hrtime.bigint()}`;
+
+/** Other threads are told from the pool's by finding those. */
+const needsThreadPool = (request: ReservationRequest): boolean =>
+  Boolean(request.boostThreadPool || request.boostOtherThreads);
 
 /** Waits for each of the times from which requests hold, but for none that is too far off. */
 export function* waitUntilEffective(...times: number[]): Steps<void> {
@@ -45,55 +67,50 @@ export function* waitUntilEffective(...times: number[]): Steps<void> {
   for (const time of times) yield* waitUnlessPast(time, giveUpAt);
 }
 
-/** Whether a ticker's reservation, whose period is `period`, serves it as well after a change as before. */
-function stillServes(before: ReservationRequest, after: Timing, period: number): boolean {
-  if (before.kind !== 'ticker' || !(before.flags & Flag.RECLAIM)) return false;
-  const shares = (timing: Timing): number[] =>
-    [timing.runtime, timing.auto?.min ?? 0, timing.auto?.max ?? 0].map((time) => time / deadlineOf(timing));
-  const earlier = shares(before);
-  // With nothing guaranteed, the period only has to be about as short as the ticker's.
-  const shortEnough = period <= deadlineOf(after) * (after.runtime === 0 ? 2 : 1);
-  return shortEnough && shares(after).every((share, at) => Math.abs(share - earlier[at]) <= 1e-4 * share);
-}
-
-/**
- * Automatic runtimes are one share, so a second ticker with the very same request adds nothing. Their holders have one
- * id between them, and hundreds cost the registry no more than one. These are the holders that may share, with their requests as text.
- */
-const sharing = new Map<Holder, string>();
-
-function sharerWhere(matches: (holder: Holder, request: string) => boolean): Holder | undefined {
-  for (const [holder, request] of sharing) if (matches(holder, request)) return holder;
-  return undefined;
-}
-
-/** What a worker tells its parent, whose own holder then acts for the worker's. */
-export type HolderReport = Pick<Holder, 'id' | 'fallback'>;
-
 export class Holder {
-  /** Why it goes on without a reservation. */
-  fallback?: Fallback;
-  /** Set once its request has reached the kernel. */
-  started = false;
-  /** Set once `end` has ended its request, rather than someone else. */
-  released = false;
+  state: HolderState = { name: 'idle' };
   private meter?: UsageMeter;
-  /** Set once the bandwidth for its short deadline has been refused. */
+  /** Set once the bandwidth for a ticker's short deadline has been refused. Its period then stands in for that. */
   private ignoresDeadline = false;
 
-  /** Without a `target`, as where threads cannot be identified, it can only fall back. Two holders with one `id` act as one. */
-  constructor(
-    readonly target: Target | undefined,
-    public id = newHolderId(),
-  ) {}
+  /** Without a `target`, as where threads cannot be identified, it can only fall back. */
+  constructor(readonly target: Target | undefined) {}
 
-  private get thread(): ThreadReservation {
-    return new ThreadReservation(this.target ?? identify(0));
+  /** For the parent of a worker. Either holder can then change or end the worker's request. */
+  static actingFor(target: Target | undefined, state: HolderState): Holder {
+    const holder = new Holder(target);
+    holder.state = state;
+    holder.startMeter();
+    return holder;
   }
 
-  /** Its request, unless that has been ended or cleared. */
+  /** Where there is no target, this throws the reason. */
+  private get thread(): Target {
+    return this.target ?? identify(0);
+  }
+
+  get id(): string | undefined {
+    return this.state.name === 'requested' ? this.state.id : undefined;
+  }
+
+  /** Why it goes on without a reservation. */
+  get fallback(): Fallback | undefined {
+    return this.state.name === 'fell-back' ? this.state.fallback : undefined;
+  }
+
+  /** Its request, unless that has been ended. */
   get request(): ReservationRequest | undefined {
-    return this.started ? this.thread.requests[this.id] : undefined;
+    return this.id === undefined ? undefined : stateOf(this.thread).requests[this.id];
+  }
+
+  /** Whether it has ever had a request. */
+  private get hasRequested(): boolean {
+    return this.state.name !== 'idle' && this.state.name !== 'fell-back';
+  }
+
+  /** `usage` counts from here. `start` calls it, so only a ticker with no runtime needs to. */
+  startMeter(): void {
+    this.meter = new UsageMeter(this.target);
   }
 
   /** Runs `steps` after the earlier calls on the same thread, and then waits until the time that they return. */
@@ -102,73 +119,74 @@ export class Holder {
     if (typeof effectiveAt === 'number') await runAsync(waitUntilEffective(effectiveAt));
   }
 
-  /** Makes its request, or with `mayFallBack` notes why it cannot. Returns the time from which the request holds. */
-  *start(request: ReservationRequest, mayFallBack = false): Steps<number> {
+  /** Makes its request. Returns the time from which that holds. */
+  *start(request: ReservationRequest, options: StartOptions = {}): Steps<number> {
     try {
-      const { thread } = this;
-      if (thread.target.own) guardProcess(request.flags);
+      const isFirst = !this.hasRequested;
       // These come first, so that they are not charged to the new budget.
-      // Other threads are told from V8's and the pool's by finding those.
-      if (request.boostV8Threads || request.boostOtherThreads) findV8Helpers();
-      if (request.kind !== 'direct') warnIfReservationIsLost();
-      if (request.kind === 'direct') this.id = thread.directHolder ?? newHolderId();
-      if (!this.started) this.meter = new UsageMeter(this.target);
-      const asked = now();
-      const effectiveAt = yield* this.shareOrSet(request);
-      if (!this.started && now() - asked > EVENT_LOOP_PERIOD) this.meter = new UsageMeter(this.target);
-      [this.started, this.released] = [true, false];
+      this.prepare(request);
+      if (isFirst) this.startMeter();
+      const askedAt = now();
+      const effectiveAt = yield* this.joinOrSet(request);
+      if (isFirst && now() - askedAt > EVENT_LOOP_PERIOD) this.startMeter();
       if (request.kind !== 'direct') warnIfNiced();
       if (request.kind !== 'direct' && isMainThread) settleBeforeSetuid();
-      if (request.boostThreadPool || request.boostOtherThreads) findThreadPool();
+      if (needsThreadPool(request)) findThreadPool();
       return effectiveAt;
     } catch (error) {
       publishRefusal(error);
-      this.begin(fallbackFor(error, mayFallBack));
+      this.state = { name: 'fell-back', fallback: fallbackFor(error, options) };
+      this.startMeter();
       return 0;
     }
   }
 
-  /** `start` for a caller that does not block. It resolves when the request holds, and the pool has been asked. */
-  async reserve(request: ReservationRequest, mayFallBack = false): Promise<void> {
-    await this.run(this.start(request, mayFallBack));
-    if ((request.boostThreadPool || request.boostOtherThreads) && this.started) await findThreadPool();
+  /** `start` for a caller that does not block. It resolves when the request holds, and the pool has been found. */
+  async reserve(request: ReservationRequest, options?: StartOptions): Promise<void> {
+    await this.run(this.start(request, options));
+    if (needsThreadPool(request) && this.hasRequested) await findThreadPool();
   }
 
   /** The same for a caller that blocks. */
-  reserveBlocking(request: ReservationRequest, mayFallBack: boolean): HolderReport {
-    runBlocking(waitUntilEffective(runBlocking(this.start(request, mayFallBack))));
-    return { id: this.id, fallback: this.fallback };
+  reserveBlocking(request: ReservationRequest, options: StartOptions): void {
+    const effectiveAt = runBlocking(this.start(request, options));
+    runBlocking(waitUntilEffective(effectiveAt));
   }
 
   /**
-   * Changes its request, and returns the time from which that holds. One that has been cleared, or has never
-   * asked, gets a request only with `anew`. Only a first one can fall back.
+   * Changes its request, and returns the time from which that holds. If the request was ended or never made, this
+   * does nothing, unless `reserveAgain` is set. Only a holder that has never had a request can fall back.
    */
-  *change(request: ReservationRequest, anew = false, mayFallBack = false): Steps<number> {
-    const before = this.request;
-    if (!before && (!anew || this.fallback)) return 0;
-    if (!before) return yield* this.started ? this.set(request) : this.start(request, mayFallBack);
-    const period = lookUp(this.thread.target).active?.params.period ?? 0;
-    return stillServes(before, request, period) ? 0 : yield* this.set(request);
+  *change(
+    request: ReservationRequest,
+    options: StartOptions & { reserveAgain?: boolean } = {},
+  ): Steps<number> {
+    if (this.state.name === 'fell-back') return 0;
+    if (this.state.name === 'idle') return options.reserveAgain ? yield* this.start(request, options) : 0;
+    const { requests, reservation } = stateOf(this.thread);
+    const before = this.id === undefined ? undefined : requests[this.id];
+    const isNeeded =
+      before && reservation ? !stillServes(before, request, reservation.period) : options.reserveAgain;
+    return isNeeded ? yield* this.set(request) : 0;
   }
 
   /** It can be repeated. With `atAllCosts`, for a loop whose user cannot call again, it needs no free descriptor. */
   *end({ waitForBandwidth = true, atAllCosts = false } = {}): Steps<void> {
-    if (!this.started) return;
-    const { thread } = this;
-    const held = this.request;
-    if (held) this.meter?.update();
-    this.id = this.idOfItsOwn();
-    sharing.delete(this);
-    try {
-      yield* thread.end(this.id);
-    } catch (error) {
-      if (!atAllCosts || !['EMFILE', 'ENFILE'].includes((error as SchedError).code)) throw error;
-      leaveWithoutDescriptors(thread.target);
+    if (!this.hasRequested) return;
+    const { id, request, thread } = this;
+    if (id !== undefined) {
+      if (request) this.meter?.update();
+      try {
+        if (!hasOtherUsers(id)) yield* endRequest(thread, id);
+      } catch (error) {
+        if (!atAllCosts || !['EMFILE', 'ENFILE'].includes((error as SchedError).code)) throw error;
+        yield* leaveWithoutDescriptors(thread);
+      }
+      stopSharing(id);
+      this.state = { name: request ? 'released' : 'cleared' };
+      if (request?.kind === 'direct') stopWatchingOverruns(thread.tid);
     }
-    this.released ||= held !== undefined;
-    if (held?.kind === 'direct') watchOverruns(thread.target, 0, undefined);
-    yield* waitForBandwidth ? waitForZeroLag(thread.target) : waitForSupervisor(false);
+    yield* waitForBandwidth ? waitForZeroLag(thread) : waitForSupervisor({ andItsBandwidth: false });
   }
 
   /** `end` with `atAllCosts`, for a caller that does not block. */
@@ -177,69 +195,80 @@ export class Holder {
   }
 
   readonly usage = (): Usage => {
-    // One that has never reserved shows what its thread has from others.
-    const held = !this.started || this.request !== undefined;
-    if (held) this.meter?.update();
-    const params = held && this.target && presentParams(this.target);
-    return this.meter?.usage(params ? params.runtime / params.period : 0) ?? NO_USAGE;
+    // A holder that has never had a request shows what its thread has from others.
+    const showsReservation = !this.hasRequested || this.request !== undefined;
+    if (showsReservation) this.meter?.update();
+    const reservation = showsReservation ? this.presentReservation() : undefined;
+    return this.meter?.usage(reservation ? reservation.runtime / reservation.period : 0) ?? NO_USAGE;
   };
 
-  /** What a result says of its reservation. With `alone`, the thread has no other holder, even once this one is cleared. */
-  describe(timing: Timing, alone = false): Partial<TaskRun> {
+  /** What a result says of its reservation. With `ownsThread`, no other holder can be using the thread. */
+  describe(timing: Timing, { ownsThread = false } = {}): Partial<TaskRun> {
     const { fallback } = this;
     if (fallback)
       return { fallback, ...(timing.auto && { auto: { wanted: 0, refusals: 0, meanRuntime: 0 } }) };
-    const held = alone || this.request !== undefined;
-    if (held) this.meter?.update();
+    const isHeld = ownsThread || this.request !== undefined;
+    if (isHeld) this.meter?.update();
     const auto = timing.auto && this.meter?.autoRuntime(deadlineOf(timing));
-    return { ...auto, ...(auto && !held && !this.released && { runtime: 0 }) };
+    const wasCleared = !isHeld && this.state.name !== 'released';
+    return { ...auto, ...(auto && wasCleared && { runtime: 0 }) };
   }
 
-  /** In place of `start`: for a ticker with no runtime, or for the parent of a worker that has started with the same id. */
-  begin(fallback: Fallback | undefined, started = !fallback): this {
-    [this.fallback, this.started] = [fallback, started];
-    this.meter = new UsageMeter(this.target);
-    return this;
+  private presentReservation(): { runtime: number; period: number } | undefined {
+    return this.target && isAlive(this.target) ? stateOf(this.target).reservation : undefined;
   }
 
-  /** While it shares its id, changing or ending that request would be the others' business too. */
-  private idOfItsOwn(): string {
-    return sharing.has(this) && sharerWhere((it) => it !== this && it.id === this.id)
-      ? newHolderId()
-      : this.id;
+  private prepare(request: ReservationRequest): void {
+    if (this.thread.own) guardProcess(request.flags);
+    if (request.boostV8Threads || request.boostOtherThreads) findV8Helpers();
+    if (request.kind !== 'direct') warnIfReservationIsLost();
   }
 
-  private *shareOrSet(request: ReservationRequest): Steps<number> {
-    if (request.kind !== 'ticker' || !request.auto || request.runtime > 0) return yield* this.set(request);
-    const [text, { requests }] = [JSON.stringify(request), this.thread];
-    const same = sharerWhere((it, itsText) => itsText === text && it.id in requests);
-    const effectiveAt = same ? 0 : yield* this.set(request);
-    this.id = (same ?? this).id;
-    sharing.set(this, text);
+  private *joinOrSet(request: ReservationRequest): Steps<number> {
+    const joined = request.auto && joinEqualRequest(request, stateOf(this.thread).requests);
+    if (joined) {
+      this.state = { name: 'requested', id: joined };
+      return 0;
+    }
+    const effectiveAt = yield* this.set(request);
+    offerToShare(this.id as string, request);
     return effectiveAt;
   }
 
+  private idFor(request: ReservationRequest): string {
+    // A direct request takes over the id of the one that it replaces, so that the earlier handle can still end it.
+    if (request.kind === 'direct') return directRequestId(this.thread) ?? newRequestId();
+    return this.id === undefined || hasOtherUsers(this.id) ? newRequestId() : this.id;
+  }
+
   private *set(request: ReservationRequest): Steps<number> {
-    const { thread } = this;
-    const [before, id] = [reservedAttr(thread.target.tid), this.idOfItsOwn()];
+    const { tid } = this.thread;
+    const before = reservedAttr(tid);
+    const id = this.idFor(request);
+    yield* this.setOrDropDeadline(id, request);
+    if (this.id !== undefined) stopSharing(this.id);
+    this.state = { name: 'requested', id };
+    // A loop does not wait out an old period that is no longer than an event loop's.
+    const waits = before && (request.kind === 'direct' || before.period > EVENT_LOOP_PERIOD);
+    return waits ? effectiveTime(tid, before) : 0;
+  }
+
+  /** A ticker's short deadline takes more bandwidth. If that is refused, its runtime is guaranteed within its period. */
+  private *setOrDropDeadline(id: string, request: ReservationRequest): Steps<void> {
+    const withoutDeadline = { ...request, deadline: undefined };
     try {
-      yield* thread.set(id, this.ignoresDeadline ? { ...request, deadline: undefined } : request);
+      yield* setRequest(this.thread, id, this.ignoresDeadline ? withoutDeadline : request);
     } catch (error) {
       publishRefusal(error);
       const paysForDeadline = request.kind === 'ticker' && request.deadline && request.flags & Flag.RECLAIM;
       if (!paysForDeadline || this.ignoresDeadline || (error as SchedError).reason !== 'bandwidth')
         throw error;
-      yield* thread.set(id, { ...request, deadline: undefined });
+      yield* setRequest(this.thread, id, withoutDeadline);
       this.ignoresDeadline = true;
       process.emitWarning(
         "A ticker's runtime is guaranteed within its period only, since within its deadline it would take more " +
           `bandwidth than is free. Lengthen the deadline, or lower the runtime. ${(error as Error).message.split('\n')[0]}`,
       );
     }
-    this.id = id;
-    sharing.delete(this);
-    // A loop does not wait out an old period that is no longer than an event loop's.
-    const waits = before && (request.kind === 'direct' || before.period > EVENT_LOOP_PERIOD);
-    return waits ? effectiveTime(thread.target.tid, before) : 0;
   }
 }

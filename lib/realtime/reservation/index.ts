@@ -5,11 +5,10 @@ export { retime } from './commit.js';
 export { type EventLoopOptions, readEventLoopOptions, reserveEventLoop } from './event-loop.js';
 export { type ReservationGroup, setDeadlines, type ThreadRequest } from './group.js';
 export { guardForWorker, type Overrun, type OverrunListener, watchOverruns } from './guards.js';
-export { fallbackFor, Holder, type HolderReport } from './holder.js';
+export { fallbackFor, Holder, type HolderState } from './holder.js';
 export { inspectHost } from './inspect.js';
 export { leaveDeadline, release, waitForZeroLag } from './leave.js';
 export { type DirectOptions, type ReserveOptions, readDirectOptions } from './options.js';
-export { pruneRegistry } from './registry.js';
 export { paramsOf, type ReservationRequest, type Timing } from './request.js';
 export {
   type Budget,

@@ -1,8 +1,8 @@
 import { SECOND } from '../../core/duration.js';
 import { type HostReport, probeHost } from '../../linux/host/inspect.js';
 import { runAsync, waitUntil } from '../../linux/steps.js';
+import { optionalAddon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
-import { lastFreeAt } from './registry.js';
 
 /**
  * Whether this process can reserve, why not, how much is free, and the host's limits.
@@ -17,6 +17,6 @@ import { lastFreeAt } from './registry.js';
  */
 export async function inspectHost(): Promise<HostReport> {
   // Bandwidth that this process has just released would otherwise count as taken.
-  await runAsync(waitUntil(Math.min(lastFreeAt(), now() + SECOND)));
+  await runAsync(waitUntil(Math.min(optionalAddon()?.lastFreeAt() ?? 0, now() + SECOND)));
   return probeHost();
 }

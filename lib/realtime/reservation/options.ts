@@ -57,8 +57,9 @@ export function readDirectOptions(params: Check, options: Check): DirectOptions 
 /** The thread that `pid` names, if `options` may be applied to it. */
 export function targetFor(pid: number, options: DirectOptions): Target {
   const target = identify(pid);
-  if (pid !== 0 && !options.force) refuseMistakenId(target, 'add the option force: true', true);
-  if (options.signalOverrun && target.own) guardOverruns(true);
+  if (pid !== 0 && !options.force)
+    refuseMistakenId(target, 'add the option force: true', { alsoSystem: true });
+  if (options.signalOverrun && target.own) guardOverruns({ deliver: true });
   if (options.onOverrun && !target.own) {
     throw badInput(
       `onOverrun is given, but thread ${target.tid} is in another process. The overrun signal, SIGXCPU, would go to ` +

@@ -3,16 +3,13 @@ import { SchedError } from '../../core/errors.js';
 import { type DeadlineParams, PARAM_KEYS, type Params } from '../../core/params.js';
 import type { Fallback } from '../../core/run.js';
 import { show } from '../../core/text.js';
-import { runQueueOffset } from '../../linux/host/run-queue-clock.js';
 import { attrOf, identify, readPid, refuseMistakenId, type Target } from '../../linux/host/target.js';
 import { runSerialized } from '../../linux/steps.js';
-import { addon } from '../../linux/sys/addon.js';
+import { addon, type KernelReservation } from '../../linux/sys/addon.js';
 import { cpuTime, now } from '../../linux/sys/clock.js';
 import { NO_SCHED_FILE, schedState, threadStat } from '../../linux/sys/proc.js';
-import { Flag, Policy, reservedAttr } from '../../linux/sys/syscalls.js';
-import { isReserved } from '../supervisor/supervisor.js';
+import { Flag, reservedAttr } from '../../linux/sys/syscalls.js';
 import type { Usage } from '../supervisor/usage.js';
-import { presentParams } from './commit.js';
 import { watchOverruns } from './guards.js';
 import { Holder } from './holder.js';
 import { release } from './leave.js';
@@ -24,6 +21,7 @@ import {
   targetFor,
 } from './options.js';
 import { paramsOf, type Timing } from './request.js';
+import { isReserved } from './state.js';
 
 /** A thread's reservation. `await using` ends it. */
 export interface Reservation extends Readonly<Params>, AsyncDisposable {
@@ -69,7 +67,8 @@ export function reservationOf(holder: Holder, timing: Timing, signal?: AbortSign
     tid: holder.target?.tid ?? 0,
     ...paramsOf(timing),
     get runtime(): number {
-      return holder.request || holder.released ? (holder.describe(timing).runtime ?? timing.runtime) : 0;
+      const wasCleared = !holder.request && holder.state.name !== 'released';
+      return wasCleared ? 0 : (holder.describe(timing).runtime ?? timing.runtime);
     },
     ...(holder.fallback && { fallback: holder.fallback }),
     usage: holder.usage,
@@ -83,7 +82,7 @@ export function checkReservation(
   pid: number,
   params: DeadlineParams,
   options: ReserveOptions,
-): [Target, DirectOptions] {
+): DirectOptions & { target: Target } {
   const paramsCheck = Check.of(params, 'params');
   const optionsCheck = Check.of(options, 'options', paramsCheck);
   readPid(Check.of(pid, 'pid', paramsCheck));
@@ -97,7 +96,7 @@ export function checkReservation(
   });
   const direct = readDirectOptions(paramsCheck, Check.of(Object.fromEntries(merged), 'options', paramsCheck));
   paramsCheck.finish();
-  return [targetFor(pid, direct), direct];
+  return { ...direct, target: targetFor(pid, direct) };
 }
 
 /**
@@ -120,26 +119,26 @@ export async function setDeadline(
   params: DeadlineParams & ReserveOptions,
   options: ReserveOptions = {},
 ): Promise<Reservation> {
-  const [target, { request, onOverrun }] = checkReservation(pid, params, options);
+  const { target, request, onOverrun } = checkReservation(pid, params, options);
   const holder = new Holder(target);
   await holder.reserve(request);
   watchOverruns(target, request.period, onOverrun);
   return reservationOf(holder, request);
 }
 
-function readReservation(pid: number): [Target, ReturnType<typeof presentParams>] {
+function readReservation(pid: number): { target: Target; reservation?: KernelReservation } {
   const check = Check.of(pid, 'pid');
   readPid(check);
   check.finish();
   addon();
   const target = identify(pid);
-  // It throws if the kernel will not say, where `presentParams` would find no reservation.
-  const attr = attrOf(target.tid);
-  const params = attr.policy === Policy.DEADLINE ? attr : presentParams(target);
-  if (params) return [target, params];
+  const { reservation } = addon().state(target);
+  if (reservation) return { target, reservation };
+  // This throws if the kernel will not say.
+  attrOf(target.tid);
   // For a mistaken id, "not reserved" would be a true answer about the wrong thread.
   if (!target.own) refuseMistakenId(target, `it is not reserved, as getAttr(${pid}) shows`);
-  return [target, undefined];
+  return { target };
 }
 
 /**
@@ -155,9 +154,9 @@ function readReservation(pid: number): [Target, ReturnType<typeof presentParams>
  * ```
  */
 export async function getDeadline(pid: number): Promise<DeadlineState | null> {
-  const [, attr] = readReservation(pid);
-  if (!attr) return null;
-  const { runtime, deadline, period, flags } = attr;
+  const { reservation } = readReservation(pid);
+  if (!reservation) return null;
+  const { runtime, deadline, period, flags } = reservation;
   const has = (flag: number): boolean => (flags & flag) !== 0;
   return { runtime, deadline, period, reclaim: has(Flag.RECLAIM), resetOnFork: has(Flag.RESET_ON_FORK) };
 }
@@ -178,7 +177,7 @@ export async function getDeadline(pid: number): Promise<DeadlineState | null> {
 export async function clearDeadline(pid: number): Promise<void> {
   let target: Target;
   try {
-    [target] = readReservation(pid);
+    target = readReservation(pid).target;
   } catch (error) {
     if ((error as SchedError).code === 'ESRCH' && threadStat(pid)?.dead !== false) return;
     throw error;
@@ -200,9 +199,10 @@ export async function clearDeadline(pid: number): Promise<void> {
  * ```
  */
 export function getBudget(pid: number): Budget | null {
-  const [{ tid, own }, attr] = readReservation(pid);
-  if (!attr) return null;
-  const offset = runQueueOffset();
+  const { target, reservation } = readReservation(pid);
+  if (!reservation) return null;
+  const { tid, own } = target;
+  const offset = addon().runQueueOffset();
   // Reading a thread's CPU clock makes the kernel bring its budget up to date.
   if (own) cpuTime(tid);
   const { budget, absoluteDeadline } = schedState(tid);
@@ -210,6 +210,6 @@ export function getBudget(pid: number): Budget | null {
   if (!Number.isNaN(budget)) return { budget, deadlineIn, deadline: absoluteDeadline };
   // While the supervisor has the thread out of the policy, it spends nothing and has no deadline.
   if (!reservedAttr(tid))
-    return isReserved(tid) ? { budget: attr.runtime, deadlineIn: null, deadline: 0 } : null;
+    return isReserved(target) ? { budget: reservation.runtime, deadlineIn: null, deadline: 0 } : null;
   throw new SchedError('ENOSYS', 'unsupported', NO_SCHED_FILE);
 }

@@ -1,20 +1,16 @@
 // A process that drops root loses the privilege to change its reservations. A thread that the supervisor
 // had out of the policy just then could never come back, and one that it had raised would stay raised.
 
-import { MS } from '../../core/duration.js';
 import { runBlocking, type Steps } from '../../linux/steps.js';
-import { now } from '../../linux/sys/clock.js';
-import { EAGAIN } from '../../linux/sys/syscalls.js';
+import { addon } from '../../linux/sys/addon.js';
 import { waitForSupervisor } from '../supervisor/supervisor.js';
-import { endResizing } from './commit.js';
-import { MAX_WAIT } from './leave.js';
-import { activeThreads } from './registry.js';
+import { endSupervision } from './commit.js';
+import { untilDone } from './leave.js';
 
 function* settleAll(): Steps<void> {
-  const giveUpAt = now() + MAX_WAIT;
-  for (const target of activeThreads()) while (endResizing(target) === -EAGAIN && now() < giveUpAt) yield MS;
+  for (const target of addon().reservedThreads()) yield* untilDone(() => endSupervision(target));
   // Threads change user one by one, and the supervisor could not put back a helper whose user is not its own.
-  yield* waitForSupervisor(false);
+  yield* waitForSupervisor({ andItsBandwidth: false });
 }
 
 let wrapped = false;

@@ -5,7 +5,7 @@ import { type Steps, waitUnlessPast } from '../../linux/steps.js';
 import { addon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { isDebugging } from '../../linux/sys/debug.js';
-import { currentTid, reservedAttr } from '../../linux/sys/syscalls.js';
+import { currentTid } from '../../linux/sys/syscalls.js';
 
 /** The supervisor is reserved, so only a stall of the machine keeps it this long. */
 const LONGEST_SETTLING = 2 * SECOND;
@@ -30,13 +30,9 @@ export function warnIfReservationIsLost(): void {
   );
 }
 
-/** Also true while the supervisor has the thread out of the policy. It may come back between any two of these reads. */
-export const isReserved = (tid: number): boolean =>
-  reservedAttr(tid) !== null || addon().isOutOfPolicy(tid) || reservedAttr(tid) !== null;
-
-/** Waits until it has put back the helper threads that nobody needs, and with `forBandwidth` until its own is free. */
-export function* waitForSupervisor(forBandwidth: boolean): Steps<void> {
+/** Waits until it has put back the helper threads that nobody needs, and perhaps until its own bandwidth is free. */
+export function* waitForSupervisor({ andItsBandwidth }: { andItsBandwidth: boolean }): Steps<void> {
   const giveUpAt = now() + LONGEST_SETTLING;
   while (addon().supervisorSettledAt() === Number.POSITIVE_INFINITY && now() < giveUpAt) yield MS;
-  if (forBandwidth) yield* waitUnlessPast(addon().supervisorSettledAt(), giveUpAt);
+  if (andItsBandwidth) yield* waitUnlessPast(addon().supervisorSettledAt(), giveUpAt);
 }

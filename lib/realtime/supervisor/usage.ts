@@ -2,13 +2,12 @@
 import { US } from '../../core/duration.js';
 import type { TaskRun } from '../../core/run.js';
 import { isAlive, type Target } from '../../linux/host/target.js';
-import { addon } from '../../linux/sys/addon.js';
+import { addon, type SupervisorStatus } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { type ThreadTimes, threadTimes } from '../../linux/sys/proc.js';
 
 /** What the supervisor is doing with a thread. docs/supervisor.md describes each. */
 export type SupervisorState = 'reserved' | 'raised' | 'saturated' | 'limited' | 'ordinary';
-const STATES: readonly SupervisorState[] = ['reserved', 'raised', 'saturated', 'limited', 'ordinary'];
 
 /** What the supervisor has done with a thread since it was reserved. */
 export interface SupervisorUsage {
@@ -44,17 +43,17 @@ export const NO_USAGE: Usage = Object.freeze({
   reservedShare: 0,
 });
 
-/**
- * The addon's cells. A share here is a runtime over the deadline, and `RESERVED_TIME` is its integral over
- * time. From `REFUSALS` on they are totals over the thread's whole life, and they end with a time for each state.
- */
-const [STATE, SHARE, WANTED_SHARE, REFUSALS, TRIPS, RESERVED_TIME, TIMES] = [0, 1, 2, 3, 4, 5, 6];
+const NEVER_SUPERVISED: SupervisorStatus = {
+  share: 0,
+  wantedShare: 0,
+  refusals: 0,
+  trips: 0,
+  reservedTime: 0,
+  time: { reserved: 0, raised: 0, saturated: 0, limited: 0, ordinary: 0 },
+};
 
-function readStatus(target: Target | undefined): Float64Array {
-  const cells = new Float64Array(TIMES + STATES.length);
-  if (!target || addon().supervisorStatus(target.tid, cells) < 0) cells[STATE] = -1;
-  return cells;
-}
+const readStatus = (target: Target | undefined): SupervisorStatus =>
+  (target && addon().supervisorStatus(target.tid)) ?? NEVER_SUPERVISED;
 
 /** Null once the thread has gone. Without a `target` they are the process's. */
 function readTimes(target: Target | undefined): ThreadTimes | null {
@@ -68,46 +67,52 @@ export class UsageMeter {
   private readonly firstTimes: ThreadTimes | null;
   private readonly began = now();
   private used = NO_USAGE;
-  private readonly first: Float64Array;
-  private latest: Float64Array;
+  private readonly first: SupervisorStatus;
+  private latest: SupervisorStatus;
   private state?: SupervisorState;
 
   constructor(private readonly target: Target | undefined) {
     this.firstTimes = readTimes(target);
-    this.first = this.latest = readStatus(target);
+    this.first = readStatus(target);
+    this.latest = this.first;
   }
 
   update(): void {
     this.latest = readStatus(this.target);
-    this.state = STATES[this.latest[STATE]] ?? this.state;
+    this.state = this.latest.state ?? this.state;
   }
 
   usage(reservedShare: number): Usage {
-    const [first, latest] = [this.firstTimes, readTimes(this.target)];
-    if (first && latest) {
+    const { firstTimes, first, latest, state } = this;
+    const times = readTimes(this.target);
+    if (firstTimes && times) {
       const elapsed = now() - this.began;
-      const [cpuTime, waited] = [latest.cpuTime - first.cpuTime, latest.waitTime - first.waitTime];
+      const cpuTime = times.cpuTime - firstTimes.cpuTime;
+      const waited = times.waitTime - firstTimes.waitTime;
       const waitTime = Number.isNaN(waited) ? null : waited;
       this.used = { elapsed, cpuTime, waitTime, share: cpuTime / elapsed, reservedShare };
     }
-    const time = Object.fromEntries(STATES.map((state, at) => [state, this.total(TIMES + at)]));
-    const supervisor = this.state && {
-      state: this.state,
-      time: time as SupervisorUsage['time'],
-      trips: this.total(TRIPS),
-    };
+    const supervisor = state && { state, time: this.timeInStates(), trips: latest.trips - first.trips };
     return { ...this.used, reservedShare, ...(supervisor && { supervisor }) };
   }
 
   /** What an automatic runtime has done, as runtimes in each `deadline`. */
   autoRuntime(deadline: number): Required<Pick<TaskRun, 'runtime' | 'auto'>> {
-    const elapsed = STATES.reduce((sum, _, at) => sum + this.total(TIMES + at), 0);
-    const shares = [this.latest[SHARE], this.latest[WANTED_SHARE], this.total(RESERVED_TIME) / elapsed];
-    const [runtime, wanted, mean] = shares.map((share) => Math.round(share * deadline));
-    return { runtime, auto: { wanted, refusals: this.total(REFUSALS), meanRuntime: mean || runtime } };
+    const { first, latest } = this;
+    const elapsed = Object.values(this.timeInStates()).reduce((sum, time) => sum + time);
+    const runtimeOf = (share: number): number => Math.round(share * deadline);
+    const runtime = runtimeOf(latest.share);
+    const auto = {
+      wanted: runtimeOf(latest.wantedShare),
+      refusals: latest.refusals - first.refusals,
+      meanRuntime: runtimeOf((latest.reservedTime - first.reservedTime) / elapsed) || runtime,
+    };
+    return { runtime, auto };
   }
 
-  private total(cell: number): number {
-    return this.latest[cell] - this.first[cell];
+  private timeInStates(): SupervisorUsage['time'] {
+    const time = { ...this.latest.time };
+    for (const state of Object.keys(time) as SupervisorState[]) time[state] -= this.first.time[state];
+    return time;
   }
 }

@@ -2,7 +2,7 @@
 import Module, { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { identifySelf } from '../../linux/host/target.js';
-import { Holder, type HolderReport, type ReservationRequest } from '../reservation/index.js';
+import { Holder, type HolderState, type ReservationRequest } from '../reservation/index.js';
 import type { WorkerContext } from './worker-init.js';
 
 export type WorkerEntry = { path: string } | { url: string } | { code: string };
@@ -40,13 +40,15 @@ export async function main({
   init,
   report,
   evaluate,
-}: WorkerContext<DeadlineThreadInit, HolderReport>): Promise<void> {
+}: WorkerContext<DeadlineThreadInit, HolderState>): Promise<void> {
   const { entry, request, reserveAfterLoad } = init;
   if (reserveAfterLoad) {
     await run(entry, evaluate);
     // runMain does not wait for an ES module. Importing it does, and does not run it again.
     if ('path' in entry) await import(pathToFileURL(createRequire(import.meta.url).resolve(entry.path)).href);
   }
-  report(new Holder(identifySelf()).reserveBlocking(request, init.fallback));
+  const holder = new Holder(identifySelf());
+  holder.reserveBlocking(request, { mayFallBack: init.fallback });
+  report(holder.state);
   if (!reserveAfterLoad) await run(entry, evaluate);
 }

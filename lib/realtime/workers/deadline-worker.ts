@@ -13,7 +13,7 @@ import {
   type DirectOptions,
   guardForWorker,
   Holder,
-  type HolderReport,
+  type HolderState,
   type ReserveOptions,
   readDirectOptions,
   release,
@@ -70,7 +70,7 @@ function readEntry(check: Check, isCode: boolean): WorkerEntry {
  * ```
  */
 export class DeadlineWorker extends Worker {
-  readonly #link: WorkerLink<DeadlineThreadInit, HolderReport>;
+  readonly #link: WorkerLink<DeadlineThreadInit, HolderState>;
   readonly #ready: Promise<void>;
   /** As last given, for `update` to change. */
   #options: DirectOptions;
@@ -87,11 +87,10 @@ export class DeadlineWorker extends Worker {
       check.finish();
     const direct = readDirectOptions(check, check);
     const entry = readEntry(Check.of(filename, 'filename', check), Boolean(options.eval));
-    const [fallback, reserveAfterLoad] = ['fallback', 'reserveAfterLoad'].map((key) =>
-      check.at(key).flag(false),
-    );
+    const fallback = check.at('fallback').flag(false);
+    const reserveAfterLoad = check.at('reserveAfterLoad').flag(false);
     check.finish();
-    guardForWorker(direct.request.flags, fallback);
+    guardForWorker(direct.request.flags, { mayFallBack: fallback });
 
     super(bootstrap(), { ...options, eval: true });
     this.#link = new WorkerLink(this, new URL('deadline-thread.js', import.meta.url), {
@@ -184,8 +183,8 @@ export class DeadlineWorker extends Worker {
   }
 
   async #whenReserved(): Promise<void> {
-    const { id, fallback } = await this.#link.next();
-    this.#holder = new Holder(this.#link.target, id).begin(fallback);
+    const state = await this.#link.next();
+    this.#holder = Holder.actingFor(this.#link.target, state);
     this.#watchOverruns(this.#holder);
   }
 }

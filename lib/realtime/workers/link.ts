@@ -11,7 +11,7 @@ import {
 import { revive } from '../../core/errors.js';
 import type { Target } from '../../linux/host/target.js';
 import { runSerialized } from '../../linux/steps.js';
-import { leaveDeadline, pruneRegistry, waitForZeroLag } from '../reservation/index.js';
+import { leaveDeadline, waitForZeroLag } from '../reservation/index.js';
 import type { InitMessage, WorkerMessage } from './worker-init.js';
 
 /**
@@ -106,7 +106,6 @@ export class WorkerLink<Init, Report> {
     const { target } = this;
     if (!target) return;
     // It may have exited before it could be released, and then its bandwidth is still on its way back.
-    pruneRegistry(true);
     await runSerialized([target.tid], waitForZeroLag(target));
   }
 

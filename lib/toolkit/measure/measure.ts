@@ -8,9 +8,9 @@ import { type ResolvedTask, readTasks, type Task, taskOf, tasksCheck } from '../
 import { show } from '../../core/text.js';
 import { hostFacts } from '../../linux/host/inspect.js';
 import { CGROUP_ROOT, moveToCgroup, visitCgroup } from '../../linux/host/partitions/cgroups.js';
-import { runQueueOffset } from '../../linux/host/run-queue-clock.js';
 import type { Target } from '../../linux/host/target.js';
 import { runSerialized } from '../../linux/steps.js';
+import { addon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { periodLimits } from '../../linux/sys/limits.js';
 import { NO_SCHED_FILE } from '../../linux/sys/proc.js';
@@ -132,7 +132,7 @@ class Measurement {
       failed = true;
     });
     // Waking at the gate starts each server's period. It must be over for the run to start afresh, as the model does.
-    const clockOffset = runQueueOffset();
+    const clockOffset = addon().runQueueOffset();
     shared.open(now() + Math.max(...specs.map((spec) => spec.period)) + LEAD, duration, clockOffset);
     for (
       let left = duration;

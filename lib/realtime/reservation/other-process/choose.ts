@@ -1,4 +1,4 @@
-// Decides how to release a thread, from snapshots alone. Nothing here reads a clock or makes a syscall.
+// Decides how to release a thread of another process, from snapshots alone. Nothing here reads a clock or makes a syscall.
 //
 // The kernel takes bandwidth back only from a thread that leaves the policy while it is on a run
 // queue, or before its zero-lag time. There are two ways to make a thread leave from outside:
@@ -7,9 +7,9 @@
 //   shrinkAndDemote   Swaps the bandwidth for none, and then demotes. It never leaks, but a thread
 //                     that runs out of budget between the two calls is left with hours of debt.
 //
-// A thread that cannot be signalled, as in another process, is watched until one of them is safe:
+// Such a thread cannot be asked to demote itself, as ours are. So it is watched until one of them is safe:
 //
-//   snapshot ─┬─ woke or slept while being read ─────────────── changing ─────────► wait
+//   snapshot ─┬─ is waking, or woke or slept while being read ─ changing ─────────► wait
 //             ├─ runnable ─┬─ zero-lag time well ahead ──────── before-zero-lag ──► demote
 //             │            ├─ throttled for over 250 ms ─────── long-throttled ───► demote
 //             │            ├─ no clock, and has not slept ───── steadily-runnable ► demote
@@ -27,41 +27,29 @@
 //                    ├─ it ran for longer than was safe ──────── raced ───────────► released, with EAGAIN
 //                    ├─ it woke under the shrunken period ────── woke ────────────► released, re-entry later
 //                    └─ otherwise ────────────────────────────── clean ───────────► released
-//
-// A thread of this process is signalled, and demotes itself. It needs help only if it cannot run:
-//
-//   snapshot ─┬─ runnable for 3 ms, and deep in debt ─────────── in-debt ─────────► demote
-//             ├─ runnable for 250 ms ─────────────────────────── queued ──────────► demote
-//             └─ otherwise ───────────────────────────────────── signalled ───────► wait
 import { MS, SECOND, US } from '../../../core/duration.js';
 import { MIN_RUNTIME } from '../../../core/params.js';
-import type { Status } from '../../../linux/sys/addon.js';
-import type { SchedState } from '../../../linux/sys/proc.js';
+import type { SchedState, Status } from '../../../linux/sys/addon.js';
 import { EINTR, ETIMEDOUT } from '../../../linux/sys/syscalls.js';
-import { nextPeriod, type ThreadSnapshot, zeroLagTime } from './snapshot.js';
+import type { ThreadSnapshot } from './snapshot.js';
 
-/**
- * /proc shows R for both a waking and a queued thread, and on a virtual machine waking can take
- * milliseconds. After this long in R, assume that the thread is queued.
- */
-const LONGEST_WAKE_UP = 250 * MS;
-/** A snapshot is acted on only if it will stay true for a margin. That starts wide, and narrows with the wait. */
-const [WIDEST_MARGIN, MARGIN, NARROWING] = [8 * MS, 200 * US, 0.2];
+/** A throttled thread that has not run for this long is taken to stay on its run queue. */
+const LONG_THROTTLE = 250 * MS;
+/** A snapshot is acted on only if it will stay true for a margin. That starts wide, and narrows by a part of the wait. */
+const WIDEST_MARGIN = 8 * MS;
+const MARGIN = 200 * US;
+const NARROWING = 0.2;
 /** The least time that a call is allowed grows with the wait, or a slow machine would always be too late. */
 const WIDENING = 0.01;
 /** How long to wait for a safe moment, before taking an unsafe one and checking the outcome. */
 const PATIENCE = 2 * SECOND;
-/** For a signalled thread to get a CPU, and between now and a zero-lag time that is relied on. */
-const GRACE = 3 * MS;
 
-export const NO_LIMIT = Number.POSITIVE_INFINITY;
+const NO_LIMIT = Number.POSITIVE_INFINITY;
 
 export interface Observation {
   snapshot: ThreadSnapshot;
   previous: ThreadSnapshot | null;
   now: number;
-  /** The run queue's clock less ours. NaN without the privilege to reserve, and then so is each time that needs it. */
-  offset: number;
   /** When the watch began, and when it must end. */
   startedAt: number;
   giveUpAt: number;
@@ -115,18 +103,18 @@ function allowanceOf({ snapshot, shrunkPeriod }: Observation, untilDeadline: num
 }
 
 export function chooseRelease(observation: Observation): Choice {
-  const { snapshot, previous, now, offset, startedAt } = observation;
+  const { snapshot, previous, now, startedAt } = observation;
   const { at, runnable, budget } = snapshot;
   const overdue = now - startedAt > PATIENCE;
   const margin = Math.max(WIDEST_MARGIN - NARROWING * (now - startedAt), 2 * MARGIN);
-  const throttledUntil = budget <= 0 ? nextPeriod(snapshot, offset) : 0;
+  const throttledUntil = budget <= 0 ? snapshot.nextPeriodAt : 0;
   if (!snapshot.consistent && !overdue) return { action: 'wait', state: 'changing' };
 
   if (runnable) {
-    const longThrottled = budget <= 0 && at - observation.unchangedSince > LONGEST_WAKE_UP;
+    const longThrottled = budget <= 0 && at - observation.unchangedSince > LONG_THROTTLE;
     // If its throttle should have ended long ago, an earlier careless release has hung it, and it stays queued.
-    const queuedUntil = throttledUntil > at - LONGEST_WAKE_UP ? throttledUntil : NO_LIMIT;
-    const safeUntil = longThrottled ? queuedUntil : zeroLagTime(snapshot, offset);
+    const queuedUntil = throttledUntil > at - LONG_THROTTLE ? throttledUntil : NO_LIMIT;
+    const safeUntil = longThrottled ? queuedUntil : snapshot.zeroLagAt;
     const notAfter = safeUntil > at + MARGIN && !overdue ? safeUntil - MARGIN / 2 : NO_LIMIT;
     const demote = (state: Demote['state']): Demote => ({ action: 'demote', state, notAfter, safeUntil });
     if (safeUntil > now + margin) return demote(longThrottled ? 'long-throttled' : 'before-zero-lag');
@@ -139,7 +127,7 @@ export function chooseRelease(observation: Observation): Choice {
     return { action: 'giveUp', state: 'throttled-too-long', until: throttledUntil };
   if (throttledUntil + MARGIN > at) return { action: 'wait', state: 'throttled' };
 
-  const untilDeadline = snapshot.absoluteDeadline - offset - now;
+  const untilDeadline = snapshot.deadlineAt - now;
   const allowance = allowanceOf(observation, untilDeadline);
   const shrink = (state: ShrinkAndDemote['state']): ShrinkAndDemote => ({
     action: 'shrinkAndDemote',
@@ -177,19 +165,4 @@ export function judgeCall(
   const ran = after.cpuTime - before.cpuTime;
   if (Math.min(ran, after.at - before.at) > choice.allowance) return 'raced';
   return ran > 0 && choice.expired ? 'woke' : 'clean';
-}
-
-/**
- * A throttled thread cannot take the signal. With that pending it cannot go back to sleep either, so
- * it is safe to demote from outside, unless it is still on its way to a run queue.
- */
-export function chooseForSignalled(
-  snapshot: ThreadSnapshot,
-  { now, offset, runnableSince }: { now: number; offset: number; runnableSince: number },
-): { action: 'demote'; state: 'in-debt' | 'queued' } | { action: 'wait'; state: 'signalled' } {
-  const runnableFor = snapshot.runnable ? now - runnableSince : 0;
-  const inDebt = snapshot.budget <= 0 && zeroLagTime(snapshot, offset) > now + GRACE;
-  if (inDebt && runnableFor > GRACE) return { action: 'demote', state: 'in-debt' };
-  if (runnableFor > LONGEST_WAKE_UP) return { action: 'demote', state: 'queued' };
-  return { action: 'wait', state: 'signalled' };
 }

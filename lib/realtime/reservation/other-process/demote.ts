@@ -1,26 +1,27 @@
-// Releases a thread that cannot be asked to demote itself, as in another process. choose.ts decides how.
+// Demotes a thread that cannot be asked to do that itself, as in another process. choose.ts decides how.
 
-import { formatDuration } from '../../../core/duration.js';
+import { formatDuration, MS } from '../../../core/duration.js';
 import { SchedError } from '../../../core/errors.js';
-import type { Params } from '../../../core/params.js';
-import { runQueueOffset } from '../../../linux/host/run-queue-clock.js';
+import { refusal } from '../../../linux/host/diagnose.js';
 import type { Target } from '../../../linux/host/target.js';
 import type { Steps } from '../../../linux/steps.js';
-import { addon } from '../../../linux/sys/addon.js';
+import { addon, type KernelReservation, type ReleaseTimes } from '../../../linux/sys/addon.js';
 import { now } from '../../../linux/sys/clock.js';
-import { zeroBandwidth } from '../../../linux/sys/limits.js';
 import { schedState } from '../../../linux/sys/proc.js';
-import { deadlineAttr, packAttr } from '../../../linux/sys/syscalls.js';
-import {
-  chooseRelease,
-  type Demote,
-  isUnchanged,
-  judgeCall,
-  type Observation,
-  type ShrinkAndDemote,
-} from './choose.js';
-import { checkDemoted, notReleased, type Outcome, SNAPSHOT_INTERVAL } from './outcome.js';
-import { chargeAndSnapshot, nextPeriod, releaseTimes, type ThreadSnapshot } from './snapshot.js';
+import { ESRCH } from '../../../linux/sys/syscalls.js';
+import { chooseRelease, type Demote, isUnchanged, judgeCall, type ShrinkAndDemote } from './choose.js';
+import { chargeAndSnapshot, type ThreadSnapshot } from './snapshot.js';
+
+/** The thread is out of the policy either way. `race` is set if that may not have been clean. */
+interface Outcome extends ReleaseTimes {
+  race?: SchedError;
+}
+
+const SNAPSHOT_INTERVAL = MS;
+
+export function notReleased(tid: number, why: string): SchedError {
+  return new SchedError('EBUSY', 'bandwidth', `Thread ${tid} is still reserved: ${why}.`);
+}
 
 const CONSEQUENCES = {
   demote: 'the kernel may still count its bandwidth; `sched-deadline doctor` shows what is free',
@@ -41,39 +42,43 @@ function raced(tid: number, action: keyof typeof CONSEQUENCES): SchedError {
 function attempt(
   tid: number,
   choice: Demote | ShrinkAndDemote,
-  { snapshot, offset }: Observation,
-  shrunk: Params,
+  snapshot: ThreadSnapshot,
+  shrunk: KernelReservation,
 ): Outcome | 'undone' | 'too-late' {
   const status =
     choice.action === 'demote'
       ? addon().demote(tid, choice.notAfter)
-      : addon().shrinkAndDemote(tid, choice.notAfter, packAttr(deadlineAttr(shrunk)));
+      : addon().shrinkAndDemote(tid, choice.notAfter, shrunk);
   const at = now();
   const result = judgeCall(choice, snapshot, { ...schedState(tid), at, status });
   if (result === 'undone' || result === 'too-late') return result;
-  checkDemoted(status, tid, snapshot);
+  // A thread that has gone is no failure.
+  if (status < 0 && status !== -ESRCH) throw refusal(status, tid, snapshot.attr);
   const race = result === 'raced' ? raced(tid, choice.action) : undefined;
   if (choice.action === 'demote') {
-    const stayedThrottled = snapshot.budget <= 0 && at < nextPeriod(snapshot, offset);
-    return { ...releaseTimes(snapshot, offset, stayedThrottled ? 0 : at - snapshot.at), race };
+    const stayedThrottled = snapshot.budget <= 0 && at < snapshot.nextPeriodAt;
+    return {
+      ...addon().timesAfterLeaving(snapshot, snapshot.attr, stayedThrottled ? 0 : at - snapshot.at),
+      race,
+    };
   }
   // If it was held back or throttled between the two calls, its timer was set by the shrunken period.
   const timerPeriod = result === 'clean' ? 0 : shrunk.period;
   return { freeAt: at, reenterAt: at + snapshot.attr.period + timerPeriod, race };
 }
 
-export function* leaveFromOutside(target: Target, giveUpAt: number): Steps<Outcome | null> {
+/** Leaves the thread under SCHED_OTHER. Null if it was not reserved, or had gone. */
+export function* demoteFromOutside(target: Target, giveUpAt: number): Steps<Outcome | null> {
   const startedAt = now();
-  const shrunk = zeroBandwidth();
+  const shrunk = addon().zeroBandwidth();
   const watch = { startedAt, giveUpAt, shrunkPeriod: shrunk.period };
   let earliestReentry = 0;
   let unchangedSince = startedAt;
   for (let previous: ThreadSnapshot | null = null; now() < giveUpAt; yield SNAPSHOT_INTERVAL) {
-    const offset = runQueueOffset();
     const snapshot = chargeAndSnapshot(target);
-    if (!snapshot) return previous && releaseTimes(previous, offset, now() - previous.at);
+    if (!snapshot) return previous && addon().timesAfterLeaving(previous, previous.attr, now() - previous.at);
     if (!isUnchanged(snapshot, previous)) unchangedSince = snapshot.at;
-    const observation = { ...watch, snapshot, previous, now: now(), offset, unchangedSince };
+    const observation = { ...watch, snapshot, previous, now: now(), unchangedSince };
     previous = snapshot;
 
     const choice = chooseRelease(observation);
@@ -85,7 +90,7 @@ export function* leaveFromOutside(target: Target, giveUpAt: number): Steps<Outco
         `it sleeps, and is throttled for another ${left} to repay an overrun. Releasing it now would hang its next reservation. Try again then`,
       );
     }
-    const outcome = attempt(target.tid, choice, observation, shrunk);
+    const outcome = attempt(target.tid, choice, snapshot, shrunk);
     if (outcome === 'undone') earliestReentry = now() + shrunk.period;
     else if (outcome !== 'too-late')
       return { ...outcome, reenterAt: Math.max(outcome.reenterAt, earliestReentry) };

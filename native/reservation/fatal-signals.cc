@@ -1,12 +1,13 @@
-// Lets SIGHUP, SIGINT and SIGTERM end the process promptly. A throttled thread can neither take a
-// signal nor exit until it is replenished, so every reserved thread is demoted first.
-#include <cstring>
+#include "fatal-signals.h"
 
 #include "../linux/log.h"
+#include "../linux/overruns.h"
 #include "../linux/signals.h"
 #include "../linux/threads.h"
-#include "addon.h"
+#include "../supervisor/supervisor.h"
+#include "leave.h"
 
+namespace sd {
 namespace {
 
 constexpr int kFatal[] = {SIGHUP, SIGINT, SIGTERM};
@@ -15,13 +16,6 @@ struct sigaction replaced[NSIG];
 // Two, so that the one that a handler may be reading is never the one that is written.
 char last_words[2][1024];
 std::atomic<const char*> printed_on_fatal{nullptr};
-
-Napi::Value PrintOnFatalSignal(const Napi::CallbackInfo& info) {
-  char* text = last_words[printed_on_fatal == last_words[0]];
-  text[StringArg(info, 0).copy(text, sizeof last_words[0] - 1)] = 0;
-  printed_on_fatal = text;
-  return Napi::Value();
-}
 
 void OnFatal(int signal, siginfo_t*, void*) {
   KeepErrno keep;
@@ -51,14 +45,14 @@ void InstallHandlers() {
 // here, for an instant, takes over one that is still waiting. And when the last listener of a
 // signal is removed, Node restores the default action, which no worker thread is told of.
 void Watch() {
-  sigset_t all, fatal;
+  sigset_t all;
+  sigset_t fatal;
   sigfillset(&all);
   sigemptyset(&fatal);
   for (int signal : kFatal) sigaddset(&fatal, signal);
   for (;;) {
     sigprocmask(SIG_SETMASK, &all, nullptr);
-    timespec pause = {0, 100000000};
-    nanosleep(&pause, nullptr);
+    SleepFor(100 * kMs);
     InstallHandlers();
     RestoreOverrunHandler();
     FreeSupervisorIfThrottled();
@@ -66,17 +60,18 @@ void Watch() {
   }
 }
 
-Napi::Value GuardFatalSignals(const Napi::CallbackInfo&) {
-  InstallHandlers();
-  static bool watching = false;
-  std::lock_guard lock(installing);
-  if (!watching) watching = StartOwnThread("sd-signals", Watch);
-  return Napi::Value();
-}
-
 }  // namespace
 
-void ExportFatalSignals(Napi::Object exports) {
-  Export<PrintOnFatalSignal>(exports, "printOnFatalSignal");
-  Export<GuardFatalSignals>(exports, "guardFatalSignals");
+void GuardFatalSignals() {
+  static std::atomic<bool> watching{false};
+  InstallHandlers();
+  if (!watching.exchange(true)) watching = StartOwnThread("sd-signals", Watch);
 }
+
+void PrintOnFatalSignal(const std::string& words) {
+  char* text = last_words[printed_on_fatal == last_words[0]];
+  text[words.copy(text, sizeof last_words[0] - 1)] = 0;
+  printed_on_fatal = text;
+}
+
+}  // namespace sd

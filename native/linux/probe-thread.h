@@ -1,0 +1,38 @@
+// A thread that only sleeps. Scheduling attributes are tried on it, to learn things from the kernel
+// without risk to a thread that matters.
+#pragma once
+
+#include "sys.h"
+
+namespace sd {
+
+class ProbeThread {
+ public:
+  enum Cpus { kCallersCpus, kAnyCpu };
+
+  // Starts the thread, and does not wait for it.
+  explicit ProbeThread(Cpus cpus);
+  ProbeThread(const ProbeThread&) = delete;
+  // Gives back any bandwidth that the thread holds, and lets it end.
+  ~ProbeThread();
+
+  // 0 until it has first run.
+  int tid() const;
+  bool IsAsleep() const;
+  // Returns 0, or the error with which starting it failed.
+  int WaitUntilAsleep() const;
+  // It goes straight back to sleep.
+  void Wake();
+
+ private:
+  struct Shared;
+  Shared* shared_;
+  bool started_;
+};
+
+// A reservation whose bandwidth rounds to nothing. The deadline is as short as can be. A thread
+// that wakes under it then keeps its old budget, or is held back, and does not run up a debt that
+// at this rate would take hours to repay.
+sys::Attr ZeroBandwidth();
+
+}  // namespace sd

@@ -1,0 +1,104 @@
+#include "run-queue-clock.h"
+
+#include <memory>
+#include <mutex>
+
+#include "probe-thread.h"
+#include "sampler.h"
+#include "threads.h"
+
+namespace sd {
+namespace {
+
+// NTP bends our clock by at most 500 ppm, and leaves the run queue's alone.
+constexpr double kMostDrift = 500e-6;
+constexpr double kRefreshInterval = kSecond;
+constexpr double kGoodError = 100 * kUs;
+constexpr double kUsableError = 30 * kMs;
+
+// The best measurement so far. Two measurements differ so little that a reader may mix them.
+std::atomic<double> known_offset{NAN};
+std::atomic<double> known_error{kInfinity};
+std::atomic<double> measured_at{0};
+
+// Held while the spare thread is used or replaced.
+SpinLock refreshing;
+// Started ahead of need, so that a reserved thread never waits for this ordinary one to start.
+std::atomic<ProbeThread*> spare{nullptr};
+std::atomic<double> refreshed_at{-kInfinity};
+
+double PresentError() { return known_error + (Now() - measured_at) * kMostDrift; }
+
+// This uses the probe thread up: on so small a budget, merely waking leaves it hours in debt.
+// Returns the deadline that it inherited, or NaN if that cannot be read.
+double MeasureOffset(ProbeThread& probe) {
+  // With a deadline this long, nothing moves it again before it has been read.
+  sys::Attr attr = ZeroBandwidth();
+  attr.deadline = attr.period;
+  if (sys::SetAttr(probe.tid(), attr) < 0) return NAN;
+  Sampler sampler(probe.tid());
+  double inherited = sampler.ReadSched().server.deadline;
+  double before = Now();
+  probe.Wake();
+  double deadline;
+  do {
+    deadline = sampler.ReadSched().server.deadline;
+  } while (deadline == inherited && Now() < before + kMs);
+  double error = Now() - before;
+  sys::Demote(probe.tid());
+  // A thread that inherited a spent budget keeps that deadline, or moves on by whole periods.
+  bool renewed =
+      std::abs(static_cast<int64_t>(deadline > 0 ? deadline - inherited : 0)) % attr.period;
+  if (renewed && error < PresentError()) {
+    known_offset = deadline - attr.deadline - before;
+    known_error = error;
+    measured_at = before;
+  }
+  return inherited;
+}
+
+double MeasureOnNewThread() {
+  ProbeThread probe(ProbeThread::kAnyCpu);
+  return probe.WaitUntilAsleep() == 0 ? MeasureOffset(probe) : NAN;
+}
+
+// The used thread ends only afterwards, since starting a thread can wait for one that is exiting.
+void ReplaceSpare() {
+  delete spare.exchange(new ProbeThread(ProbeThread::kAnyCpu));
+  refreshed_at = Now();
+}
+
+}  // namespace
+
+void PrepareRunQueueClock() {
+  constexpr int kAttempts = 3;
+  if (spare) return;
+  for (int attempt = 0; attempt < kAttempts && PresentError() > kGoodError; attempt++)
+    MeasureOnNewThread();
+  std::unique_lock lock(refreshing, std::try_to_lock);
+  if (lock && !spare) ReplaceSpare();
+}
+
+ClockOffset RunQueueClockOffset() {
+  if (!spare || Now() - refreshed_at < kRefreshInterval) return KnownClockOffset();
+  std::unique_lock lock(refreshing, std::try_to_lock);
+  if (!lock) return KnownClockOffset();
+  bool is_ready = spare.load()->IsAsleep();
+  if (is_ready) MeasureOffset(*spare);
+  if (is_ready || Now() - refreshed_at > 2 * kRefreshInterval) ReplaceSpare();
+  return KnownClockOffset();
+}
+
+ClockOffset KnownClockOffset() {
+  double error = PresentError();
+  return error < kUsableError ? ClockOffset{known_offset, error} : ClockOffset{};
+}
+
+double CarriedDeadline() {
+  double inherited = MeasureOnNewThread();
+  if (!(inherited > 0)) return 0;
+  PrepareRunQueueClock();
+  return inherited - RunQueueClockOffset().value;
+}
+
+}  // namespace sd

@@ -1,0 +1,135 @@
+// One thread's reservation: what the kernel has, whether the thread is out of the policy, and when
+// it may enter again.
+//
+//                   Write                    StartLeaving               PollLeaving
+//   kUnreserved ───────────► kInPolicy ───────────────────► kLeaving ───────────────► kOutOfPolicy
+//        ▲                     ▲   ▲        CancelLeaving      │                         │   │
+//        │                     │   └───────────────────────────┘          Write          │   │
+//        │                     └─────────────────────────────────────────────────────────┘   │
+//        └───────────────────────────────────── Finish ──────────────────────────────────────┘
+//
+// A thread leaves either for good, or for a while because the supervisor has chosen so. Then it
+// still counts as reserved.
+#pragma once
+
+#include <atomic>
+#include <string>
+
+#include "leave.h"
+
+namespace sd {
+
+enum class Phase { kUnreserved, kInPolicy, kLeaving, kOutOfPolicy };
+
+class Reservation {
+ public:
+  explicit Reservation(const std::atomic<int>& tid) : tid_(tid) {}
+
+  // Any thread may use this part without the record's lock.
+
+  // One consistent answer, from the record and the kernel together.
+  struct Summary {
+    bool reserved = false;
+    // Reserved, but running as an ordinary thread for a while.
+    bool out_of_policy = false;
+    bool has_exited = false;
+    // What the kernel has. While the thread is out of the policy, the least that it will have.
+    sys::Attr attr;
+    // Those of its last reservation, if it has none now.
+    ReleaseTimes times;
+  };
+  Summary Summarize() const;
+
+  Phase phase() const { return phase_; }
+  bool is_out_for_a_while() const { return will_return_; }
+
+  // What JavaScript has combined into this reservation. It is empty once that has ended.
+  std::string requests() const;
+
+  LeaveRequest leave_request;
+  // For when the lock's holder may be the thread itself, throttled. It gets it out of the policy.
+  void HelpToLeave();
+  // How many threads are between `ExpectWrite` and their syscall.
+  std::atomic<int> writes_under_way{0};
+
+  // The rest needs the lock.
+
+  // What the kernel was last given.
+  const sys::Attr& attr() const { return attr_; }
+  double free_at() const { return free_at_; }
+  double reenter_at() const { return reenter_at_; }
+
+  // Brings the record in line with the kernel. Returns whether the thread has exited, or has been
+  // changed from outside, as by chrt. Such a change is the last word.
+  bool Reconcile();
+
+  // Whether another thread has called `ExpectWrite`, and the kernel does not show that yet.
+  bool IsBeingWritten() const;
+
+  // Enters the policy, or changes the reservation in place. A refusal changes nothing. EAGAIN means
+  // that entering is not safe yet.
+  int Write(const sys::Attr& attr);
+
+  // `Write` without the syscall, for a caller that makes that once it has given up the lock.
+  int CheckMayWrite();
+  void ExpectWrite(const sys::Attr& attr);
+
+  // `least` is the reservation as it was asked for. The supervisor may raise its runtime.
+  void SetRequests(const std::string& requests, const sys::Attr& least);
+  void SetRequests(const std::string& requests);
+
+  enum Duration { kForGood, kForAWhile };
+  // ENOSYS means that the thread could not be signalled.
+  int StartLeaving(Duration duration);
+  void PollLeaving();
+  // False if the thread is in its signal handler, and may leave at any moment.
+  bool CancelLeaving();
+  // For a thread that was out for a while, and is not to come back after all.
+  void StayOut();
+  // For a thread that was demoted by other means, as one of another process must be.
+  void NoteLeft(ReleaseTimes times);
+  // Gives a thread that is out of the policy its earlier one back.
+  void Finish();
+
+  void PostponeEntry(double time);
+  // For a record that is to serve another thread.
+  void Reset();
+
+ private:
+  void SetPhase(Phase phase);
+  void Drop();
+  void ReadServer();
+
+  const std::atomic<int>& tid_;
+  std::atomic<Phase> phase_{Phase::kUnreserved};
+  std::atomic<bool> will_return_{false};
+  // Raised after each change of those two, so that a reader can tell that one came between.
+  std::atomic<unsigned> version_{0};
+
+  sys::Attr attr_;
+  // The policy to go back to.
+  sys::Attr earlier_;
+  std::atomic<double> free_at_{0};
+  std::atomic<double> reenter_at_{0};
+  std::atomic<bool> was_helped_{false};
+
+  // The fields of `least` in `SetRequests`.
+  struct {
+    std::atomic<uint64_t> runtime{0};
+    std::atomic<uint64_t> deadline{0};
+    std::atomic<uint64_t> period{0};
+    std::atomic<uint64_t> flags{0};
+  } least_;
+  sys::Attr Least() const;
+
+  // The supervisor may not wait for the mutex that guards the text. It only marks that as void.
+  std::string requests_;
+  std::atomic<bool> has_requests_{false};
+
+  // While it leaves: its server as last seen, its CPU time then, and when that last changed.
+  ServerTimes server_times_;
+  double cpu_time_ = NAN;
+  double progress_at_ = 0;
+};
+
+}  // namespace sd

@@ -1,0 +1,52 @@
+// What JavaScript asks for: setting, ending and reading a thread's reservation. These, the
+// supervisor and `LeaveAll` are all that ever move a thread of this process in or out of the
+// policy.
+//
+// None of them waits for long. Where it would have to, it returns EAGAIN, and the caller tries
+// again.
+#pragma once
+
+#include <string>
+
+#include "thread-table.h"
+
+namespace sd {
+
+struct Target {
+  int tid = 0;
+  // With the id, this tells the thread from a later one that is given the same id.
+  double start_time = 0;
+};
+
+struct Change {
+  // Its runtime is the least that the thread is to have.
+  sys::Attr attr;
+  Supervision supervision;
+  // The change is made only if the thread still has the first. The addon does not look inside them.
+  std::string requests_before;
+  std::string requests_after;
+};
+
+// Enters the policy, or changes the reservation in place. A refusal changes nothing.
+int SetReservation(Target target, const Change& change);
+
+// Changes the requests, and not the reservation.
+int SetRequests(Target target, const std::string& before, const std::string& after);
+
+// Ends the reservation, and gives the thread its earlier policy back. ENOSYS means that the thread
+// is in another process or cannot be signalled. The caller must then demote it, and say so:
+int EndReservation(Target target);
+int NoteDemoted(Target target, ReleaseTimes times);
+
+// Keeps the thread from entering the policy before `time`.
+int PostponeEntry(Target target, double time);
+
+struct ThreadState : Reservation::Summary {
+  std::string requests;
+};
+ThreadState ReadState(Target target);
+
+// When the kernel will have the bandwidth of every reservation back that has been ended so far.
+double LastFreeAt();
+
+}  // namespace sd

@@ -1,0 +1,68 @@
+// One record for each thread that this process has reserved, or whose boost the supervisor looks
+// after. "Shared state" in docs/architecture.md says which thread may touch what.
+//
+// Records are never freed, so that signal handlers and other threads can walk the table and point
+// to a record without a lock. A record that is no longer needed is used again for another thread.
+#pragma once
+
+#include <atomic>
+
+#include "../linux/threads.h"
+#include "../supervisor/helper-thread.h"
+#include "../supervisor/supervised-thread.h"
+#include "reservation.h"
+
+namespace sd {
+
+struct ThreadRecord {
+  // 0 while the record is free.
+  std::atomic<int> tid{0};
+  // As JavaScript gave it, or 0 if that has not named the thread yet.
+  std::atomic<double> start_time{0};
+  // Needed to use the next three, apart from their atomic fields.
+  SpinLock lock;
+  Reservation reservation{tid};
+  SupervisedThread supervised{tid, reservation};
+  HelperThread helper{tid};
+  // The next in its bucket. It never changes once the record is in the table.
+  ThreadRecord* next = nullptr;
+};
+
+constexpr int kBuckets = 64;
+inline std::atomic<ThreadRecord*> buckets[kBuckets];
+
+// Null if the thread has no record.
+ThreadRecord* FindThread(int tid);
+
+// The thread's record, which is made if need be.
+ThreadRecord& AddThread(int tid);
+
+// The same for the supervisor, which must not wait. Null if another thread is adding one just now.
+ThreadRecord* TryAddThread(int tid);
+
+// Brings the record in line with the kernel. False if its lock is taken.
+bool TryReconcile(ThreadRecord& record);
+
+// Makes it as good as new. The caller holds its lock.
+void ResetRecord(ThreadRecord& record);
+
+// Frees it if its thread is not one of ours, or has exited, and nothing is left to remember.
+// Returns whether the record is free.
+bool FreeIfUnneeded(ThreadRecord& record);
+
+template <typename Visit>
+void ForEachThread(Visit visit) {
+  for (ThreadRecord* record : buckets) {
+    for (; record; record = record->next) {
+      if (record->tid != 0) visit(*record);
+    }
+  }
+}
+
+// Says what a thread is. Returns whether that is news.
+bool SetRole(int tid, Role role);
+
+// Sets what is called if the calling thread loses its reservation.
+void OnReservationLost(std::function<void()> callback);
+
+}  // namespace sd
