@@ -58,7 +58,8 @@ export function inputFlags(command: Command): Command {
 async function readBytes(path: string): Promise<Buffer> {
   if (path === '-' && process.stdin.isTTY) throw badInput('No task file was given. Name one, or pipe it in.');
   const chunks: Buffer[] = [];
-  let [size, limit] = [0, MAX_FILE_BYTES];
+  let size = 0;
+  let limit = MAX_FILE_BYTES;
   try {
     for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
       chunks.push(chunk);
@@ -84,7 +85,8 @@ export async function readInput(
   flags: InputFlags,
   unsized = false,
 ): Promise<Input> {
-  const [bytes, name] = [await readBytes(path ?? '-'), nameOf(path ?? '-')];
+  const bytes = await readBytes(path ?? '-');
+  const name = nameOf(path ?? '-');
   const over = (file: Input): Input => ({
     ...file,
     cpus: flags.cpus ?? file.cpus,

@@ -3,7 +3,8 @@ import { clearDeadline } from '../realtime/reservation/index.js';
 import { prepareExec } from './exec.js';
 
 /** As a shell's. */
-const [CANNOT_EXECUTE, NOT_FOUND] = [126, 127];
+const CANNOT_EXECUTE = 126;
+const NOT_FOUND = 127;
 
 /** Gives this thread its policy, and then becomes `command`. */
 export async function launch(command: readonly string[], setPolicy: () => Promise<unknown>): Promise<void> {

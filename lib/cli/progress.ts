@@ -19,7 +19,8 @@ export async function withProgress<T>(
     gracefulExit: false,
   };
   const bar = new SingleBar(options);
-  let [drawAt, started] = [performance.now() + QUIET_MS, false];
+  let drawAt = performance.now() + QUIET_MS;
+  let started = false;
   try {
     return await work((done) => {
       if (performance.now() < drawAt) return;

@@ -16,7 +16,8 @@ export type Fraction = readonly [numerator: number, denominator: number];
 export function compareSum(fractions: readonly Fraction[], limit: number): number {
   const estimate = fractions.reduce((sum, [top, bottom]) => sum + top / bottom, 0);
   if (Math.abs(estimate - limit) > 1e-9 * limit) return Math.sign(estimate - limit);
-  let [numerator, denominator] = [BigInt(-limit), 1n];
+  let numerator = BigInt(-limit);
+  let denominator = 1n;
   for (const [top, bottom] of fractions) {
     numerator = numerator * BigInt(bottom) + BigInt(top) * denominator;
     denominator *= BigInt(bottom);

@@ -4,7 +4,9 @@ const SUB_BITS = 6;
 const OCTAVES = 53 - SUB_BITS + 1;
 const BUCKETS = OCTAVES << SUB_BITS;
 /** The head has the extremes, and a mark for each octave in use. An octave has a count and a sum for each bucket. */
-const [MIN, MAX, USED] = [0, 1, 2];
+const MIN = 0;
+const MAX = 1;
+const USED = 2;
 const HEAD_CELLS = USED + OCTAVES;
 const OCTAVE_CELLS = 2 << SUB_BITS;
 
@@ -55,7 +57,8 @@ export class Histogram {
 
   /** All zeros when empty. While another thread adds, it may be one value behind. */
   stats(): Stats {
-    const [counts, sums]: number[][] = [[], []];
+    const counts: number[] = [];
+    const sums: number[] = [];
     for (const cells of this.used()) {
       for (let at = 0; at < OCTAVE_CELLS; at += 2) {
         if (cells[at] === 0) continue;
@@ -64,7 +67,8 @@ export class Histogram {
       }
     }
     const [count, sum] = [counts, sums].map((values) => values.reduce((a, b) => a + b, 0));
-    const [min, max] = [Math.max(this.head[MIN] - 1, 0), this.head[MAX]];
+    const min = Math.max(this.head[MIN] - 1, 0);
+    const max = this.head[MAX];
     const within = (value: number): number => Math.min(Math.max(Math.round(value || 0), min), max);
     const quantile = (share: number): number => {
       let rank = Math.ceil(count * share);

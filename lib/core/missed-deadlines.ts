@@ -8,7 +8,8 @@ export function missedDeadlines(run: Run, task: TaskRun): number[] {
   const missed = jobs.filter((job) => isLate(job, task)).map((job) => job.release + deadline);
   const given = run.input?.[run.tasks.indexOf(task)];
   if (!given || !task.jobs || missed.length >= task.missed) return missed;
-  const [releases, last] = [Releases.of(readTasks(tasksCheck([given]))[0]), jobs.at(-1)];
+  const releases = Releases.of(readTasks(tasksCheck([given]))[0]);
+  const last = jobs.at(-1);
   const oldestOwed = releases.before(run.duration) - 1 - releases.catchUp;
   let index = releases.choose(last ? last.index + 1 : 0, last?.finish ?? 0);
   for (

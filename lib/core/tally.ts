@@ -2,7 +2,11 @@ import { Histogram } from './histogram.js';
 import type { Releases } from './releases.js';
 import type { TaskRun } from './run.js';
 
-const [COMPLETED, MISSED, SKIPPED, UNFINISHED, COUNTERS] = [0, 1, 2, 3, 4];
+const COMPLETED = 0;
+const MISSED = 1;
+const SKIPPED = 2;
+const UNFINISHED = 3;
+const COUNTERS = 4;
 
 export type JobStats = Pick<
   TaskRun,

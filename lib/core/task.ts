@@ -96,7 +96,8 @@ function readTask(check: Check, position: number): ResolvedTask | null {
   const program = check
     .at('work')
     .or(singleRun(Math.ceil(params.runtime * DEFAULT_WORK)), (work) => readWork(work, position));
-  const [interval, arrivals] = [check.at('interval'), check.at('arrivals')];
+  const interval = check.at('interval');
+  const arrivals = check.at('arrivals');
   if (interval.given && arrivals.given) interval.fail('the task has arrivals too', ' Keep one of the two.');
   const count = check.at('jobCount');
   if (count.given && arrivals.given) count.fail('the task has arrivals too', ' Keep one of the two.');

@@ -46,6 +46,11 @@ Napi::Value SetReservation(const Napi::CallbackInfo& info) {
   return Int(info, sd::SetReservation(target, change));
 }
 
+Napi::Value Retime(const Napi::CallbackInfo& info) {
+  sys::Attr attr = AttrArg(info, 0);
+  return Int(info, sd::Retime(attr, StringArg(info, 1)));
+}
+
 Napi::Value SetRequests(const Napi::CallbackInfo& info) {
   sd::Target target = TargetArg(info, 0);
   FieldsArg requests(info, 1);
@@ -126,6 +131,7 @@ Napi::Value PrintOnFatalSignal(const Napi::CallbackInfo& info) {
 
 void ExportReservations(Napi::Object exports) {
   Export<SetReservation>(exports, "set");
+  Export<Retime>(exports, "retime");
   Export<SetRequests>(exports, "setRequests");
   Export<EndReservation>(exports, "end");
   Export<ReadState>(exports, "state");

@@ -95,6 +95,17 @@ int SetReservation(Target target, const Change& change) {
   return result;
 }
 
+int Retime(sys::Attr attr, const std::string& requests_before) {
+  ThreadRecord* known = FindThread(sys::Tid());
+  if (!known) return -ESRCH;
+  OpenRecord record({known->tid, known->start_time});
+  if (!record || record->reservation.phase() != Phase::kInPolicy) return -EAGAIN;
+  if (record->reservation.requests() != requests_before) return -EAGAIN;
+  attr.flags = record->reservation.attr().flags;
+  if (record->supervised.active) return record->supervised.Retime(attr);
+  return SetUnsupervised(record, {attr, {}, requests_before, requests_before});
+}
+
 int SetRequests(Target target, const std::string& before, const std::string& after) {
   OpenRecord record(target);
   if (!record || record->reservation.requests() != before) return -EAGAIN;

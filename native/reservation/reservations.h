@@ -30,6 +30,10 @@ struct Change {
 // Enters the policy, or changes the reservation in place. A refusal changes nothing.
 int SetReservation(Target target, const Change& change);
 
+// Changes the runtime, deadline and period of the calling thread, which the supervisor must not be
+// resizing. Its flags and requests stay as they are.
+int Retime(sys::Attr attr, const std::string& requests_before);
+
 // Changes the requests, and not the reservation.
 int SetRequests(Target target, const std::string& before, const std::string& after);
 

@@ -59,7 +59,7 @@ int SupervisedThread::Set(const sys::Attr& least, const Supervision& supervision
   if (result < 0) return result;
 
   attr_ = attr;
-  if (!was_resized) {
+  if (!was_resized && supervision.Resizes()) {
     history_ = {};
     sampler_ = Sampler(tid_);
     sampled_at_ = progress_at_ = Now();

@@ -78,6 +78,11 @@ class SupervisedThread {
   // out of the policy, and cannot come back yet.
   int Set(const sys::Attr& least, const Supervision& supervision);
 
+  // `Set` with the same supervision, for a thread that is not resized.
+  int Retime(const sys::Attr& attr) {
+    return supervision_.Resizes() ? -EINVAL : Set(attr, supervision_);
+  }
+
   // Lets the thread go, and leaves it in or out of the policy as it is.
   void End();
 

@@ -91,7 +91,8 @@ function notPermitted(tid: number, attr: Partial<SchedAttr> | undefined): SchedE
         'For systemd and Kubernetes, see docs/privileges.md.',
     );
   }
-  const [allowed, domain] = [affinity(tid), domainOf(tid)];
+  const allowed = affinity(tid);
+  const domain = domainOf(tid);
   if (attr?.policy === Policy.DEADLINE && domain.some((cpu) => !allowed.includes(cpu))) {
     const all = formatCpuList(domain);
     return new SchedError(

@@ -36,13 +36,15 @@ export function monitorThreads(host: HostReport): () => HostLoad {
     const before = last;
     last = new Map();
     const threads = listDeadlineThreads().map((thread): ThreadLoad => {
-      const [latest, earlier] = [{ ...threadTimes(thread.tid), at: now() }, before.get(thread.tid)];
+      const latest = { ...threadTimes(thread.tid), at: now() };
+      const earlier = before.get(thread.tid);
       last.set(thread.tid, latest);
       const shareOf = (key: keyof ThreadTimes): number | null =>
         earlier && latest[key] >= earlier[key]
           ? (latest[key] - earlier[key]) / (latest.at - earlier.at)
           : null;
-      const [used, waiting] = [shareOf('cpuTime'), shareOf('waitTime')];
+      const used = shareOf('cpuTime');
+      const waiting = shareOf('waitTime');
       // Budgets are given a period at a time, so over a short look a throttled thread can seem to use less.
       const neverSleeps = (used ?? 0) + (waiting ?? 0) >= AT_LIMIT;
       return { ...thread, used, waiting, atLimit: (used ?? 0) >= AT_LIMIT * thread.share || neverSleeps };

@@ -131,6 +131,8 @@ export interface Addon {
    * changes nothing. Here and below, EAGAIN means that it cannot be done yet, and the caller should try again.
    */
   set(thread: ThreadIdentity, reservation: KernelReservation & Supervision, requests: RequestsChange): Status;
+  /** Gives the calling thread the times of `attr`, and changes nothing else. For a job, which has little time for it. */
+  retime(attr: Float64Array, requestsBefore: string): Status;
   setRequests(thread: ThreadIdentity, requests: RequestsChange): Status;
   /** Gives the thread its earlier policy back. ENOSYS if it cannot be signalled. The caller must then demote it, and call `noteDemoted`. */
   end(thread: ThreadIdentity): Status;

@@ -69,7 +69,7 @@ export const CELL = Object.freeze({
 const packed = new Float64Array(Object.keys(CELL).length);
 
 /** The addon's form of `attr`. It is valid until the next call. */
-function packAttr(attr: Partial<SchedAttr>): Float64Array {
+export function packAttr(attr: Partial<SchedAttr>): Float64Array {
   packed[CELL.policy] = attr.policy ?? 0;
   packed[CELL.flags] = attr.flags ?? 0;
   packed[CELL.nice] = attr.nice ?? 0;

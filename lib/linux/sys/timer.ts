@@ -1,11 +1,15 @@
 // Timers for an absolute time on the event loop: the addon's timerfd, or Node's own timers.
-// Each is set for `time[0]`. It puts the present time in `time[1]` and calls `onExpiry`, for as long as that returns true.
+// Each is set for `time[DUE]`. It puts the present time in `time[CALLED_AT]` and calls `onExpiry`, for as long as that returns true.
 
 import { MS } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import { addon, otherRuntime, type Timer } from './addon.js';
 import { now } from './clock.js';
 import { errnoName } from './syscalls.js';
+
+// The cells of a timer's times, as in native/node/timer.cc.
+export const DUE = 0;
+export const CALLED_AT = 1;
 
 /** Throws if this runtime has no addon, or no libuv event loop to poll a timerfd. */
 export function openTimerfd(time: Float64Array, onExpiry: () => boolean, ...samples: Float64Array[]): Timer {
@@ -31,9 +35,10 @@ const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 /** It is up to a few milliseconds late, and can be early. */
 export function openPlainTimer(time: Float64Array, onExpiry: () => boolean): Timer {
   let timeout: NodeJS.Timeout | undefined;
-  let [alive, closed] = [true, false];
+  let alive = true;
+  let closed = false;
   const fire = (): void => {
-    do time[1] = now();
+    do time[CALLED_AT] = now();
     while (onExpiry());
   };
   const timer: Timer = {
@@ -42,7 +47,7 @@ export function openPlainTimer(time: Float64Array, onExpiry: () => boolean): Tim
       if (closed) return;
       timeout = setTimeout(
         fire,
-        Math.min(Math.max(Math.ceil((time[0] - now()) / MS), 0), LONGEST_TIMEOUT_MS),
+        Math.min(Math.max(Math.ceil((time[DUE] - now()) / MS), 0), LONGEST_TIMEOUT_MS),
       );
       timer.keepAlive(alive);
     },

@@ -8,7 +8,7 @@ import { identifySelf } from '../../linux/host/target.js';
 import { runBlocking } from '../../linux/steps.js';
 import { addon, optionalAddon } from '../../linux/sys/addon.js';
 import { errnoName } from '../../linux/sys/syscalls.js';
-import { changeTiming, Holder, type HolderState, retime } from '../reservation/index.js';
+import { changeTiming, Holder, type HolderState } from '../reservation/index.js';
 import { runLoop } from './blocking-driver.js';
 import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
 import {
@@ -103,9 +103,10 @@ export function runBlockingLoop(
     update(params) {
       const timing = changeTiming(state.timing, params, 'blocking-loop');
       // The schedule does not wait for the kernel. If an old budget holds a job up, that job is late.
-      const request = { ...config.request, ...timing };
-      if (holder.target && !loop.stopped && !retime(holder.target, holder.id, request))
-        runBlocking(holder.change(request, { reserveAgain: params.runtime !== undefined }));
+      if (holder.target && !loop.stopped && !holder.retime(timing))
+        runBlocking(
+          holder.change({ ...config.request, ...timing }, { reserveAgain: params.runtime !== undefined }),
+        );
       state.setTiming(timing);
     },
   });

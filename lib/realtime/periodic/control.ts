@@ -6,9 +6,13 @@ import { badInput } from '../../core/errors.js';
 import { show } from '../../core/text.js';
 
 /** Indices into the buffer's 32-bit flags. `VERSION` changes with each command, and the loop sleeps on it. */
-export const [VERSION, STOP, PAUSED] = [0, 1, 2];
+export const VERSION = 0;
+export const STOP = 1;
+export const PAUSED = 2;
+
 /** The buffer ends with the sum of the shifts that the loop has yet to make, in 64 bits. */
-const [SHIFT_AT, BYTES] = [16, 24];
+const SHIFT_AT = 16;
+const BYTES = 24;
 
 export const commandFlagsOf = ({ buffer }: LoopControl): Int32Array => new Int32Array(buffer, 0, PAUSED + 1);
 export const shiftOf = ({ buffer }: LoopControl): BigInt64Array => new BigInt64Array(buffer, SHIFT_AT);

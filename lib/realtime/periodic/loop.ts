@@ -196,7 +196,8 @@ export class Loop {
       if (current.start >= this.wakeAt && state.stats[PERIOD] < this.period) {
         const due = releases.choose(this.next, current.start);
         state.tally.skip(due - this.next);
-        [this.next, this.skipNext] = [due, 0];
+        this.next = due;
+        this.skipNext = 0;
         this.takeCommands(this.next, Number.NEGATIVE_INFINITY);
       } else {
         this.takeCommands(this.next - 1, current.start);
@@ -221,7 +222,8 @@ export class Loop {
     this.version = Atomics.load(commandFlags, VERSION);
     this.paused = commandFlags[PAUSED] !== 0;
     this.deadline = stats[DEADLINE] || Math.floor(stats[PERIOD]);
-    const [periodChanged, time] = [stats[PERIOD] !== this.period, this.clock[0] - this.origin];
+    const periodChanged = stats[PERIOD] !== this.period;
+    const time = this.clock[0] - this.origin;
     this.period = stats[PERIOD];
     if (!this.paced) return;
     if (periodChanged) releases.respace(Math.max(latest, 0), this.period);

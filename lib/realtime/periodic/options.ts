@@ -108,7 +108,8 @@ let warnedOfUnit = false;
 
 /** A bare period that is valid as nanoseconds, but whole minutes as milliseconds, or too short for an unsized loop. */
 function warnOfUnit(check: Check): void {
-  const [period, runtime] = [check.at('period').value, check.at('runtime').value];
+  const period = check.at('period').value;
+  const runtime = check.at('runtime').value;
   if (warnedOfUnit || typeof period !== 'number' || typeof runtime === 'number' || check.problems.length > 0)
     return;
   warnedOfUnit = period < MS || (period % 60_000 === 0 && period % MS !== 0 && period <= 86_400_000);
@@ -119,7 +120,8 @@ function warnOfUnit(check: Check): void {
 }
 
 export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): LoopConfig {
-  const [request, length] = [readRequest(check, kind), check.at('duration')];
+  const request = readRequest(check, kind);
+  const length = check.at('duration');
   const duration = length.or(Number.POSITIVE_INFINITY, (field) => readRunLength(field, request.period));
   const trace = check.at('trace').flag(false);
   if (trace && duration / request.period > MAX_TRACE_RECORDS)

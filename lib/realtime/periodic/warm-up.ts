@@ -9,7 +9,9 @@ import { SharedLoopState } from './shared-state.js';
 const OFFSET = 2 ** 32;
 const SLOW = { runtime: 1, deadline: 2, period: 100_000.5 };
 const FAST = { runtime: 1, period: 1.5 };
-const [SLOW_JOBS, FAST_JOBS, UPDATES] = [12, 20_000, 200];
+const SLOW_JOBS = 12;
+const FAST_JOBS = 20_000;
+const UPDATES = 200;
 
 let warmedUp = false;
 

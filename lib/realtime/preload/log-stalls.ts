@@ -8,7 +8,8 @@ import { now } from '../../linux/sys/clock.js';
 import { watchEventLoop } from '../stalls/watch.js';
 
 /** At most this many lines in a burst, and then one in each interval. */
-const [BURST, INTERVAL] = [10, 5 * SECOND];
+const BURST = 10;
+const INTERVAL = 5 * SECOND;
 
 const line = (text: string): string => `sched-deadline[${process.pid}]: ${text}\n`;
 
@@ -35,7 +36,8 @@ function summary({ count, time, longestStall, causes }: StallStats, threshold: n
 }
 
 export function logStalls(threshold: number): void {
-  let [quietUntil, unlogged] = [Number.NEGATIVE_INFINITY, 0];
+  let quietUntil = Number.NEGATIVE_INFINITY;
+  let unlogged = 0;
   const watcher = watchEventLoop({ threshold, onStall });
   // Ctrl-C gives no exit event, and a listener for it could not run while the loop is stalled.
   const prepareSummary = (): void => optionalAddon()?.printOnFatalSignal(summary(watcher.stats(), threshold));

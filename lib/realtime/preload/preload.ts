@@ -24,7 +24,8 @@ export function preload(): void {
   if (parent && Number(parent) !== process.pid && !(Number(parent) === process.ppid && isClusterWorker()))
     return;
 
-  const [request, threshold] = [readRequest(), readWatchThreshold()];
+  const request = readRequest();
+  const threshold = readWatchThreshold();
   if (!parent) for (const message of unknownVariables()) warn(message);
   process.env[PARENT_VARIABLE] = String(process.pid);
   if (threshold) return void logStalls(threshold);

@@ -124,7 +124,8 @@ function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
   const params = kind === 'direct' ? paramsOf(request) : periodicReservation(request, limits);
   const { deadline, period } = params;
   const runtime = auto ? Math.min(auto.min, deadline) : params.runtime;
-  const [maxRuntime, guaranteed] = [Math.min(auto?.max ?? 0, deadline), Math.min(params.runtime, runtime)];
+  const maxRuntime = Math.min(auto?.max ?? 0, deadline);
+  const guaranteed = Math.min(params.runtime, runtime);
   return {
     runtime,
     deadline,

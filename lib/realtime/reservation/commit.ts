@@ -4,8 +4,8 @@ import { addon, type Status } from '../../linux/sys/addon.js';
 import { knownPeriodLimits } from '../../linux/sys/limits.js';
 import { EBUSY } from '../../linux/sys/syscalls.js';
 import { type Combined, combine } from './combine.js';
-import type { Requests, ReservationRequest } from './request.js';
-import { fixedLoopOf, serialize, stateOf, storedRequests } from './state.js';
+import type { Requests } from './request.js';
+import { serialize, stateOf } from './state.js';
 
 /** Makes a thread's next requests from its present ones. */
 export type Edit = (requests: Requests) => Requests;
@@ -37,20 +37,6 @@ export function commitRequestsOnly(target: Target, edit: Edit): Status {
   const { requests, reservation, text } = stateOf(target);
   if (!reservation) return 0;
   return addon().setRequests(target, { before: text, after: serialize(edit(requests), reservation) });
-}
-
-/**
- * Changes the timing of a blocking loop from its own job, whose runtime may be less than a whole commit costs. The
- * stored request need not change, since `stateOf` takes its timing from the kernel. False if the caller must commit after all.
- */
-export function retime(target: Target, id: string | undefined, request: ReservationRequest): boolean {
-  // Before the test below, so that a loop's warm-up compiles this too.
-  const combined = combine([request], knownPeriodLimits());
-  const { requests: text } = addon().state(target);
-  const requests = storedRequests(text);
-  const isAlone =
-    id !== undefined && !request.auto && fixedLoopOf(requests) === id && Object.keys(requests).length === 1;
-  return isAlone && addon().set(target, combined, { before: text, after: text }) === 0;
 }
 
 /** Takes the thread from the supervisor, and leaves it in the policy with the runtime that it would start with. */

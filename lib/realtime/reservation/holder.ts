@@ -6,12 +6,14 @@ import { SchedError } from '../../core/errors.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
 import { identify, isAlive, type Target } from '../../linux/host/target.js';
 import { runAsync, runBlocking, runSerialized, type Steps, waitUnlessPast } from '../../linux/steps.js';
+import { addon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
-import { Flag, reservedAttr } from '../../linux/sys/syscalls.js';
+import { knownPeriodLimits } from '../../linux/sys/limits.js';
+import { deadlineAttr, Flag, packAttr, reservedAttr } from '../../linux/sys/syscalls.js';
 import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
 import { waitForSupervisor, warnIfReservationIsLost } from '../supervisor/supervisor.js';
 import { NO_USAGE, type Usage, UsageMeter } from '../supervisor/usage.js';
-import { EVENT_LOOP_PERIOD, stillServes } from './combine.js';
+import { EVENT_LOOP_PERIOD, periodicReservation, stillServes } from './combine.js';
 import { guardProcess, stopWatchingOverruns, warnIfNiced } from './guards.js';
 import { leaveWithoutDescriptors, MAX_WAIT, waitForZeroLag } from './leave.js';
 import { effectiveTime } from './old-deadline.js';
@@ -19,7 +21,7 @@ import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
 import { directRequestId, endRequest, setRequest } from './requests.js';
 import { settleBeforeSetuid } from './setuid.js';
 import { hasOtherUsers, joinEqualRequest, offerToShare, stopSharing } from './shared-requests.js';
-import { stateOf } from './state.js';
+import { fixedLoopOf, stateOf } from './state.js';
 
 /**
  *   idle ─┬─ start ─► requested ─┬─ end ──────────────────────────────────────► released
@@ -72,6 +74,8 @@ export class Holder {
   private meter?: UsageMeter;
   /** Set once the bandwidth for a ticker's short deadline has been refused. Its period then stands in for that. */
   private ignoresDeadline = false;
+  /** For a blocking loop with a fixed runtime: the thread's requests, as of when it had the thread to itself. */
+  private textWhileAlone?: string;
 
   /** Without a `target`, as where threads cannot be identified, it can only fall back. */
   constructor(readonly target: Target | undefined) {}
@@ -170,6 +174,16 @@ export class Holder {
     return isNeeded ? yield* this.set(request) : 0;
   }
 
+  /**
+   * `change` for a blocking loop's own job, whose runtime may be less than that costs. The stored request stays as it
+   * is, since `stateOf` takes its timing from the kernel. False if the caller must use `change` after all.
+   */
+  retime(timing: Timing): boolean {
+    const attr = packAttr(deadlineAttr(periodicReservation(timing, knownPeriodLimits())));
+    const text = this.textWhileAlone;
+    return text !== undefined && addon().retime(attr, text) === 0;
+  }
+
   /** It can be repeated. With `atAllCosts`, for a loop whose user cannot call again, it needs no free descriptor. */
   *end({ waitForBandwidth = true, atAllCosts = false } = {}): Steps<void> {
     if (!this.hasRequested) return;
@@ -248,6 +262,8 @@ export class Holder {
     yield* this.setOrDropDeadline(id, request);
     if (this.id !== undefined) stopSharing(this.id);
     this.state = { name: 'requested', id };
+    const after = request.kind === 'blocking-loop' ? stateOf(this.thread) : undefined;
+    this.textWhileAlone = after && fixedLoopOf(after.requests) === id ? after.text : undefined;
     // A loop does not wait out an old period that is no longer than an event loop's.
     const waits = before && (request.kind === 'direct' || before.period > EVENT_LOOP_PERIOD);
     return waits ? effectiveTime(tid, before) : 0;

@@ -1,7 +1,6 @@
 // What the other folders may use of this one.
 
 export { periodicReservation } from './combine.js';
-export { retime } from './commit.js';
 export { type EventLoopOptions, readEventLoopOptions, reserveEventLoop } from './event-loop.js';
 export { type ReservationGroup, setDeadlines, type ThreadRequest } from './group.js';
 export { guardForWorker, type Overrun, type OverrunListener, watchOverruns } from './guards.js';

@@ -89,7 +89,8 @@ export function checkReservation(
   if (!paramsCheck.object([...PARAM_KEYS, ...OPTION_KEYS])) paramsCheck.finish();
   optionsCheck.object(OPTION_KEYS);
   const merged = OPTION_KEYS.map((key) => {
-    const [beside, apart] = [paramsCheck.at(key), optionsCheck.at(key)];
+    const beside = paramsCheck.at(key);
+    const apart = optionsCheck.at(key);
     if (beside.given && apart.given && beside.value !== apart.value)
       beside.fail(`the options give ${show(apart.value)}`, ' Give it once.');
     return [key, apart.given ? apart.value : beside.value];

@@ -23,7 +23,7 @@ interface Stored {
 /** The id of the request that stands for a reservation which this process did not make. */
 export const FROM_OUTSIDE = 'outside';
 
-/** A loop reads its own text at each of its changes, so the latest is kept. It is never changed in place. */
+/** The same text is read several times in each call, so the latest is kept. It is never changed in place. */
 let latest: { text: string; stored?: Stored } = { text: '' };
 
 function parse(text: string): Stored | undefined {
@@ -64,8 +64,5 @@ export function stateOf(target: Target): ReservationState {
   const { reservation, requests: text } = addon().state(target);
   return { reservation, requests: reservation ? withKernelTiming(parse(text), reservation) : {}, text };
 }
-
-/** The requests as they were stored, which is quicker. */
-export const storedRequests = (text: string): Requests => parse(text)?.requests ?? {};
 
 export const isReserved = (target: Target): boolean => addon().state(target).reservation !== undefined;

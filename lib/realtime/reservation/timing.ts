@@ -29,8 +29,10 @@ const AUTO_KEYS = ['minRuntime', 'maxRuntime'];
 /** What `readRequest` reads for every kind. */
 export const REQUEST_KEYS = ['runtime', 'period', ...AUTO_KEYS, 'reclaim', 'boostV8Threads'];
 
-/** The default `minRuntime`, as a part of the deadline. A server's bursts come unannounced, so it has more. */
-const [MIN_SHARE, MIN_SERVER_SHARE] = [0.01, 0.1];
+/** The default `minRuntime`, as a part of the deadline. */
+const MIN_SHARE = 0.01;
+/** The same for `reserveEventLoop`. A server's bursts come unannounced, so it has more. */
+const MIN_SERVER_SHARE = 0.1;
 const LONGEST_TICKER_PERIOD = 24 * HOUR;
 
 /** `check`, with another value for its runtime. */
@@ -92,7 +94,8 @@ function readTiming(check: Check, kind: Kind): Timing {
 
 /** The request of a loop or of `reserveEventLoop`. Only a blocking loop has no event loop to share its runtime with. */
 export function readRequest(check: Check, kind: Kind): ReservationRequest {
-  const [timing, hasEventLoop] = [readTiming(check, kind), kind !== 'blocking-loop'];
+  const timing = readTiming(check, kind);
+  const hasEventLoop = kind !== 'blocking-loop';
   const reclaim = check.at('reclaim').flag(hasEventLoop || timing.auto !== undefined);
   const boostThreadPool = check.at('boostThreadPool').flag(hasEventLoop);
   const boostV8Threads = check.at('boostV8Threads').flag(true);

@@ -41,7 +41,8 @@ export function explain({ before, after, duration, collecting, cpus, awaiting }:
   const parts = byCause(() => 0);
   // The samples also cover some time before the stall, so these two can add up to more than its length.
   const scale = Math.min(duration / (growth('cpu') + growth('wait')), 1);
-  let [running, runnable] = [growth('cpu') * scale, growth('wait') * scale];
+  let running = growth('cpu') * scale;
+  let runnable = growth('wait') * scale;
   let neither = Math.max(duration - running - runnable, 0);
   /** Gives `cause` up to `most` of `time`, and returns the rest. */
   const give = (cause: StallCause, time: number, most = time): number => {

@@ -84,7 +84,8 @@ class Monitor {
     this.sample();
     const { reporting, samples } = this;
     const addPart = (end: number, length: number): void => {
-      const [before, after] = [samples.asOf(end - length), samples.asOf(end)];
+      const before = samples.asOf(end - length);
+      const after = samples.asOf(end);
       if (length >= threshold)
         this.pending.push({ before, after, duration: length, awaiting, listener, whileIdle: false });
     };
@@ -105,7 +106,8 @@ class Monitor {
 
   private onSample(): void {
     this.noteSample();
-    const [previous, latest] = [this.samples.get(1), this.samples.get()];
+    const previous = this.samples.get(1);
+    const latest = this.samples.get();
     const isReady = ({ after }: Pending): boolean =>
       after.at <= previous.at &&
       (!(after.countedAt < after.at) || latest.at - after.at > LONGEST_WAIT_FOR_SUPERVISOR);
@@ -126,7 +128,8 @@ class Monitor {
   }
 
   private noteSample(): void {
-    const [before, after] = [this.samples.get(1), this.samples.get()];
+    const before = this.samples.get(1);
+    const after = this.samples.get();
     for (const stall of this.pending) {
       const { paused, throttled, countedAt } = after;
       if (stall.after.countedAt < stall.after.at)

@@ -51,7 +51,9 @@ const FIELDS: readonly (keyof Sample)[] = [
 ];
 const KEPT = 64;
 const COUNT = KEPT * FIELDS.length;
-const [DUE, INTERVAL, QUIET_BELOW] = [0, 2, 3];
+const DUE = 0;
+const INTERVAL = 2;
+const QUIET_BELOW = 3;
 
 export class Samples {
   private readonly cells = new Float64Array(COUNT + 1).fill(Number.NaN, 0, COUNT);

@@ -27,8 +27,10 @@ export interface ThreadPoolOptions {
   boostOtherThreads?: boolean;
 }
 
-const [DEFAULT_POOL_SIZE, MAX_POOL_SIZE] = [4, 1024];
-const [FIRST_RETRY_MS, LAST_RETRY_MS] = [20, 30_000];
+const DEFAULT_POOL_SIZE = 4;
+const MAX_POOL_SIZE = 1024;
+const FIRST_RETRY_MS = 20;
+const LAST_RETRY_MS = 30_000;
 /** A pool that is busy with long jobs is not waited for. Its threads are found as they come free. */
 const LONGEST_POOL_WAIT_MS = 50;
 
@@ -40,7 +42,9 @@ async function askIdleThreads(): Promise<number> {
   let found = 0;
   for (let sinceNews = 0; sinceNews < 3 * found + 8; sinceNews++) {
     const count = await new Promise<number>((resolve) => addon().askThreadPool(resolve));
-    if (count > found) [found, sinceNews] = [count, 0];
+    if (count <= found) continue;
+    found = count;
+    sinceNews = 0;
   }
   return found;
 }

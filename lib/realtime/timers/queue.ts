@@ -13,7 +13,7 @@ import { US } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import type { Timer } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
-import { openPlainTimer, openTimerfd } from '../../linux/sys/timer.js';
+import { CALLED_AT, DUE, openPlainTimer, openTimerfd } from '../../linux/sys/timer.js';
 import { type HeapEntry, TimerHeap } from './heap.js';
 
 /** How long a ticker may wait for another. With the time that waking takes, that is within 200 µs. */
@@ -56,7 +56,7 @@ class Queue {
       this.setInRound.push(timer);
     } else {
       if (timer.time < NEVER) this.heap.add(timer);
-      this.setWakeUp(false);
+      if (this.nextWakeUp() !== this.times[DUE]) this.setWakeUp();
     }
   }
 
@@ -76,7 +76,7 @@ class Queue {
     const { heap, setInRound } = this;
     const first = heap.entries[0];
     this.inRound = true;
-    if (first !== undefined && first.time <= this.times[1]) {
+    if (first !== undefined && first.time <= this.times[CALLED_AT]) {
       heap.remove(first);
       first.onExpiry();
       // A sleep's caller is a promise callback, which should not wait while the timerfd is set again.
@@ -85,15 +85,17 @@ class Queue {
     this.inRound = false;
     for (let timer = setInRound.pop(); timer; timer = setInRound.pop())
       if (timer.index < 0 && timer.time < NEVER) heap.add(timer);
-    this.setWakeUp(true);
+    this.setWakeUp();
     return false;
   }
 
-  private setWakeUp(hasFired: boolean): void {
+  private nextWakeUp(): number {
     const { entries } = this.heap;
-    const time = entries.length > 1 ? this.sharedWakeUp() : (entries[0]?.time ?? NEVER);
-    if (time === this.times[0] && !hasFired) return;
-    this.times[0] = time;
+    return entries.length > 1 ? this.sharedWakeUp() : (entries[0]?.time ?? NEVER);
+  }
+
+  private setWakeUp(): void {
+    this.times[DUE] = this.nextWakeUp();
     this.timer.set();
   }
 
@@ -166,7 +168,7 @@ export class QueuedTimer implements HeapEntry {
   }
 
   /** The last one takes the timerfd with it. With `soon` that waits for a turn, in which another may well be opened. */
-  close(soon = false): void {
+  close({ soon = false } = {}): void {
     if (this.closed) return;
     this.time = NEVER;
     this.set();

@@ -55,12 +55,13 @@ export function sleepUntil(time: bigint, options: SleepOptions = {}): Promise<vo
     const check = Check.of(options, 'options');
     Check.of(time, 'time', check).instant();
     check.object(['signal', 'ref']);
-    const [signal, ref] = [check.at('signal').signal(), check.at('ref').flag(true)];
+    const signal = check.at('signal').signal();
+    const ref = check.at('ref').flag(true);
     check.finish();
     if (signal?.aborted) throw abortError(signal.reason);
 
     const end = (settle: () => void) => (): void => {
-      timer.close(true);
+      timer.close({ soon: true });
       forget?.();
       settle();
     };

@@ -44,7 +44,8 @@ export function admitBandwidth(specs: readonly Params[], domain: Domain, where =
   const available = freeBandwidth(domain);
   const inCpus = (units: number): number => Math.max(units, 0) / BANDWIDTH_UNIT;
   if (requested > available) {
-    const [asked, free] = [percent(inCpus(requested)), percent(inCpus(available))];
+    const asked = percent(inCpus(requested));
+    const free = percent(inCpus(available));
     const by =
       asked === free
         ? ` (${requested - available} of the kernel's ${BANDWIDTH_UNIT} units per CPU too many)`

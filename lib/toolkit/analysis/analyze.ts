@@ -87,7 +87,8 @@ export function leastGap({ arrivals, interval }: ResolvedTask): number {
 /** How the task's jobs ask for more than its reservation gives. No bound holds for such jobs. */
 function misfits(spec: ResolvedTask): string[] {
   if (isEndless(spec.program)) return ['works for ever'];
-  const [cost, gap] = [longestJob(spec.program), leastGap(spec)];
+  const cost = longestJob(spec.program);
+  const gap = leastGap(spec);
   const found = [];
   if (cost > spec.runtime) found.push(`needs up to ${formatDuration(cost)} a job, more than its runtime`);
   if (gap < spec.period) found.push(`is released ${formatDuration(gap)} apart, less than its period`);

@@ -54,7 +54,8 @@ export function missExplainer(run: Run): (task: TaskRun) => ExplainedMiss[] {
         group.cpus.length,
       );
     saturated.set(group, busy);
-    const [throttled, asleep] = [throttledSpans(task, run.duration), sleeps(task)];
+    const throttled = throttledSpans(task, run.duration);
+    const asleep = sleeps(task);
     const reserved = task.policy === 'SCHED_DEADLINE';
     const outranked = task.policy === 'SCHED_OTHER' && (run.load ?? 0) > 0;
 

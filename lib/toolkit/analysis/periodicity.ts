@@ -63,11 +63,13 @@ const MOST_PHASES = 1000;
 function byCommonPhase({ wakeUps, slices }: Activity): Periodicity | null {
   const times = wakeUps.slice(0, MOST_PHASES);
   if (times.length < 30) return null;
-  const [typical, span] = [quantile(gapsOf(times, 1), 0.5), times[times.length - 1] - times[0]];
+  const typical = quantile(gapsOf(times, 1), 0.5);
+  const span = times[times.length - 1] - times[0];
   if (span > 3 * typical * times.length) return null;
   let best = { strength: 0.5, period: 0 };
   for (let period = 0.7 * typical; period < 1.4 * typical; period += (period * period) / (6 * span)) {
-    let [x, y] = [0, 0];
+    let x = 0;
+    let y = 0;
     for (const time of times) {
       x += Math.cos((2 * Math.PI * time) / period);
       y += Math.sin((2 * Math.PI * time) / period);

@@ -75,7 +75,8 @@ export function findOverload(system: System, effort: Effort): Overload | 'none' 
     ) <= 0
   )
     return 'none';
-  const [end, limit] = [horizon(system), longestExactInterval(system)];
+  const end = horizon(system);
+  const limit = longestExactInterval(system);
   const last = Math.min(end, limit);
   for (let from = 0, to = Math.min(...tasks.map(({ D }) => D)); from < last; from = to, to *= 2) {
     const found = searchDown(system, from, Math.min(to, last), effort);

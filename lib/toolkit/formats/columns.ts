@@ -30,7 +30,8 @@ export interface TitledColumn extends Column, Heading {}
 
 /** Why a column that is no field cannot be passed over, if it cannot. */
 function objection({ title, cells }: Heading): string | false {
-  const [text, words] = [squash(title), wordsOf(title)];
+  const text = squash(title);
+  const words = wordsOf(title);
   if (HARMLESS.test(text)) return false;
   if (UNSUPPORTED.test(text))
     return (

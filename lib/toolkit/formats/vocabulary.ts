@@ -87,7 +87,8 @@ function byName(words: readonly string[]): Column | undefined {
 
 /** The unit that is a header's last word. Unless it is stated, "min" is a minimum. */
 function unitOf(header: string): Pick<Column, 'unit' | 'doubtful'> | undefined {
-  const [unit = '', stated] = [wordsOf(header).at(-1), STATED_UNIT.test(header.slice(0, 100))];
+  const unit = wordsOf(header).at(-1) ?? '';
+  const stated = STATED_UNIT.test(header.slice(0, 100));
   if (unit === 'min' ? !stated : !unitScale(unit) && !/^k?hz$/.test(unit)) return undefined;
   return { unit, doubtful: unit === 'min' || (unit.length === 1 && !stated) };
 }
@@ -109,7 +110,8 @@ export function columnOf(header: string): Column | null {
   if (header.includes('%')) return null;
   // Abstract units say nothing, so the numbers stay bare.
   const text = header.slice(0, 100).replace(/[_\s([]+(in\s+)?(ticks?|(time[_\s])?units?)[\s)\]]*$/i, '');
-  const [words, unit] = [wordsOf(text), unitOf(text)];
+  const words = wordsOf(text);
+  const unit = unitOf(text);
   const plain = unit?.unit === 'min' && words[0].length > 1 ? undefined : byName(words);
   if (plain || !unit) return plain ?? byJoinedUnit(header) ?? null;
   const column = byName(words.slice(0, words.at(-2) === 'in' ? -2 : -1));
@@ -121,7 +123,8 @@ export function columnOf(header: string): Column | null {
 /** The same, unless the user has said what `header` is. Null if that is 'ignore'. */
 export function givenColumnOf(header: string, { columns = {}, unit }: ReadOptions): Column | null {
   if (!Object.hasOwn(columns, header)) return columnOf(header);
-  const [column, own] = [columnOf(columns[header]), unitOf(header)];
+  const column = columnOf(columns[header]);
+  const own = unitOf(header);
   return (
     column && {
       field: column.field,

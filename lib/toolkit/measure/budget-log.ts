@@ -47,7 +47,8 @@ export class BudgetLog {
 
   /** The thread was off the CPU, but not asleep, from `from` to `to`. */
   resumed(from: number, to: number): void {
-    const [before, after] = [this.events.at(-1), this.read()];
+    const before = this.events.at(-1);
+    const after = this.read();
     if (before) {
       const budget = before.budget - (from - before.time);
       const nextPeriod = before.deadline - this.params.deadline + this.params.period;

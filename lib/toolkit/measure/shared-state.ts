@@ -1,7 +1,10 @@
 import { MS, US } from '../../core/duration.js';
 import { addon } from '../../linux/sys/addon.js';
 
-const [ORIGIN, DURATION, CLOCK_OFFSET, GATE] = [0, 1, 2, 3];
+const ORIGIN = 0;
+const DURATION = 1;
+const CLOCK_OFFSET = 2;
+const GATE = 3;
 /** The cells in a cache line. The first line has those above, and each heartbeat has one to itself. */
 const LINE = 8;
 
@@ -9,7 +12,11 @@ const LINE = 8;
  * The cells of a `spinner`: the CPU time to reach, the last reading of it that fell within the run, and the last
  * two readings of the time. If those are more than `GAP` apart, the thread was off the CPU in between.
  */
-export const [TARGET, CPU_SEEN, BEFORE, TIME, SPIN_CELLS] = [0, 1, 2, 3, 4];
+export const TARGET = 0;
+export const CPU_SEEN = 1;
+export const BEFORE = 2;
+export const TIME = 3;
+export const SPIN_CELLS = 4;
 export const GAP = 100 * US;
 /** A busy thread's heart beats this often. */
 export const BEAT = 250 * US;

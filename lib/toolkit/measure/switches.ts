@@ -6,8 +6,10 @@ import { addon, type Status } from '../../linux/sys/addon.js';
 import { readText } from '../../linux/sys/proc.js';
 import { errnoName } from '../../linux/sys/syscalls.js';
 
-const [RECORD_LOST, RECORD_SWITCH] = [2, 14];
-const [SWITCH_OUT, PREEMPTED] = [1 << 13, 1 << 14];
+const RECORD_LOST = 2;
+const RECORD_SWITCH = 14;
+const SWITCH_OUT = 1 << 13;
+const PREEMPTED = 1 << 14;
 const LITTLE = endianness() === 'LE';
 /** A record is 24 bytes. The smaller ring is for users who may lock little memory. */
 const RING_BYTES = [2 ** 19, 2 ** 15];

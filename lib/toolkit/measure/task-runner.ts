@@ -109,7 +109,8 @@ const WARM_UP_JOBS = 12;
 /** Runs a few short jobs, so that the first real ones are not held up while V8 compiles what they call. */
 export function warmUp(spec: ResolvedTask, trace: boolean): void {
   const actions = [{ kind: 'run', time: 300 * US } as const, { kind: 'sleep', time: 10 * US } as const];
-  const [state, shared] = [SharedLoopState.create(spec), SharedRunState.create(1)];
+  const state = SharedLoopState.create(spec);
+  const shared = SharedRunState.create(1);
   shared.open(now() - WARM_UP_OFFSET, WARM_UP_OFFSET + HOUR, 0);
   const pace = {
     interval: 400 * US,

@@ -33,8 +33,10 @@ export async function watchThread(
     throw new SchedError(errnoName(status), 'capability', message);
   }
   try {
-    const [origin, before] = [now(), threadTimes(tid).cpuTime];
-    let [elapsed, used] = [0, 0];
+    const origin = now();
+    const before = threadTimes(tid).cpuTime;
+    let elapsed = 0;
+    let used = 0;
     while (elapsed < duration) {
       await delay(DRAIN_EVERY_MS);
       log.drain();

@@ -5,7 +5,8 @@ export function budgetCurve(
   { events = [], slices = [] }: TaskRun,
   duration: number,
 ): { times: number[]; budgets: number[] } {
-  const [times, budgets]: number[][] = [[], []];
+  const times: number[] = [];
+  const budgets: number[] = [];
   const add = (time: number, budget: number): void => {
     if (times.at(-1) === time && budgets.at(-1) === budget) return;
     times.push(time);

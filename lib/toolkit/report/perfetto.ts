@@ -36,7 +36,9 @@ function* traceEvents(run: Run, pid: number): Generator<object> {
 
   yield { name: 'process_name', ph: 'M', ts: 0, pid, tid: 0, args: { name: describeRun(run) } };
   for (const task of run.tasks) {
-    const [running, jobs, throttled] = [nextTrack(), nextTrack(), nextTrack()];
+    const running = nextTrack();
+    const jobs = nextTrack();
+    const throttled = nextTrack();
     yield* [
       named(running, task.name),
       named(jobs, `${task.name} jobs`),

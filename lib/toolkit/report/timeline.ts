@@ -21,10 +21,8 @@ function row({ run, task }: Lane, from: number, cell: number, width: number): st
   const cover = (spans: readonly Interval[]): Float64Array => {
     const parts = new Float64Array(width);
     for (const span of spans) {
-      const [start, end] = [
-        Math.max((span.start - from) / cell, 0),
-        Math.min((span.end - from) / cell, width),
-      ];
+      const start = Math.max((span.start - from) / cell, 0);
+      const end = Math.min((span.end - from) / cell, width);
       for (let at = Math.floor(start); at < end; at++)
         parts[at] += Math.min(end, at + 1) - Math.max(start, at);
     }

@@ -28,7 +28,8 @@ function differences(task: TaskComparison): string[] {
 function outcome({ tasks }: Run): string {
   const total = (key: 'released' | 'missed' | 'skipped'): number =>
     tasks.reduce((sum, task) => sum + task[key], 0);
-  const [missed, skipped] = [total('missed'), total('skipped')];
+  const missed = total('missed');
+  const skipped = total('skipped');
   if (missed + skipped === 0) return `none of ${plural(total('released'), 'job')} missed a deadline`;
   return `${missed} of ${plural(total('released'), 'job')} missed a deadline${skipped > 0 ? ` and ${skipped} never ran` : ''}`;
 }

@@ -33,7 +33,8 @@ function checkWorking({ name, state }: Partition): void {
  */
 export function joinPartition(name: string, tid: number): () => void {
   checkWorking(findPartition(name));
-  const [folder, home] = [partitionFolder(name), cgroupOf(tid)];
+  const folder = partitionFolder(name);
+  const home = cgroupOf(tid);
   if (home === folder) return () => {};
   const wholeProcess = !partitionNames().map(partitionFolder).includes(home);
   const reserved = (wholeProcess ? threadIds(tid) : [tid]).find(reservedAttr);

@@ -69,7 +69,8 @@ function checkCpus(cpus: readonly number[]): number[] {
 function checkReservationsSurvive(cpus: readonly number[], rest: readonly number[]): DeadlineThread[] {
   const affected = threadsIn([...cpus, ...rest], listDeadlineThreads());
   // Measured, so that it holds under a changed limit too.
-  const [held, left] = [heldBandwidth(affected), measuredCapacity(CGROUP_ROOT) * unreservedBandwidth(rest)];
+  const held = heldBandwidth(affected);
+  const left = measuredCapacity(CGROUP_ROOT) * unreservedBandwidth(rest);
   if (held <= left) return affected;
   throw busy(
     `Reserved threads hold ${percent(held / BANDWIDTH_UNIT)} of a CPU, and the ${describeCpus(rest)} that would be left to them ` +

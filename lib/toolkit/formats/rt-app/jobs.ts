@@ -68,7 +68,8 @@ function paced({ events, loop }: Cycle, warn: Warn): Jobs {
   else jobs[0].actions = [...actions, ...jobs[0].actions];
   // What comes before the first job comes again after the last, in the next round.
   jobs[jobs.length - 1].gap += offset;
-  const [work, gaps] = [jobs.map((job) => merged(job.actions)), jobs.map((job) => job.gap)];
+  const work = jobs.map((job) => merged(job.actions));
+  const gaps = jobs.map((job) => job.gap);
   const catchUp = events.every((event) => event.kind !== 'timer' || event.absolute);
   return { work: commonWork(work, warn), ...releases(gaps, loop, warn), offset, catchUp };
 }

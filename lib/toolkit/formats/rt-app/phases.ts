@@ -86,7 +86,8 @@ export function cycleOf(
   phases = phases.slice(first, Math.max(works.lastIndexOf(true), first) + 1);
   if (endless < 0 || phases.length === 1) return unrolled(separated(phases), 1, offset);
 
-  const [before, last] = [phases.slice(0, -1), phases[phases.length - 1]];
+  const before = phases.slice(0, -1);
+  const last = phases[phases.length - 1];
   const rounds = Math.ceil((duration ?? Number.POSITIVE_INFINITY) / roundTime(last));
   const whole =
     has(last, 'timer') && Number.isFinite(rounds)

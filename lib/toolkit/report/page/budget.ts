@@ -24,7 +24,8 @@ function traceCurve(pen: Pen, { times, budgets }: LaneData['budget'], x: Scale, 
   const last = Math.min(firstFrom(times, to), times.length - 1);
   for (let at = Math.max(firstFrom(times, from) - 1, 0); at <= last; ) {
     const first = at;
-    let [low, high] = [budgets[at], budgets[at]];
+    let low = budgets[at];
+    let high = budgets[at];
     for (; at <= last && times[at] - times[first] < pixel; at++) {
       low = Math.min(low, budgets[at]);
       high = Math.max(high, budgets[at]);

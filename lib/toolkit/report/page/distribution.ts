@@ -3,7 +3,9 @@ import { formatDuration } from '../../../core/duration.js';
 import type { TaskData } from '../page-data.js';
 import { box, color, firstFrom, label, laneColor, MARGIN, penFor } from './canvas.js';
 
-const [HEIGHT, LEFT, FLOOR] = [160, 44, 1000];
+const HEIGHT = 160;
+const LEFT = 44;
+const FLOOR = 1000;
 
 /** The cumulative distribution of the time from release to `moment`, on a logarithmic axis. */
 export function drawDistribution(

@@ -49,7 +49,8 @@ function drawSpans(
   top: number,
   height: number,
 ): void {
-  const [[from, to], [left, right]] = [x.domain(), x.range()];
+  const [from, to] = x.domain();
+  const [left, right] = x.range();
   const width = Math.ceil(right - left);
   const perPixel = (to - from) / (right - left);
   const cover = new Float32Array(width + 1);
@@ -60,7 +61,8 @@ function drawSpans(
       cover[pixel] += Math.min(end, pixel + 1) - Math.max(start, pixel);
   }
   for (let pixel = 0; pixel < width; ) {
-    const [first, part] = [pixel, cover[pixel]];
+    const first = pixel;
+    const part = cover[pixel];
     while (pixel < width && cover[pixel] === part) pixel++;
     pen.globalAlpha = Math.min(0.3 + 0.7 * part, 1);
     if (part > 0) box(pen, fill, left + first, top, pixel - first, height);
@@ -78,9 +80,11 @@ function arrow(pen: Pen, x: number, tail: number, tip: number): void {
 }
 
 function drawMarks(pen: Pen, x: Scale, { lane, top }: Row): void {
-  const [[from, to], [left, right]] = [x.domain(), x.range()];
+  const [from, to] = x.domain();
+  const [left, right] = x.range();
   const { releases } = lane.jobs;
-  const [first, last] = [firstFrom(releases, from - lane.deadline), firstFrom(releases, to)];
+  const first = firstFrom(releases, from - lane.deadline);
+  const last = firstFrom(releases, to);
   pen.beginPath();
   for (const release of (last - first) * MARK_ROOM < right - left ? releases.slice(first, last) : []) {
     arrow(pen, Math.round(x(release)) + 0.5, top + LANE - 4, top + 2);
