@@ -26,7 +26,9 @@ const RESERVING = {
 };
 
 /** The privileged tests that take longest. Without them `npm test` stays under five minutes on a slow machine. */
-const LONG = ['test/privileged/{commands,exits,other-threads,release,supervisor,watching}.test.js'];
+const LONG = [
+  'test/privileged/{commands,exits,other-threads,release,supervisor,thread-sanitizer,watching}.test.js',
+];
 
 export default defineConfig({
   root: fileURLToPath(new URL('..', import.meta.url)),

@@ -214,7 +214,8 @@ describe('on a task file', () => {
     });
     const compared = cli(['compare', file('run.json'), '--html', file('report.html'), '--json']);
     const { agrees, tasks } = JSON.parse(compared.stdout);
-    expectTiming([compared.status, tasks[2].cpuShare.agrees]).toEqual([agrees ? 0 : 1, true]);
+    expectTiming(compared.status).toEqual(agrees ? 0 : 1);
+    expectTiming(tasks[2].cpuShare.agrees).toBe(true);
     expect(existsSync(file('report.html'))).toBe(true);
     writeFileSync(
       file('wrong.yaml'),

@@ -18,7 +18,7 @@ import { occupyAllBut } from '../support/occupy.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 import { evaluate, root, run, script } from '../support/processes.js';
 import { MS } from '../support/threads.js';
-import { expectTiming } from '../support/timing.js';
+import { expectTiming, within } from '../support/timing.js';
 
 const host = await needPrivilege();
 afterEach(() => host.canReserve && clearDeadline(0));
@@ -101,7 +101,8 @@ test('automatic tickers that are alike still end, change and are cleared each by
   expect([holding(), (await getDeadline(0)).period]).toEqual([[false, false, true], 20 * MS]);
   await clearDeadline(0);
   const fourth = await start();
-  expect([holding(), fourth.usage().reservedShare > 0]).toEqual([[false, false, false], true]);
+  expect(holding()).toEqual([false, false, false]);
+  expect(fourth.usage().reservedShare).toBeGreaterThan(0);
   await fourth.stop();
   expect(await held()).toBeNull();
   await third.stop();
@@ -196,8 +197,8 @@ describe('when the kernel refuses', () => {
       process.setuid(65534);
       for (const end = Date.now() + 200; Date.now() < end; );
       const { policy, runtime } = sd.getAttr(0);
-      console.log(JSON.stringify([trips > 0, policy, runtime, reservation.runtime]));`);
-    expect(seen).toEqual([true, 6, 2.5 * MS, 2.5 * MS]);
+      console.log(JSON.stringify({ trips, policy, runtime, shown: reservation.runtime }));`);
+    expect(seen).toEqual({ trips: within(1, 100), policy: 6, runtime: 2.5 * MS, shown: 2.5 * MS });
   });
 
   test('with no descriptor free, release() says so and can be repeated, and a loop ends all the same', () => {

@@ -226,7 +226,8 @@ test('a sleeper that is throttled for longer than the limit is not waited for', 
   await wake();
   await delay(20);
   const asleep = run(['cat', `/proc/${sleeper.pid}/stat`]).stdout.includes(') S');
-  expectTiming([asleep, getBudget(sleeper.pid).deadlineIn > 11_000 * MS]).toEqual([true, true]);
+  expectTiming(asleep).toBe(true);
+  expectTiming(getBudget(sleeper.pid).deadlineIn).toBeGreaterThan(11_000 * MS);
 
   const began = performance.now();
   const error = await reservation.release().catch((refusal) => refusal);

@@ -167,7 +167,8 @@ describe('the event loop', () => {
     const [{ reclaim, runtime }] = withTools(
       "await sd.reserveEventLoop({ runtime: '10ms' }); print(await sd.getDeadline(0));",
     );
-    expect([reclaim, runtime]).toEqual([false, 10 * MS]);
+    expect(reclaim).toBe(false);
+    expect(runtime).toEqual(10 * MS);
   });
 
   test('under nice, it warns that children will not inherit that', () => {

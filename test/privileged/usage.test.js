@@ -31,7 +31,9 @@ test.each(Object.keys(SPINNERS))(
     await delay(500);
     const { elapsed, cpuTime, waitTime, share, reservedShare } = spinner.usage();
     await end();
-    expect([reservedShare, share, elapsed > 490 * MS]).toEqual([0.2, cpuTime / elapsed, true]);
+    expect(reservedShare).toBe(0.2);
+    expect(share).toEqual(cpuTime / elapsed);
+    expect(elapsed).toBeGreaterThan(490 * MS);
     expect(spinner.usage()).toMatchObject({ reservedShare: 0, cpuTime: within(cpuTime, 1e12) });
     expectTiming([share, waitTime / elapsed]).toEqual([within(0.17, 0.23), within(0.7, 0.85)]);
   },

@@ -21,7 +21,8 @@ describe('admission', () => {
     expect(analyze(times(1, [1, 10, 10]), { cpus: 2 }).admission.available * 2 ** 20).toBe(1887438);
     expect([18, 19].map((count) => admitted(times(count, [1, 10, 10])))).toEqual([true, false]);
     const beside = (runtime) => admitted([...inMs([100, 100, 100]), { runtime, period: 100 * MS }]);
-    expect([beside(80000209), beside(80000210)]).toEqual([true, false]);
+    expect(beside(80000209)).toBe(true);
+    expect(beside(80000210)).toBe(false);
   });
 
   test('a machine can be described', () => {
@@ -33,7 +34,8 @@ describe('admission', () => {
 
   test('parameters that the kernel refuses are not admitted, though they can be judged', () => {
     const { admission, verdict } = analyze([{ runtime: 2, period: 10 }], { cpus: 1 });
-    expect([admission.admitted, verdict]).toEqual([false, 'schedulable']);
+    expect(admission.admitted).toBe(false);
+    expect(verdict).toBe('schedulable');
     expect(admission.problems[0]).toContain("'2ms'");
   });
 });

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DEFAULT_PERIOD_LIMITS } from '../../dist/core/params.js';
-import { combine } from '../../dist/realtime/reservation/combine.js';
+import { combine, stillServes } from '../../dist/realtime/reservation/combine.js';
 import { readEventLoopOptions } from '../../dist/realtime/reservation/event-loop.js';
 
 const MS = 1e6;
@@ -96,4 +96,13 @@ test('tickers that share a thread each get their runtime within their deadline',
     return deadline === period && period <= 10 * MS && runtime >= needed - 1e-6 && runtime <= period;
   };
   fc.assert(fc.property(fc.array(any, { minLength: 1, maxLength: 4 }), holds), { seed: 1, numRuns: 2000 });
+});
+
+test.each([
+  ['the same share over a longer period', ticker(4, 40), true],
+  ['a larger share', ticker(3, 20), false],
+  ['a smaller share', ticker(1, 20), false],
+  ['the same share, but a deadline shorter than the period in force', ticker(0.5, 5), false],
+])('whether 1 ms in every 10 still serves a ticker that changes to %s', (_, after, expected) => {
+  expect(stillServes(ticker(2, 20), after, 10 * MS)).toBe(expected);
 });

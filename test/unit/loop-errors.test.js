@@ -68,7 +68,8 @@ describe('a job that calls stop()', () => {
       await delay(20);
       finished = true;
     });
-    expect([(await ticker.done).completed, finished]).toEqual([1, true]);
+    expect((await ticker.done).completed).toBe(1);
+    expect(finished).toBe(true);
   });
 });
 

@@ -78,6 +78,6 @@ test('the recipe for testing a job passes', () => {
   const code = blocksOf('recipes.md', 'js').find((text) => text.includes('node:test'));
   expect(run([process.execPath, '--input-type=module', '-e', code])).toMatchObject({
     status: 0,
-    stdout: expect.stringMatching(/pass 1/),
+    stdout: expect.stringMatching(/pass 2/),
   });
 });

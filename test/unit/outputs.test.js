@@ -64,7 +64,8 @@ test.each([
 test('when one output fails, the result is still shown and the others are written', () => {
   const html = tempFolder().file('report.html');
   const { status, stdout, stderr } = cli(['simulate', EXAMPLE, '--save', '/dev/full', '--html', html]);
-  expect([status, existsSync(html)]).toEqual([2, true]);
+  expect(status).toBe(2);
+  expect(existsSync(html)).toBe(true);
   expect(stdout + stderr).toMatch(/In the model.*Cannot write '\/dev\/full'/s);
 });
 

@@ -168,7 +168,8 @@ test('a count of jobs is kept as a count, there and back', () => {
   const { tasks } = read(`"t": { ${RESERVED}, "instance": 20, "loop": 60000, ${JOBS} }`);
   expect(tasks.map((task) => task.jobCount)).toEqual(Array(20).fill(60_000));
   const { text } = formatTaskFile({ tasks }, 'rt-app');
-  expect([text.length < 10_000, parseTaskFile(text).tasks[0].jobCount]).toEqual([true, 60_000]);
+  expect(text.length).toBeLessThan(10_000);
+  expect(parseTaskFile(text).tasks[0].jobCount).toBe(60_000);
   expect(simulate([{ ...tasks[0], jobCount: 17 }], { cpus: 1, duration: '1s' }).tasks[0]).toMatchObject({
     released: 17,
     completed: 17,

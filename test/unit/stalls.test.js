@@ -145,11 +145,9 @@ describe('watchEventLoop', () => {
     const stats = watcher.stop();
     const [stall] = heard.slice(-1);
     expect([published, higher.stop().count, watcher.stop()]).toEqual([heard, 0, stats]);
-    expect([
-      stall.duration > 140 * MS,
-      stall.at < began + BigInt(20 * MS),
-      stats.longestStall >= stall.duration,
-    ]).toEqual([true, true, true]);
+    expect(stall.duration).toBeGreaterThan(140 * MS);
+    expect(stall.at).toBeLessThan(began + BigInt(20 * MS));
+    expect(stats.longestStall).toBeGreaterThanOrEqual(stall.duration);
     expect(Object.values(stats.causes).reduce((sum, { time }) => sum + time, 0)).toBe(stats.time);
   });
 
@@ -163,9 +161,9 @@ describe('watchEventLoop', () => {
       await delay(50); controller.abort();
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
       await delay(100);
-      console.log(JSON.stringify([watcher.stats().longestStall < 1e9, open() - before]));
+      console.log(JSON.stringify({ longestStall: watcher.stats().longestStall, opened: open() - before }));
       sd.watchEventLoop();`);
-    expect(seen).toEqual([true, 0]);
+    expect(seen).toEqual({ longestStall: within(0, 1e9), opened: 0 });
   });
 
   test('a listener that throws, rejects or is slow is still called, and is not told of its own time', () => {
@@ -199,7 +197,9 @@ test("a ticker's longest stall counts from the oldest job, though that was skipp
   const during = ticker.stats().longestStall;
   await delay(30);
   const result = await ticker.stop();
-  expect([during > 185 * MS, result.longestStall >= during, result.skipped > 17]).toEqual([true, true, true]);
+  expect(during).toBeGreaterThan(185 * MS);
+  expect(result.longestStall).toBeGreaterThanOrEqual(during);
+  expect(result.skipped).toBeGreaterThan(17);
   // If the machine has stalled too, the time that it takes to report that may be cut out of this stall.
   const least = stalls.length === 1 ? result.longestStall : 150 * MS;
   expect([Math.max(...stalls.map(({ duration }) => duration)), result.stalls.count]).toEqual([
@@ -258,7 +258,8 @@ test("a ticker's slow listener is not told of the lateness that it makes", async
   block(100);
   await delay(1500);
   const { longestStall } = await ticker.stop();
-  expect([longestStall > 1100 * MS, Math.max(...stalls) < 1100 * MS]).toEqual([true, true]);
+  expect(longestStall).toBeGreaterThan(1100 * MS);
+  expect(Math.max(...stalls)).toBeLessThan(1100 * MS);
 });
 
 test.each([0, 1000])(
@@ -292,7 +293,9 @@ describe('SCHED_DEADLINE_WATCH', () => {
       ),
     );
     const lines = stderr.trim().split('\n');
-    expect([stdout, lines.length >= 10 && lines.length <= 13]).toEqual(['0\n', true]);
+    expect(stdout).toBe('0\n');
+    expect(lines.length).toBeGreaterThanOrEqual(10);
+    expect(lines.length).toBeLessThanOrEqual(13);
     expect(lines[0]).toMatch(/^sched-deadline\[\d+\]: [a-z-]+: The event loop stalled for/);
     expect(Number(/(\d+) stalls, .* in all.*By cause: /.exec(lines.at(-1))[1])).toBeGreaterThanOrEqual(30);
   });

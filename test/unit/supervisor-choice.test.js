@@ -300,7 +300,8 @@ describe('the boost of one helper thread', () => {
 
   test('it has none while it gets its share, and is boosted as soon as it is out of work', () => {
     const choices = boosted([60_000, { cpu: 18 }], [20, {}]);
-    expect([choices.slice(20, -1).includes(true), choices.at(-1)]).toEqual([false, true]);
+    expect(choices.slice(20, -1).includes(true)).toBe(false);
+    expect(choices.at(-1)).toBe(true);
   });
 
   test('while it gets less, it is boosted for a trial, ever more rarely', () => {

@@ -156,7 +156,9 @@ describe('commands', () => {
     expect(ticker.stats()).toMatchObject({ released: 2, skipped: 0 });
     ticker.resume();
     const [, , third, fourth] = await releases();
-    expect([third >= 60, third % 5, fourth - third]).toEqual([true, 0, 5]);
+    expect(third).toBeGreaterThanOrEqual(60);
+    expect(third % 5).toBe(0);
+    expect(fourth - third).toBe(5);
     expect(jobs.map(({ index }) => index)).toEqual([0, 1, 2, 3]);
   });
 

@@ -106,7 +106,8 @@ test('tickers that share wake-ups keep their own contexts, and none is early', a
     );
   const tickers = await Promise.all(Array.from({ length: 20 }, (_, id) => storage.run(id, start, id)));
   const results = await Promise.all(tickers.map(({ done }) => done));
-  expect([wrong, results.every(({ completed }) => completed > 0)]).toEqual([[], true]);
+  expect(wrong).toEqual([]);
+  expect(results.every(({ completed }) => completed > 0)).toBe(true);
 });
 
 test('a ticker that can never catch up does not hold another back', async () => {
@@ -115,7 +116,8 @@ test('a ticker that can never catch up does not hold another back', async () => 
     await startTicker({ period: '20ms' }, ({ index, stop }) => index >= 10 && stop())
   ).done;
   // The other's tenth job is due when this one's 2000th is.
-  expect([completed > 0, (await behind.stop()).completed < 1500]).toEqual([true, true]);
+  expect(completed).toBeGreaterThan(0);
+  expect((await behind.stop()).completed).toBeLessThan(1500);
 });
 
 describe('startAt', () => {
@@ -130,7 +132,9 @@ describe('startAt', () => {
       now() < startAt ? 0 : expect.any(Number),
     ]);
     await ticker.done;
-    expect(times.map((time, index) => time >= startAt + BigInt(index * 10 * MS))).toEqual([true, true, true]);
+    expect(times).toHaveLength(3);
+    for (const [index, time] of times.entries())
+      expect(time).toBeGreaterThanOrEqual(startAt + BigInt(index * 10 * MS));
   });
 
   test("another loop's origin joins its schedule, and owes none of its past jobs", async () => {
@@ -153,7 +157,9 @@ describe('startAt', () => {
     const ticker = await startTicker({ period: '1s', paused: true }, () => {});
     const [before, resumed] = [ticker.origin, now()];
     ticker.resume();
-    expect([before, ticker.origin >= resumed && ticker.origin <= now()]).toEqual([0n, true]);
+    expect(before).toBe(0n);
+    expect(ticker.origin).toBeGreaterThanOrEqual(resumed);
+    expect(ticker.origin).toBeLessThanOrEqual(now());
     await ticker.stop();
   });
 });
