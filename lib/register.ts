@@ -20,4 +20,5 @@ function loadAndRun(): void {
   loaded.preload();
 }
 
-if (process.getBuiltinModule('node:worker_threads').isMainThread) loadAndRun();
+if (process.getBuiltinModule('node:worker_threads').isMainThread || process.env.SCHED_DEADLINE_WATCH)
+  loadAndRun();

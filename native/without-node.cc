@@ -15,5 +15,6 @@
 #include "supervisor/helper-thread.cc"
 #include "supervisor/helper-threads.cc"
 #include "supervisor/own-reservation.cc"
+#include "supervisor/stall-log.cc"
 #include "supervisor/supervised-thread.cc"
 #include "supervisor/supervisor.cc"

@@ -12,9 +12,13 @@ namespace {
 
 constexpr uint32_t kQueueLength = 128;
 
+enum class Form { kWithTime, kLikeDebuglog };
+
 struct QueuedLine {
   // Set by the thread that queued it once `text` is whole, and cleared by the writer.
   std::atomic<bool> ready{false};
+  Form form;
+  timespec time;
   char text[kLongestLine + 1];
 };
 
@@ -44,14 +48,32 @@ void WriteWhole(const char* text) {
   }
 }
 
+void WriteLine(Form form, timespec time, const char* text) {
+  char line[kLongestLine + 100];
+  if (form == Form::kLikeDebuglog) {
+    snprintf(line, sizeof line, "SCHED-DEADLINE %d: %s\n", getpid(), text);
+  } else {
+    tm parts;
+    char date[32];
+    strftime(date, sizeof date, "%Y-%m-%dT%H:%M:%S", gmtime_r(&time.tv_sec, &parts));
+    snprintf(line, sizeof line, "sched-deadline[%d] %s.%03dZ %s\n", getpid(), date,
+             static_cast<int>(time.tv_nsec / 1000000), text);
+  }
+  WriteWhole(line);
+}
+
+timespec WallTime() {
+  timespec time;
+  clock_gettime(CLOCK_REALTIME, &time);
+  return time;
+}
+
 void ReportDropped() {
   uint32_t dropped = lines_dropped.exchange(0);
   if (dropped == 0) return;
-  char text[160];
-  snprintf(text, sizeof text,
-           "sched-deadline[%d]: Lines dropped, since standard error was full: %u.\n", getpid(),
-           dropped);
-  WriteWhole(text);
+  char text[80];
+  snprintf(text, sizeof text, "Lines dropped, since standard error was full: %u.", dropped);
+  WriteLine(Form::kWithTime, WallTime(), text);
 }
 
 void RunWriter() {
@@ -62,20 +84,14 @@ void RunWriter() {
       line_is_ready.Wait(seen);
       continue;
     }
-    WriteWhole(line.text);
+    WriteLine(line.form, line.time, line.text);
     line.ready = false;
     if (lines_written + 1 == lines_claimed) ReportDropped();
     lines_written++;
   }
 }
 
-}  // namespace
-
-void Start() {
-  if (!writer_started.exchange(true)) writer_started = sd::StartOwnThread("sd-log", RunWriter);
-}
-
-void Write(const char* text) {
+void Queue(Form form, const char* text) {
   uint32_t place = lines_claimed;
   do {
     if (static_cast<int32_t>(place - lines_written) >= static_cast<int32_t>(kQueueLength)) {
@@ -87,10 +103,19 @@ void Write(const char* text) {
   size_t length = strnlen(text, kLongestLine);
   memcpy(line.text, text, length);
   line.text[length] = 0;
-  if (length == kLongestLine) line.text[length - 1] = '\n';
+  line.form = form;
+  line.time = WallTime();
   line.ready = true;
   line_is_ready.Send();
 }
+
+}  // namespace
+
+void Start() {
+  if (!writer_started.exchange(true)) writer_started = sd::StartOwnThread("sd-log", RunWriter);
+}
+
+void Log(const char* text) { Queue(Form::kWithTime, text); }
 
 void Flush() {
   // The writer is an ordinary thread, and on a busy machine may wait this long for a CPU.
@@ -110,14 +135,12 @@ void EnableDebug() {
 
 void Debug(const char* format, ...) {
   if (!debug_enabled) return;
-  char message[kLongestLine / 2];
+  char message[kLongestLine];
   va_list values;
   va_start(values, format);
   vsnprintf(message, sizeof message, format, values);
   va_end(values);
-  char line[kLongestLine];
-  snprintf(line, sizeof line, "SCHED-DEADLINE %d: %s\n", getpid(), message);
-  Write(line);
+  Queue(Form::kLikeDebuglog, message);
 }
 
 }  // namespace logging

@@ -6,14 +6,15 @@
 
 namespace logging {
 
-// With its newline. A longer line is cut.
-constexpr size_t kLongestLine = 1024;
+// A longer line is cut.
+constexpr size_t kLongestLine = 1000;
 
 // Starts the thread that writes, once.
 void Start();
 
-// Queues text that ends with a newline. It never waits, and is safe in a signal handler.
-void Write(const char* text);
+// Queues a line, which gets the process's id and the time. It never waits, and is safe in a signal
+// handler.
+void Log(const char* text);
 
 // Gives the queued lines a moment to be written, as the process ends. Safe in a signal handler.
 void Flush();

@@ -3,6 +3,7 @@
 
 #include <napi.h>
 
+#include <functional>
 #include <string>
 
 #include "../linux/sys.h"
@@ -78,10 +79,9 @@ void Export(Napi::Object exports, const char* name) {
 // The ten fields of struct sched_attr, from a Float64Array.
 sys::Attr AttrArg(const Napi::CallbackInfo& info, size_t index);
 
-// The latest samples of a thread that is watched for stalls. Adding one gives the time since the
-// last.
-double* StallSamplesArg(const Napi::CallbackInfo& info, size_t index);
-double AddStallSample(double* cells, struct uv_loop_s* loop);
+// For an argument from `openStallSamples`: a function that adds a sample, and gives the time since
+// the last.
+std::function<double()> StallSamplerArg(const Napi::CallbackInfo& info, size_t index);
 
 void ExportAttr(Napi::Object exports);
 void ExportClock(Napi::Object exports);

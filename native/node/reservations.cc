@@ -122,11 +122,6 @@ Napi::Value GuardFatalSignals(const Napi::CallbackInfo&) {
   return Napi::Value();
 }
 
-Napi::Value PrintOnFatalSignal(const Napi::CallbackInfo& info) {
-  sd::PrintOnFatalSignal(StringArg(info, 0));
-  return Napi::Value();
-}
-
 }  // namespace
 
 void ExportReservations(Napi::Object exports) {
@@ -144,7 +139,6 @@ void ExportReservations(Napi::Object exports) {
   Export<WakeThread>(exports, "wakeThread");
   Export<LeaveAll>(exports, "leaveAll");
   Export<GuardFatalSignals>(exports, "guardFatalSignals");
-  Export<PrintOnFatalSignal>(exports, "printOnFatalSignal");
   // A terminated worker runs no more JavaScript, but does run this. Node refuses the same hook
   // twice, so each has an argument of its own.
   napi_add_env_cleanup_hook(

@@ -26,8 +26,8 @@ class Timer : public Napi::ObjectWrap<Timer> {
   explicit Timer(const Napi::CallbackInfo& info) : ObjectWrap(info) {}
 
   Napi::Value Open(const Napi::CallbackInfo& info) {
-    double* samples = info.Length() > 2 ? StallSamplesArg(info, 2) : nullptr;
-    CellsArg(info, 0, samples ? kCells : kInterval);
+    auto add_sample = info[2].IsUndefined() ? nullptr : StallSamplerArg(info, 2);
+    CellsArg(info, 0, add_sample ? kCells : kInterval);
     if (!info[1].IsFunction()) throw BadArgument(info, 1, "a function");
     if (state_) return Int(info, -EALREADY);
     int fd = sys::Result(timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC));
@@ -42,8 +42,8 @@ class Timer : public Napi::ObjectWrap<Timer> {
     state_ = state.release();
     state_->poll.data = state_;
     state_->owner = this;
-    state_->samples = samples;
-    if (samples) state_->sample_cells = Napi::Persistent(info[2].As<Napi::Object>());
+    state_->add_sample = add_sample;
+    if (add_sample) state_->samples = Napi::Persistent(info[2].As<Napi::Object>());
     uv_poll_start(&state_->poll, UV_READABLE, OnReadable);
     // A terminated worker runs no more JavaScript, and Node aborts if it leaves a handle open.
     napi_add_async_cleanup_hook(info.Env(), OnTeardown, state_, &state_->hook);
@@ -78,8 +78,11 @@ class Timer : public Napi::ObjectWrap<Timer> {
 
     int fd;
     double* time;
-    double* samples = nullptr;
-    Napi::ObjectReference cells, sample_cells, self;
+    std::function<double()> add_sample;
+    // These keep `time` and the object behind `add_sample` alive.
+    Napi::ObjectReference cells;
+    Napi::ObjectReference samples;
+    Napi::ObjectReference self;
     Napi::FunctionReference callback;
     Napi::AsyncContext context;
     uv_poll_t poll = {};
@@ -104,8 +107,8 @@ class Timer : public Napi::ObjectWrap<Timer> {
     napi_env env = state->callback.Env();
     state->expired = true;
     // Calling JavaScript for every sample would cost an idle process several times as much.
-    if (state->samples) {
-      double since = AddStallSample(state->samples, poll->loop);
+    if (state->add_sample) {
+      double since = state->add_sample();
       state->time[kDue] = Now() + state->time[kInterval];
       Arm(state);
       if (since < state->time[kQuietBelow]) return;
@@ -115,7 +118,9 @@ class Timer : public Napi::ObjectWrap<Timer> {
     for (bool again = true; again && state->owner;) {
       state->time[kCalledAt] = Now();
       Napi::HandleScope scope(env);
-      napi_value callback, self, result;
+      napi_value callback;
+      napi_value self;
+      napi_value result;
       napi_get_reference_value(env, state->callback, &callback);
       napi_get_reference_value(env, state->self, &self);
       napi_status status =

@@ -4,6 +4,7 @@
 #include "../linux/overruns.h"
 #include "../linux/signals.h"
 #include "../linux/threads.h"
+#include "../supervisor/stall-log.h"
 #include "../supervisor/supervisor.h"
 #include "leave.h"
 
@@ -13,15 +14,10 @@ namespace {
 constexpr int kFatal[] = {SIGHUP, SIGINT, SIGTERM};
 struct sigaction replaced[NSIG];
 
-// Two, so that the one that a handler may be reading is never the one that is written.
-char last_words[2][1024];
-std::atomic<const char*> printed_on_fatal{nullptr};
-
 void OnFatal(int signal, siginfo_t*, void*) {
   KeepErrno keep;
   LeaveAll();
-  if (const char* text = printed_on_fatal.exchange(nullptr))
-    syscall(SYS_write, 2, text, strlen(text));
+  LogStallSummaries();
   logging::Flush();
   sigaction(signal, &replaced[signal], nullptr);
   raise(signal);
@@ -66,12 +62,6 @@ void GuardFatalSignals() {
   static std::atomic<bool> watching{false};
   InstallHandlers();
   if (!watching.exchange(true)) watching = StartOwnThread("sd-signals", Watch);
-}
-
-void PrintOnFatalSignal(const std::string& words) {
-  char* text = last_words[printed_on_fatal == last_words[0]];
-  text[words.copy(text, sizeof last_words[0] - 1)] = 0;
-  printed_on_fatal = text;
 }
 
 }  // namespace sd

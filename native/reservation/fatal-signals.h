@@ -2,14 +2,9 @@
 // signal nor exit until it is replenished, so every reserved thread is demoted first.
 #pragma once
 
-#include <string>
-
 namespace sd {
 
 // Installs the handlers, and starts the thread that keeps them in place.
 void GuardFatalSignals();
-
-// What the handlers are to write to standard error.
-void PrintOnFatalSignal(const std::string& text);
 
 }  // namespace sd

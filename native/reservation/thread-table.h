@@ -14,6 +14,8 @@
 
 namespace sd {
 
+class StallLog;
+
 struct ThreadRecord {
   // 0 while the record is free.
   std::atomic<int> tid{0};
@@ -24,6 +26,8 @@ struct ThreadRecord {
   Reservation reservation{tid};
   SupervisedThread supervised{tid, reservation};
   HelperThread helper{tid};
+  // Made when a thread with this record first has its stalls logged.
+  std::atomic<StallLog*> stall_log{nullptr};
   // The next in its bucket. It never changes once the record is in the table.
   ThreadRecord* next = nullptr;
 };

@@ -6,6 +6,7 @@
 
 #include "../linux/cpu-limit.h"
 #include "helper-threads.h"
+#include "stall-log.h"
 
 namespace sd {
 namespace {
@@ -29,12 +30,16 @@ std::atomic<bool> in_step{false};
 std::atomic<double> refused_at{-kInfinity};
 std::atomic<double> step_due_at{kInfinity};
 
-std::vector<ThreadRecord*> ActiveThreads() {
-  std::vector<ThreadRecord*> active;
+std::vector<ThreadRecord*> ThreadsWhere(bool (*matches)(ThreadRecord&)) {
+  std::vector<ThreadRecord*> found;
   ForEachThread([&](ThreadRecord& record) {
-    if (record.supervised.active) active.push_back(&record);
+    if (matches(record)) found.push_back(&record);
   });
-  return active;
+  return found;
+}
+
+std::vector<ThreadRecord*> ActiveThreads() {
+  return ThreadsWhere([](ThreadRecord& record) { return record.supervised.active.load(); });
 }
 
 // One stretch of time in which there are threads to supervise or to watch.
@@ -46,9 +51,12 @@ class Supervisor {
   // that a request or a role may have changed since the last step.
   double Step(bool changed) {
     double now = Now();
-    if (changed) threads_ = ActiveThreads();
+    if (changed) {
+      threads_ = ActiveThreads();
+      logged_ = ThreadsWhere([](ThreadRecord& record) { return record.stall_log != nullptr; });
+    }
     UpdateLimits(now);
-    CountForStalls(now);
+    WatchForStalls(now);
     surroundings_.now = now;
     surroundings_.bandwidth_wanted = now < refused_at + kMakeWayFor;
     // With no thread to resize, its own share is not worth the refusal of a reservation.
@@ -112,12 +120,20 @@ class Supervisor {
     helpers_.Supervise(surroundings_.now, needs, changed, surroundings_.idle_time);
   }
 
-  void CountForStalls(double now) {
+  void WatchForStalls(double now) {
     if (watched == 0) return pauses_.reset();
     if (!pauses_) pauses_.emplace();
-    stall_counters.paused = stall_counters.paused + pauses_->Measure(surroundings_.now, due_, now);
+    double last_step_at = surroundings_.now;
+    // The kernel counts idle time in steps of 10 ms, so a shorter sleep shows none.
+    double no_idle_for = surroundings_.idle_time.Read(getpid(), now).no_idle_for;
+    bool machine_was_busy = no_idle_for > std::max(now - last_step_at - 10 * kMs, 20 * kMs);
+    double paused = pauses_->Measure({last_step_at, due_, now, machine_was_busy});
+    stall_counters.paused = stall_counters.paused + paused;
     stall_counters.throttled = stall_counters.throttled + limits_.NewlyThrottled();
+    if (machine_was_busy && last_step_at > 0)
+      stall_counters.machine_busy = stall_counters.machine_busy + now - last_step_at;
     stall_counters.counted_at = now;
+    for (ThreadRecord* record : logged_) record->stall_log.load()->LogIfStalled(record->tid);
   }
 
   void UpdateLimits(double now) {
@@ -159,6 +175,8 @@ class Supervisor {
   }
 
   std::vector<ThreadRecord*> threads_;
+  // Those whose stalls are logged.
+  std::vector<ThreadRecord*> logged_;
   HelperThreads helpers_;
   Surroundings surroundings_;
   CpuLimits limits_;

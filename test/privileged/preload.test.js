@@ -41,6 +41,19 @@ test.each([
   ]);
 });
 
+test('with SCHED_DEADLINE_CHILDREN=1 it reserves every Node process, and NODE_DEBUG says why', () => {
+  const { states, stderr } = runApp(node(), { SCHED_DEADLINE_CHILDREN: '1', NODE_DEBUG: 'sched-deadline' });
+  expect(states).toMatchObject({ child: { period: 1e7 }, Worker: null });
+  expect(stderr).toMatch(/reserves app.cjs: it is a cluster worker/);
+  expect(stderr).toMatch(/reserves app.cjs: it was started by the program/);
+});
+
+test('a threshold without SCHED_DEADLINE_WATCH gets a warning', () => {
+  expect(runApp(node('alone'), { SCHED_DEADLINE_WATCH_THRESHOLD: '20ms' }).stderr).toContain(
+    'SCHED_DEADLINE_WATCH_THRESHOLD is ignored without SCHED_DEADLINE_WATCH=1',
+  );
+});
+
 test('variables set its options, and one that is misspelt is named', () => {
   const env = {
     SCHED_DEADLINE_RUNTIME: '8ms',
@@ -60,7 +73,7 @@ test.each([
   expect(runApp(node('alone'), env)).toMatchObject({
     states: expect.toSatisfy((it) => !('alone' in it)),
     status: 1,
-    stderr: expect.stringContaining(message),
+    stderr: expect.toSatisfy((text) => text.includes(message) && /^sched-deadline: .*\n$/.test(text)),
   });
 });
 

@@ -4,11 +4,7 @@ import { constants } from 'node:os';
 import { expect, onTestFinished, test } from 'vitest';
 import { identify } from '../../dist/linux/host/target.js';
 import { addon } from '../../dist/linux/sys/addon.js';
-import {
-  chooseForSignalled,
-  chooseRelease,
-  judgeCall,
-} from '../../dist/realtime/reservation/other-process/choose.js';
+import { chooseRelease, judgeCall } from '../../dist/realtime/reservation/other-process/choose.js';
 import { chargeAndSnapshot } from '../../dist/realtime/reservation/other-process/snapshot.js';
 import { root } from '../support/processes.js';
 

@@ -11,10 +11,30 @@ import { evaluate, run, script } from '../support/processes.js';
 import { within } from '../support/timing.js';
 
 const MS = 1e6;
-const TIMES = ['idle', 'cpu', 'processCpu', 'wait', 'ordinary', 'limited', 'paused', 'throttled'];
+const TIMES = [
+  'idle',
+  'cpu',
+  'kernelCpu',
+  'processCpu',
+  'v8Cpu',
+  'machineBusy',
+  'wait',
+  'ordinary',
+  'limited',
+  'paused',
+  'throttled',
+];
 
 /** A stall of 200 ms, over which the counters grow by `growth`. */
-function evidenceOf({ collecting = 0, awaiting = false, sleeps = 0, reservedShare = 0, ...growth }) {
+function evidenceOf({
+  collecting = 0,
+  sinceSpawn = 0,
+  memory,
+  awaiting = false,
+  sleeps = 0,
+  reservedShare = 0,
+  ...growth
+}) {
   const sample = (scale) => ({
     at: scale * 200 * MS,
     sleeps: scale * sleeps,
@@ -26,6 +46,7 @@ function evidenceOf({ collecting = 0, awaiting = false, sleeps = 0, reservedShar
     after: sample(1),
     duration: 200 * MS,
     collecting: collecting * MS,
+    sinceSpawn: sinceSpawn * MS,
     cpus: 2,
     awaiting,
   };
@@ -47,15 +68,57 @@ test.each([
   ],
   [
     'a collection whose helpers fill the CPUs',
-    { cpu: 80, wait: 120, processCpu: 400, collecting: 200 },
+    { cpu: 80, wait: 120, processCpu: 400, v8Cpu: 320, collecting: 200 },
     { gc: 200 },
     /collecting garbage/,
   ],
   [
     'a collection on a busy machine',
-    { cpu: 20, wait: 180, processCpu: 100, collecting: 200 },
-    { 'busy-machine': 135, gc: 65 },
-    /reserveEventLoop/,
+    { cpu: 20, wait: 180, processCpu: 96, v8Cpu: 76, machineBusy: 200, collecting: 200 },
+    { 'busy-machine': 144, gc: 56 },
+    /a reservation would help.*nice your own/,
+  ],
+  [
+    "V8's helpers marking beside it, near the heap's limit",
+    { cpu: 60, wait: 140, processCpu: 300, v8Cpu: 240, memory: { heapIsNearLimit: true } },
+    { gc: 140, code: 60 },
+    /--max-old-space-size/,
+  ],
+  [
+    "the process's own Workers filling the CPUs",
+    { cpu: 60, wait: 140, processCpu: 400 },
+    { 'busy-machine': 140, code: 60 },
+    /would help/,
+  ],
+  [
+    'a wait that the kernel did not count',
+    { idle: 200, sleeps: 1, machineBusy: 200 },
+    { 'busy-machine': 200 },
+    /would help/,
+  ],
+  [
+    'forking a large process',
+    { cpu: 70, kernelCpu: 70, sleeps: 3, paused: 130, sinceSpawn: 199 },
+    { blocked: 130, code: 70 },
+    /starting a child process is the likely cause/,
+  ],
+  [
+    'a loop that also starts a child',
+    { cpu: 200, kernelCpu: 5, sinceSpawn: 199 },
+    { code: 200 },
+    /node inspect/,
+  ],
+  [
+    'reclaim at memory.high',
+    { cpu: 200, kernelCpu: 180, memory: { cgroupWasShort: true } },
+    { code: 200 },
+    /memory pressure/,
+  ],
+  [
+    'a loop in a cgroup that was at it',
+    { cpu: 200, memory: { cgroupWasShort: true } },
+    { code: 200 },
+    /node inspect/,
   ],
   ['a synchronous call', { cpu: 5, sleeps: 1 }, { blocked: 195, code: 5 }, /asynchronous form/],
   ['SIGSTOP in a callback', { cpu: 10, sleeps: 1, paused: 210 }, { paused: 190, code: 10 }, /SIGSTOP/],
@@ -65,7 +128,7 @@ test.each([
     "a ticker's job that awaits",
     { idle: 200, sleeps: 12, awaiting: true },
     { blocked: 200 },
-    /previous job: .*timeout/,
+    /^A job was waiting.*previous job: .*timeout/,
   ],
   [
     'a CPU limit, on a machine that is busy too',
@@ -105,7 +168,7 @@ test.each([
       explanation.parts[cause] ? [[cause, explanation.parts[cause] / MS]] : [],
     ),
   ).toEqual(Object.entries(expected));
-  expect(describeStall(evidence, explanation)).toMatch(words);
+  expect(describeStall(evidence, explanation, growth.memory)).toMatch(words);
 });
 
 test('whatever the counters say, the parts are whole, not negative, and add up to the length', () => {
@@ -113,6 +176,7 @@ test('whatever the counters say, the parts are whole, not negative, and add up t
   const growths = fc.record({
     ...Object.fromEntries(TIMES.map((key) => [key, time])),
     collecting: fc.nat(200),
+    sinceSpawn: fc.nat(200),
     sleeps: fc.nat(3),
     awaiting: fc.boolean(),
     reservedShare: fc.constantFrom(0, 0.2),
@@ -149,6 +213,16 @@ describe('watchEventLoop', () => {
     expect(stall.at).toBeLessThan(began + BigInt(20 * MS));
     expect(stats.longestStall).toBeGreaterThanOrEqual(stall.duration);
     expect(Object.values(stats.causes).reduce((sum, { time }) => sum + time, 0)).toBe(stats.time);
+  });
+
+  test('a timeout that a stall has made late finds it counted, and it is counted once', async () => {
+    const watcher = watchEventLoop({ threshold: '250ms' });
+    const late = new Promise((resolve) => setTimeout(() => resolve(watcher.stats()), 1));
+    block(300);
+    expect((await late).longestStall).toBeGreaterThan(280 * MS);
+    const { count } = watcher.stats();
+    await delay(150);
+    expect(watcher.stop().count).toBe(count);
   });
 
   test('a signal stops it, and it neither keeps the process alive nor keeps a descriptor', () => {
@@ -276,37 +350,3 @@ test.each([0, 1000])(
     expect(Math.max(...stalls)).toEqual(within(290, 990));
   },
 );
-
-describe('SCHED_DEADLINE_WATCH', () => {
-  const watched = (code) =>
-    run([process.execPath, '--import', 'sched-deadline/register', '-e', code], {
-      env: { ...process.env, SCHED_DEADLINE_WATCH: '1', SCHED_DEADLINE_WATCH_THRESHOLD: '20ms' },
-    });
-  const STALLS = (count, then) => `(async () => { for (let left = ${count}; left > 0; left--) {
-    await new Promise((resolve) => setTimeout(resolve, 10)); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40); } ${then} })()`;
-
-  test('it reserves nothing, logs at a bounded rate, and sums up at exit', () => {
-    const { stdout, stderr } = watched(
-      STALLS(
-        30,
-        "console.log(require('sched-deadline').listDeadlineThreads().filter(({ pid }) => pid === process.pid).length)",
-      ),
-    );
-    const lines = stderr.trim().split('\n');
-    expect(stdout).toBe('0\n');
-    expect(lines.length).toBeGreaterThanOrEqual(10);
-    expect(lines.length).toBeLessThanOrEqual(13);
-    expect(lines[0]).toMatch(/^sched-deadline\[\d+\]: [a-z-]+: The event loop stalled for/);
-    expect(Number(/(\d+) stalls, .* in all.*By cause: /.exec(lines.at(-1))[1])).toBeGreaterThanOrEqual(30);
-  });
-
-  test('Ctrl-C gives the summary too, and still ends a program that is stuck', () => {
-    const { signal, stderr } = watched(
-      STALLS(
-        8,
-        "process.kill(process.pid, 'SIGINT'); for (const end = Date.now() + 9000; Date.now() < end; );",
-      ),
-    );
-    expect([signal, stderr]).toEqual(['SIGINT', expect.stringMatching(/By cause: .*\n$/)]);
-  });
-});

@@ -90,6 +90,54 @@ export interface Timer {
   close(): void;
 }
 
+/** A watched thread's counters. Times are running totals in nanoseconds. What this system cannot say is NaN. */
+export interface StallSample {
+  at: number;
+  /** The time that the event loop has spent waiting for events, and the number of its turns. */
+  idle: number;
+  turns: number;
+  /** The thread's CPU time, and the part of it that was in the kernel. */
+  cpu: number;
+  kernelCpu: number;
+  /** That of all the process's threads, and of V8's helpers. */
+  processCpu: number;
+  v8Cpu: number;
+  /** The time spent runnable but not running. */
+  wait: number;
+  /** How often the thread has gone to sleep, and how often a page fault has needed the disk. */
+  sleeps: number;
+  majorFaults: number;
+  /** Its runtime over its period, or 0 if it is not reserved. */
+  reservedShare: number;
+  /** The time that the supervisor has had it in the states of these names. */
+  ordinary: number;
+  limited: number;
+  /** The time for which the supervisor's own thread has been stopped, though nothing else had its CPU. */
+  paused: number;
+  /** The time for which a CPU limit has held the process's cgroups back. */
+  throttled: number;
+  /** The time for which the process's CPUs had no idle time. */
+  machineBusy: number;
+  /** When the supervisor last brought those three up to date. */
+  countedAt: number;
+}
+
+/** The latest 64 samples of the thread that opened it. */
+export interface StallSamples {
+  take(): void;
+  /** A sample that is not kept. */
+  peek(): StallSample;
+  /** The latest, or that many before it, or else the oldest. */
+  get(back: number): StallSample;
+  /** From now on the supervisor logs a stall that lasts, and the summary is logged at `close` or on a fatal signal. */
+  startLog(name: string, threshold: number): void;
+  /** `line` is logged if no stall is in progress then. Otherwise `earlier` ends the line for that stall. */
+  setSummary(summary: { count: number; line: string; earlier: string }): void;
+  /** Says that the thread will take no sample for a while, and that this is no stall. */
+  noteIdle(): void;
+  close(): void;
+}
+
 /** What the supervisor is to do with a thread. Runtimes are in each period of its reservation. */
 export interface Supervision {
   /** The most that it may raise the runtime to. 0 if it is not to resize the thread. */
@@ -190,10 +238,12 @@ export interface Addon {
   /** Gives libuv's pool a job in which its thread notes its id. `done` gets the number of threads that are known. */
   askThreadPool(done: (count: number) => void): void;
   addV8Helper(tid: number): void;
-  /** While a thread is watched for stalls, the supervisor keeps counters for it. It needs no privilege. */
-  watchThread(on: boolean): void;
-  /** Adds a sample of the calling thread, which must be watched. */
-  sampleThread(samples: Float64Array, hasLibuv: boolean): void;
+  /** Until it is closed, the supervisor keeps counters for the calling thread. That needs no privilege. */
+  openStallSamples(runtime: { hasLibuv: boolean }): StallSamples;
+  /** Queues a line for standard error, with the process's id and the time. It never blocks. */
+  log(text: string): void;
+  /** Logs the summary of every thread that has not given its own, and waits a moment for all to be written. */
+  finishLog(): void;
   /** The tightest CPU limit of this process's cgroups, in CPUs. Infinity if there is none. */
   cpuLimit(): number;
 
@@ -205,8 +255,6 @@ export interface Addon {
   leaveAll(): void;
   /** Runs `leaveAll` before SIGHUP, SIGINT or SIGTERM kills the process. */
   guardFatalSignals(): void;
-  /** What `guardFatalSignals` is to write to standard error, as the process dies. */
-  printOnFatalSignal(text: string): void;
   /** Keeps libuv from ever changing the action of SIGXCPU. It takes four descriptors. */
   holdOverrunSignal(): Status;
   /** With `deliver`, the program's own SIGXCPU listeners hear of overruns too. */
@@ -222,9 +270,9 @@ export interface Addon {
   /** Each word of `argv` ends in NUL. Returns only on failure. */
   exec(argv: Buffer): Status;
 
-  /** With `samples` it adds one every `cells[2]`, and calls back only if that came `cells[3]` or more after the last. */
+  /** timer.ts describes the cells. */
   readonly Timer: new () => Timer & {
-    open(cells: Float64Array, onExpiry: () => boolean, ...samples: Float64Array[]): Status;
+    open(cells: Float64Array, onExpiry: () => boolean, samples?: StallSamples): Status;
   };
   readonly SwitchRing: new () => SwitchRing;
 }

@@ -1,4 +1,10 @@
 // NODE_DEBUG=sched-deadline
 import { debuglog } from 'node:util';
 
-export const isDebugging = (): boolean => debuglog('sched-deadline').enabled;
+const log = debuglog('sched-deadline');
+
+export const isDebugging = (): boolean => log.enabled;
+
+export function debug(text: string): void {
+  log('%s', text);
+}

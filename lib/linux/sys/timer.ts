@@ -3,23 +3,26 @@
 
 import { MS } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
-import { addon, otherRuntime, type Timer } from './addon.js';
+import { addon, otherRuntime, type StallSamples, type Timer } from './addon.js';
 import { now } from './clock.js';
 import { errnoName } from './syscalls.js';
 
 // The cells of a timer's times, as in native/node/timer.cc.
 export const DUE = 0;
 export const CALLED_AT = 1;
+// A timer that is given `samples` has two more: the time between its samples, and the gap below which it does not call back.
+export const INTERVAL = 2;
+export const QUIET_BELOW = 3;
 
 /** Throws if this runtime has no addon, or no libuv event loop to poll a timerfd. */
-export function openTimerfd(time: Float64Array, onExpiry: () => boolean, ...samples: Float64Array[]): Timer {
+export function openTimerfd(time: Float64Array, onExpiry: () => boolean, samples?: StallSamples): Timer {
   const runtime = otherRuntime();
   if (runtime) {
     const message = `The ticker's timer needs Node's event loop, and this is ${runtime}. With fallback: true it uses plain timers.`;
     throw new SchedError('ENOSYS', 'unsupported', message);
   }
   const timer = new (addon().Timer)();
-  const status = timer.open(time, onExpiry, ...samples);
+  const status = timer.open(time, onExpiry, samples);
   if (status === 0) return timer;
   const code = errnoName(status);
   throw new SchedError(

@@ -1,63 +1,111 @@
-// SCHED_DEADLINE_WATCH: logs a program's stalls to standard error, and a summary when it ends.
+// SCHED_DEADLINE_WATCH: logs a thread's stalls to standard error, and a summary when it ends. The addon does the
+// writing, so that it never blocks. It also logs a stall that has not ended, which JavaScript cannot.
 import { writeSync } from 'node:fs';
+import { isMainThread } from 'node:worker_threads';
 import { formatDuration, SECOND } from '../../core/duration.js';
 import { STALL_CAUSES, type Stall, type StallStats } from '../../core/stall.js';
 import { plural } from '../../core/text.js';
 import { optionalAddon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
-import { watchEventLoop } from '../stalls/watch.js';
+import type { Monitor } from '../stalls/monitor.js';
+import { StallWatcher } from '../stalls/watch.js';
 
-/** At most this many lines in a burst, and then one in each interval. */
+/** At most this many lines come in a burst, and then one in each interval. */
 const BURST = 10;
 const INTERVAL = 5 * SECOND;
 
-const line = (text: string): string => `sched-deadline[${process.pid}]: ${text}\n`;
+interface LogOptions {
+  /** Which program and thread this is. */
+  name: string;
+  threshold: number;
+  /** Whether to say so at the end, if there was no stall. */
+  reportsNoStall(): boolean;
+}
 
-/** Not through process.stderr, which the program may have replaced, and which can be too slow at exit. */
-function print(text: string): void {
+function log(text: string): void {
+  const native = optionalAddon();
+  if (native) {
+    native.log(text);
+    return;
+  }
   try {
-    writeSync(2, text);
+    writeSync(2, `sched-deadline[${process.pid}] ${new Date().toISOString()} ${text}\n`);
   } catch {
     // Standard error is closed or full, and that must not end the program.
   }
 }
 
-function summary({ count, time, longestStall, causes }: StallStats, threshold: number): string {
-  if (count === 0) return line(`No stall of ${formatDuration(threshold)} or more.`);
+function describeAll({ count, time, longestStall, causes }: StallStats): string {
   const ranked = STALL_CAUSES.filter((cause) => causes[cause].count > 0).sort(
     (a, b) => causes[b].time - causes[a].time,
   );
   const each = ranked.map(
     (cause) => `${cause} ${causes[cause].count} (${formatDuration(causes[cause].time)})`,
   );
-  return line(
-    `${plural(count, 'stall')}, ${formatDuration(time)} in all, the longest ${formatDuration(longestStall)}. By cause: ${each.join(', ')}.`,
-  );
+  return `${plural(count, 'stall')}, ${formatDuration(time)} in all, the longest ${formatDuration(longestStall)}. By cause: ${each.join(', ')}.`;
 }
 
-export function logStalls(threshold: number): void {
+/** Logs stalls at a bounded rate. One that is the longest so far is always logged. */
+function rateLimitedLogger(name: string): (stall: Stall) => void {
   let quietUntil = Number.NEGATIVE_INFINITY;
-  let unlogged = 0;
-  const watcher = watchEventLoop({ threshold, onStall });
-  // Ctrl-C gives no exit event, and a listener for it could not run while the loop is stalled.
-  const prepareSummary = (): void => optionalAddon()?.printOnFatalSignal(summary(watcher.stats(), threshold));
-
-  function onStall({ cause, message }: Stall): void {
-    prepareSummary();
-    if (now() < quietUntil) return void unlogged++;
-    quietUntil = Math.max(quietUntil, now() - (BURST - 1) * INTERVAL) + INTERVAL;
-    print(
-      line(
-        `${cause}: ${message}${unlogged > 0 ? ` (${plural(unlogged, 'stall')} before it not shown)` : ''}`,
-      ),
+  let longest = 0;
+  let notShown = 0;
+  return ({ cause, duration, message }) => {
+    const isLongest = duration > longest;
+    longest = Math.max(longest, duration);
+    if (now() >= quietUntil) quietUntil = Math.max(quietUntil, now() - (BURST - 1) * INTERVAL) + INTERVAL;
+    else if (!isLongest) return void notShown++;
+    log(
+      `${name}: ${cause}: ${message}${notShown > 0 ? ` (${plural(notShown, 'stall')} before it not shown)` : ''}`,
     );
-    unlogged = 0;
+    notShown = 0;
+  };
+}
+
+/** The workers of a pool, such as piscina's, wait for their next task in Atomics.wait with no timeout. That is no stall. */
+function excuseWaitsForWork(monitor: Monitor): void {
+  const { wait } = Atomics;
+  Atomics.wait = function waitForWork(...args: Parameters<typeof wait>) {
+    const timeout = args[3] ?? Number.POSITIVE_INFINITY;
+    return timeout === Number.POSITIVE_INFINITY ? monitor.whileIdle(() => wait(...args)) : wait(...args);
+  } as typeof wait;
+}
+
+/** Returns a function to call when the result of `reportsNoStall` has changed. */
+export function logStalls({ name, threshold, reportsNoStall }: LogOptions): () => void {
+  const logStall = rateLimitedLogger(name);
+  const watcher = new StallWatcher({ threshold, onFound: () => updateSummary() }, (stall) => {
+    logStall(stall);
+    updateSummary();
+  });
+  const { monitor } = watcher;
+  const { native } = monitor.samples;
+
+  function summaryOf(stats: StallStats): string {
+    if (stats.count > 0) return describeAll(stats);
+    return reportsNoStall() ? `No stall of ${formatDuration(threshold)} or more.` : '';
   }
 
-  prepareSummary();
+  /** A fatal signal gives no exit event, so the addon always has the summary ready. */
+  function updateSummary(): void {
+    const stats = watcher.statsOfEnded();
+    const earlier = stats.count > 0 ? ` Before it: ${describeAll(stats)}` : '';
+    native?.setSummary({ count: stats.count, line: summaryOf(stats), earlier });
+  }
+
+  native?.startLog(name, threshold);
   optionalAddon()?.guardFatalSignals();
+  updateSummary();
+  if (!isMainThread) excuseWaitsForWork(monitor);
+  monitor.samples.take();
   process.on('exit', () => {
-    print(summary(watcher.stop(), threshold));
-    optionalAddon()?.printOnFatalSignal('');
+    monitor.flush();
+    // What is left of the exit is no stall.
+    native?.noteIdle();
+    watcher.stop();
+    if (isMainThread) optionalAddon()?.finishLog();
+    const line = native ? '' : summaryOf(watcher.statsOfEnded());
+    if (line) log(`${name}: ${line}`);
   });
+  return updateSummary;
 }

@@ -1,38 +1,104 @@
-// Decides whether this process is the program that the user meant, and reserves it or watches it.
-import { createRequire } from 'node:module';
+// What `sched-deadline/register` does: it reserves this process, or watches it, or leaves it alone.
+import type { ChildProcess } from 'node:child_process';
+import { subscribe } from 'node:diagnostics_channel';
+import { writeSync } from 'node:fs';
 import { basename } from 'node:path';
+import { isMainThread, threadId } from 'node:worker_threads';
+import { SchedError } from '../../core/errors.js';
+import { printable } from '../../core/text.js';
 import { identifySelf } from '../../linux/host/target.js';
 import { runBlocking } from '../../linux/steps.js';
-import { Holder } from '../reservation/index.js';
+import { debug } from '../../linux/sys/debug.js';
+import { Holder, type ReservationRequest, readEventLoopOptions } from '../reservation/index.js';
 import { logStalls } from './log-stalls.js';
-import { PARENT_VARIABLE, readRequest, readWatchThreshold, unknownVariables } from './variables.js';
+import { findRole, type Role, scriptPath } from './role.js';
+import { ignoredVariables, readParent, readSettings, type Settings, writeParent } from './variables.js';
 
-/** With NODE_OPTIONS, `npm start` loads the preload into npm first. The program is the next process. */
-const PACKAGE_MANAGER = /^(npm|npx|pnpm|pnpx|yarn|yarnpkg)(-cli)?(\.[cm]?js)?$/;
+/** The least that a launcher keeps while what it has launched is running, as a part of the period. */
+const LAUNCHER_SHARE = 0.01;
 
 const warn = (message: string): void => process.emitWarning(message, 'SchedDeadlineWarning');
+const scriptName = (): string => printable(basename(scriptPath()) || 'node');
 
-/** Loading node:cluster takes milliseconds, so only a child process does it. */
-const isClusterWorker = (): boolean => createRequire(import.meta.url)('node:cluster').isWorker;
+/** Calls `onChange` when this thread has gone from no running child process to some, and back. */
+function watchChildren(onChange: (hasChildren: boolean) => void): void {
+  let running = 0;
+  subscribe('child_process', (message) => {
+    // Not a listener for 'error', which would hide that nobody else has one.
+    (message as { process: ChildProcess }).process.once('spawn', function (this: ChildProcess) {
+      if (running++ === 0) onChange(true);
+      this.once('exit', () => --running === 0 && onChange(false));
+    });
+  });
+}
 
-export function preload(): void {
-  if (PACKAGE_MANAGER.test(basename(process.argv[1] ?? ''))) return;
-  // Workers and child processes inherit the flag. The variable holds the id of the process that was
-  // preloaded first, and the reason for which it went without a reservation, if it did.
-  const [parent, parentsReason] = process.env[PARENT_VARIABLE]?.split(' ') ?? [];
-  // After process.execve, the first process is this one.
-  if (parent && Number(parent) !== process.pid && !(Number(parent) === process.ppid && isClusterWorker()))
-    return;
+/** A launcher only waits for its child, and a chain of them must leave the bandwidth to the program. */
+function shrinkWhileLaunching(holder: Holder, request: ReservationRequest): void {
+  const { auto } = readEventLoopOptions({ period: request.period }).request;
+  const bounds = request.auto ?? (auto as NonNullable<typeof auto>);
+  const min = Math.min(Math.ceil(LAUNCHER_SHARE * request.period), bounds.min);
+  const small = { ...request, runtime: 0, auto: { ...bounds, min } };
+  watchChildren((hasChildren) => {
+    debug(
+      hasChildren
+        ? 'it has started a child, so it keeps only the runtime that it uses'
+        : 'its children have ended',
+    );
+    holder.run(holder.change(hasChildren ? small : request)).catch((error) => debug(error.message));
+  });
+}
 
-  const request = readRequest();
-  const threshold = readWatchThreshold();
-  if (!parent) for (const message of unknownVariables()) warn(message);
-  process.env[PARENT_VARIABLE] = String(process.pid);
-  if (threshold) return void logStalls(threshold);
+/** Returns the reason for which it goes without a reservation, if it does. */
+function reserve(role: Role, request: ReservationRequest): string | undefined {
   const holder = new Holder(identifySelf());
   runBlocking(holder.start(request, { mayFallBack: true }));
   const { fallback } = holder;
-  if (fallback) process.env[PARENT_VARIABLE] += ` ${fallback.reason}`;
-  if (fallback && fallback.reason !== parentsReason)
+  if (!fallback && role.name === 'installed') shrinkWhileLaunching(holder, request);
+  if (fallback && fallback.reason !== readParent().refusal)
     warn(`The program runs without a reservation. ${fallback.message}`);
+  return fallback?.reason;
+}
+
+function watch(role: Role, threshold: number): void {
+  // That a launcher had no stall says nothing of the program.
+  let isProgram = role.name === 'program' || role.name === 'installed';
+  const updateSummary = logStalls({ name: scriptName(), threshold, reportsNoStall: () => isProgram });
+  if (role.name !== 'installed') return;
+  watchChildren(() => {
+    isProgram = false;
+    updateSummary();
+  });
+}
+
+/** A stack trace would only hide the message. */
+function readSettingsOrExit(): Settings {
+  try {
+    return readSettings();
+  } catch (error) {
+    if (!(error instanceof SchedError)) throw error;
+    writeSync(2, `sched-deadline: ${error.message}\n`);
+    process.exit(1);
+  }
+}
+
+export function preload(): void {
+  const { request, watchThreshold, children } = readSettingsOrExit();
+  if (!isMainThread) {
+    const name = `Worker ${threadId}`;
+    if (watchThreshold) logStalls({ name, threshold: watchThreshold, reportsNoStall: () => false });
+    return;
+  }
+  const role = findRole();
+  const isChosen =
+    role.name !== 'package-manager' && (role.name !== 'child' || children || watchThreshold !== undefined);
+  const action = watchThreshold ? 'watches' : 'reserves';
+  debug(`the preload ${isChosen ? action : 'passes over'} ${scriptName()}: ${role.why}`);
+  if (!isChosen) return;
+
+  const parent = readParent();
+  if (parent.isFirst) for (const message of ignoredVariables()) warn(message);
+  let refusal: string | undefined;
+  if (watchThreshold) watch(role, watchThreshold);
+  else refusal = reserve(role, request);
+  writeParent({ program: role.name === 'installed' ? undefined : process.pid, refusal });
 }

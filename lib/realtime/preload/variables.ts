@@ -9,7 +9,7 @@ const PREFIX = 'SCHED_DEADLINE_';
 const TIMES = ['runtime', 'period', 'minRuntime', 'maxRuntime'];
 const SWITCHES = ['reclaim', 'boostThreadPool', 'boostV8Threads', 'boostOtherThreads'];
 /** The preload leaves this for the processes that the program starts. */
-export const PARENT_VARIABLE = `${PREFIX}PARENT`;
+const PARENT_VARIABLE = `${PREFIX}PARENT`;
 
 /** `minRuntime` gives SCHED_DEADLINE_MIN_RUNTIME. */
 const variableOf = (option: string): string => PREFIX + option.replace(/[A-Z]/g, '_$&').toUpperCase();
@@ -24,7 +24,7 @@ function readSwitch(option: string): boolean | undefined {
 }
 
 /** What `reserveEventLoop` would ask for with these options. Its errors name the variables. */
-export function readRequest(): ReservationRequest {
+function readRequest(): ReservationRequest {
   const options = [
     ...TIMES.map((name) => [name, textOf(name)]),
     ...SWITCHES.map((name) => [name, readSwitch(name)]),
@@ -40,7 +40,7 @@ export function readRequest(): ReservationRequest {
 }
 
 /** If the preload is only to watch for stalls: the shortest that counts. */
-export function readWatchThreshold(): number | undefined {
+function readWatchThreshold(): number | undefined {
   if (!readSwitch('watch')) return undefined;
   const check = Check.of(textOf('watchThreshold'), variableOf('watchThreshold'));
   const threshold = check.or(DEFAULT_THRESHOLD, (field) => field.time(LEAST_THRESHOLD));
@@ -48,12 +48,50 @@ export function readWatchThreshold(): number | undefined {
   return threshold;
 }
 
-/** A sentence for each variable that has our prefix and means nothing. */
-export function unknownVariables(): string[] {
-  const known = [...TIMES, ...SWITCHES, 'watch', 'watchThreshold'].map(variableOf);
-  return Object.keys(process.env)
-    .filter(
-      (name) => name.startsWith(PREFIX) && ![...known, PARENT_VARIABLE, `${PREFIX}PREBUILD`].includes(name),
-    )
+export interface Settings {
+  request: ReservationRequest;
+  watchThreshold?: number;
+  /** Whether every Node process that the program starts is to be reserved. */
+  children: boolean;
+}
+
+export function readSettings(): Settings {
+  return {
+    request: readRequest(),
+    watchThreshold: readWatchThreshold(),
+    children: readSwitch('children') ?? false,
+  };
+}
+
+/** A sentence for each variable that has our prefix and no effect. */
+export function ignoredVariables(): string[] {
+  const known = [...TIMES, ...SWITCHES, 'children', 'watch', 'watchThreshold'].map(variableOf);
+  const isUnknown = (name: string): boolean =>
+    name.startsWith(PREFIX) && ![...known, PARENT_VARIABLE, `${PREFIX}PREBUILD`].includes(name);
+  const sentences = Object.keys(process.env)
+    .filter(isUnknown)
     .map((name) => `${printable(name)} is not a known variable, and is ignored. ${didYouMean(name, known)}`);
+  if (textOf('watchThreshold') && textOf('watch') === undefined)
+    sentences.push(
+      `${variableOf('watchThreshold')} is ignored without ${variableOf('watch')}=1. Set that too, to log stalls.`,
+    );
+  return sentences;
+}
+
+/** What a preloaded process tells those that it starts. */
+interface Parent {
+  /** The process of the user's own script, if that has been found. */
+  program?: number;
+  /** Why that process went without a reservation. The same warning is not given twice. */
+  refusal?: string;
+}
+
+export function readParent(): Parent & { isFirst: boolean } {
+  const text = process.env[PARENT_VARIABLE];
+  const [program, refusal] = text?.split(' ') ?? [];
+  return { isFirst: !text, program: Number(program) || undefined, refusal };
+}
+
+export function writeParent({ program = 0, refusal = '' }: Parent): void {
+  process.env[PARENT_VARIABLE] = `${program} ${refusal}`.trim();
 }

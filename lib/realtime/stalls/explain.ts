@@ -5,12 +5,15 @@
 //             └─ otherwise ─────────────────────────────────────────► code
 //   runnable ─┬─ reserved, and held to its runtime ─────────────────► budget
 //             ├─ while a cgroup's limit held the process back ──────► cpu-limit
-//             ├─ within a collection, behind V8's own helpers ──────► gc
+//             ├─ behind V8's own helpers ───────────────────────────► gc
 //             └─ otherwise ─────────────────────────────────────────► busy-machine
 //   neither ──┬─ while the supervisor's thread stood still too ─────► paused
 //             ├─ within a collection, waiting for V8's helpers ─────► gc
 //             ├─ asleep in a callback, or awaiting a ticker's job ──► blocked
+//             ├─ on a machine with no idle time, so an uncounted wait ► busy-machine
 //             └─ otherwise, so that only its own CPU stood still ───► paused
+//
+// Starting a child process holds up every thread of a large process. That is `blocked`, and not a pause.
 import { byCause, STALL_CAUSES, type StallCause } from '../../core/stall.js';
 import type { Sample } from './samples.js';
 
@@ -22,6 +25,8 @@ export interface Evidence {
   duration: number;
   /** How much of it lay within garbage collections. */
   collecting: number;
+  /** How much of it came after the thread had begun to start a child process. */
+  sinceSpawn: number;
   /** How many CPUs the process may use. */
   cpus: number;
   /** For a ticker: its last job had returned a promise that was still pending. */
@@ -36,53 +41,83 @@ export interface Explanation {
   doubt?: 'no-counters' | 'other-reservations';
 }
 
-export function explain({ before, after, duration, collecting, cpus, awaiting }: Evidence): Explanation {
-  const growth = (key: keyof Sample): number => Math.max(after[key] - before[key], 0) || 0;
+/** How much a counter grew between the two samples. One that this system lacks counts as 0. */
+export function growthOf({ before, after }: Evidence, counter: keyof Sample): number {
+  return Math.max(after[counter] - before[counter], 0) || 0;
+}
+
+/** The time that the thread spent in one condition, which is shared out among the causes. */
+class Condition {
+  constructor(
+    public left: number,
+    private readonly parts: Explanation['parts'],
+  ) {}
+
+  /** Gives `cause` what is left, but no more than `most`. */
+  give(cause: StallCause, most = this.left): void {
+    const part = Math.min(Math.max(most, 0), this.left);
+    this.parts[cause] += part;
+    this.left -= part;
+  }
+}
+
+const reservedShareOf = ({ before, after }: Evidence): number =>
+  Math.max(before.reservedShare, after.reservedShare) || 0;
+
+function divide(evidence: Evidence): Explanation['parts'] {
+  const { before, after, duration, collecting, sinceSpawn, cpus, awaiting } = evidence;
+  const growth = (counter: keyof Sample): number => growthOf(evidence, counter);
   const parts = byCause(() => 0);
   // The samples also cover some time before the stall, so these two can add up to more than its length.
   const scale = Math.min(duration / (growth('cpu') + growth('wait')), 1);
-  let running = growth('cpu') * scale;
-  let runnable = growth('wait') * scale;
-  let neither = Math.max(duration - running - runnable, 0);
-  /** Gives `cause` up to `most` of `time`, and returns the rest. */
-  const give = (cause: StallCause, time: number, most = time): number => {
-    const part = Math.min(Math.max(most, 0), time);
-    parts[cause] += part;
-    return time - part;
-  };
+  const running = new Condition(growth('cpu') * scale, parts);
+  const runnable = new Condition(growth('wait') * scale, parts);
+  const neither = new Condition(Math.max(duration - running.left - runnable.left, 0), parts);
+  // A collection lasts longer by any wait for a CPU, which is accounted for by itself.
+  const collected = collecting * (1 - runnable.left / duration);
 
-  // A collection lasts longer by any wait for other programs, which is not its doing.
-  let collected = collecting * (1 - runnable / duration);
-  const reservedShare = Math.max(before.reservedShare, after.reservedShare) || 0;
-  const inPolicy = reservedShare > 0 ? growth('at') - growth('ordinary') : 0;
-  runnable = give('budget', give('cpu-limit', runnable, growth('limited')), inPolicy - growth('limited'));
-  runnable = give('cpu-limit', runnable, growth('throttled'));
-  // A collection does wait for its own helpers, to the degree that this process is what fills the CPUs.
-  const ownPart = Math.min(growth('processCpu') / (cpus * growth('at')), 1) || 0;
-  const behindHelpers = ((runnable * collecting) / duration) * ownPart;
-  give('busy-machine', give('gc', runnable, behindHelpers));
+  const inPolicy = reservedShareOf(evidence) > 0 ? growth('at') - growth('ordinary') : 0;
+  runnable.give('cpu-limit', growth('limited'));
+  runnable.give('budget', inPolicy - growth('limited'));
+  runnable.give('cpu-limit', growth('throttled'));
+  // It waited for V8's helpers to the degree that those had the CPU time which it did not.
+  const othersCpu =
+    growth('machineBusy') > 0 ? cpus * growth('at') - growth('cpu') : growth('processCpu') - growth('cpu');
+  const helpersPart = Math.min(growth('v8Cpu') / Math.max(othersCpu, runnable.left), 1) || 0;
+  runnable.give('gc', runnable.left * helpersPart);
+  runnable.give('busy-machine');
 
-  neither = give('paused', neither, growth('paused'));
+  const behindHelpers = parts.gc;
+  const stillToCollect = (): number => collected - (parts.gc - behindHelpers);
+  const ifPaused = sinceSpawn > duration / 2 ? 'blocked' : 'paused';
+  neither.give(ifPaused, growth('paused'));
   // Time off the CPU that is short beside a collection is its wait for the helpers. A longer one is something else.
-  if (neither < collected / 2) neither = give('gc', neither);
-  collected += behindHelpers;
-  running = give('gc', running, collected - parts.gc);
-  neither = give('gc', neither, collected - parts.gc);
-  give('code', running);
+  if (neither.left < collected / 2) neither.give('gc');
+  running.give('gc', stillToCollect());
+  neither.give('gc', stillToCollect());
+  running.give('code');
 
   // Waiting for events is one sleep. Any more were in a callback.
   const neverBlocked = after.sleeps - before.sleeps <= Number(growth('idle') > 0) && growth('paused') === 0;
-  const inCallbacks = neverBlocked ? 0 : growth('at') - growth('idle');
-  give('paused', give('blocked', neither, awaiting ? neither : inCallbacks));
+  if (awaiting) neither.give('blocked');
+  if (!neverBlocked) neither.give('blocked', growth('at') - growth('idle'));
+  neither.give(growth('machineBusy') > duration / 2 ? 'busy-machine' : ifPaused);
+  return parts;
+}
 
+function doubtOf(cause: StallCause, evidence: Evidence): Explanation['doubt'] {
+  const { after, awaiting, duration } = evidence;
+  if (Number.isNaN(after.wait) && (cause === 'blocked' || cause === 'paused') && !awaiting)
+    return 'no-counters';
+  // A thread that had far less than its share was repaying an earlier overrun, or behind earlier deadlines.
+  const hadLessThanItsShare = growthOf(evidence, 'cpu') < (reservedShareOf(evidence) * duration) / 2;
+  return cause === 'budget' && hadLessThanItsShare ? 'other-reservations' : undefined;
+}
+
+export function explain(evidence: Evidence): Explanation {
+  const parts = divide(evidence);
   const ranked = STALL_CAUSES.toSorted((a, b) => parts[b] - parts[a]);
   for (const cause of ranked) parts[cause] = Math.round(parts[cause]);
-  parts[ranked[0]] += duration - ranked.reduce((sum, cause) => sum + parts[cause], 0);
-  const [cause] = ranked;
-  if (Number.isNaN(after.wait) && (cause === 'blocked' || cause === 'paused') && !awaiting)
-    return { parts, ranked, doubt: 'no-counters' };
-  // A thread that had far less than its share was repaying an earlier overrun, or behind earlier deadlines.
-  if (cause === 'budget' && growth('cpu') < (reservedShare * duration) / 2)
-    return { parts, ranked, doubt: 'other-reservations' };
-  return { parts, ranked };
+  parts[ranked[0]] += evidence.duration - ranked.reduce((sum, cause) => sum + parts[cause], 0);
+  return { parts, ranked, doubt: doubtOf(ranked[0], evidence) };
 }

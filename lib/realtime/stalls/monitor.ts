@@ -3,23 +3,28 @@
 // A timer samples the thread's counters 50 times a second. When it runs late, the loop has stalled, and the
 // growth of the counters says why. Some evidence comes later: the entry for a garbage collection, and what the
 // supervisor's thread saw. So a stall is reported a sample or two after it ends.
-import { channel } from 'node:diagnostics_channel';
+import { channel, subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { availableParallelism } from 'node:os';
 import { type PerformanceEntry, PerformanceObserver, performance } from 'node:perf_hooks';
 import { MS } from '../../core/duration.js';
+import { SchedError } from '../../core/errors.js';
 import type { Interval } from '../../core/run.js';
 import type { Stall } from '../../core/stall.js';
 import { otherRuntime } from '../../linux/sys/addon.js';
 import { now, toHrtime } from '../../linux/sys/clock.js';
+import { findV8Helpers } from '../supervisor/helper-threads.js';
 import { type Evidence, explain } from './explain.js';
+import { type MemoryFacts, MemoryWatch } from './memory.js';
 import { describeStall } from './message.js';
-import { Samples } from './samples.js';
+import { type Sample, Samples } from './samples.js';
 
 export interface StallListener {
   /** Shorter stalls are not reported. */
   threshold: number;
   /** Set for a ticker, which tells the monitor of its late jobs, and hears of nothing else. */
   ownStallsOnly?: boolean;
+  /** Called as soon as a stall has ended, before all the evidence on it is in. */
+  onFound?(): void;
   report(stall: Stall): void;
 }
 
@@ -31,29 +36,85 @@ const LONGEST_WAIT_FOR_SUPERVISOR = 100 * MS;
 /** A stall with more collections than this in it has only the latest counted. */
 const COLLECTIONS_KEPT = 4096;
 
+const SPAWNS_KEPT = 64;
+
+/** The helpers' CPU time is only further evidence, and finding them needs /proc. */
+function ignoringErrors(find: () => void): void {
+  try {
+    find();
+  } catch (error) {
+    if (!(error instanceof SchedError)) throw error;
+  }
+}
+
+let monitor: Monitor | undefined;
+
 const stallChannel = channel('sched-deadline:stall');
 
-interface Pending extends Omit<Evidence, 'collecting' | 'cpus'> {
+/** How late a ticker's job is just now. */
+export interface Lateness {
+  duration: number;
+  threshold: number;
+  /** Whether its previous job was still awaiting something. */
+  awaiting: boolean;
+}
+
+interface Pending extends Omit<Evidence, 'collecting' | 'sinceSpawn' | 'cpus'> {
   /** Undefined for one that the monitor found by itself. */
   listener?: StallListener;
   /** It began while the loop was waiting for events, perhaps before anything was due. */
   whileIdle: boolean;
 }
 
-class Monitor {
-  readonly listeners = new Set<StallListener>();
+const hears = (listener: StallListener, pending: Pending, duration: number): boolean =>
+  pending.listener
+    ? listener === pending.listener
+    : !listener.ownStallsOnly && duration >= listener.threshold;
+
+export class Monitor {
+  private readonly listeners = new Set<StallListener>();
+  /** A listener may be removed again by what it is told as it goes. */
+  private readonly removing = new WeakSet<StallListener>();
   private interval = LONGEST_INTERVAL;
   private readonly observer = new PerformanceObserver((list) => this.noteCollections(list.getEntries()));
   private collections: Interval[] = [];
-  private readonly samples = new Samples(() => this.onSample());
+  /** When this thread last began to start child processes. */
+  private spawnTimes: number[] = [];
+  private readonly memory = new MemoryWatch();
+  readonly samples = new Samples(() => this.onSample());
   private readonly cpus = availableParallelism();
   private pending: Pending[] = [];
+  private isReporting = false;
   /** When listeners were last called, from the sample before to the one after. */
   private reporting: Interval = { start: 0, end: 0 };
 
-  constructor() {
+  private readonly noteSpawn = (): void => {
+    this.spawnTimes = [...this.spawnTimes.slice(-SPAWNS_KEPT), now()];
+  };
+
+  private constructor() {
     if (!otherRuntime()) this.observer.observe({ type: 'gc' });
+    subscribe('child_process', this.noteSpawn);
+    if (this.samples.native) ignoringErrors(findV8Helpers);
     this.samples.take();
+  }
+
+  /** Adds a listener to this thread's monitor, which is started if need be. */
+  static listen(listener: StallListener): Monitor {
+    monitor ??= new Monitor();
+    monitor.listeners.add(listener);
+    monitor.restart();
+    return monitor;
+  }
+
+  /** Reports what is still pending, and then no more. It can be repeated. */
+  remove(listener: StallListener): void {
+    if (!this.listeners.has(listener) || this.removing.has(listener)) return;
+    this.removing.add(listener);
+    this.flush();
+    this.listeners.delete(listener);
+    if (this.listeners.size > 0) this.restart();
+    else this.close();
   }
 
   private get threshold(): number {
@@ -64,23 +125,50 @@ class Monitor {
   }
 
   /** After a change of its listeners. */
-  restart(): void {
+  private restart(): void {
     this.sample();
     this.interval = Math.min(Math.floor(this.threshold / 2 / MS) * MS, LONGEST_INTERVAL);
     this.setPace();
     this.samples.take();
   }
 
-  close(): void {
+  private close(): void {
     this.samples.close();
     this.observer.disconnect();
+    unsubscribe('child_process', this.noteSpawn);
+    monitor = undefined;
+  }
+
+  /** Runs `wait`, which blocks the thread on purpose. That is no stall. */
+  whileIdle<T>(wait: () => T): T {
+    if (monitor !== this) return wait();
+    // The timer cannot run meanwhile, so nothing may be left for it to report.
+    this.flush();
+    this.samples.native?.noteIdle();
+    try {
+      return wait();
+    } finally {
+      this.samples.take();
+    }
+  }
+
+  /** The stalls that `listener` will be told of, as far as is known. `andPresent` includes one that has not ended. */
+  unreported(listener: StallListener, { andPresent }: { andPresent: boolean }): Stall[] {
+    if (!this.listeners.has(listener)) return [];
+    const present =
+      andPresent && !this.isReporting && this.stallBetween(this.samples.get(), this.samples.peek());
+    this.noteCollections(this.observer.takeRecords());
+    return [...this.pending, ...(present ? [present] : [])].flatMap((pending) => {
+      const stall = this.stallOf(pending);
+      return hears(listener, pending, stall.duration) ? stall : [];
+    });
   }
 
   /**
    * Explains the last `duration` as one stall, for `listener` alone. The time of a slow listener is cut out of it,
    * or that would be told of its own stalls for ever. What is left on either side counts if it reaches `threshold`.
    */
-  add(listener: StallListener, duration: number, threshold: number, awaiting: boolean): void {
+  add(listener: StallListener, { duration, threshold, awaiting }: Lateness): void {
     this.sample();
     const { reporting, samples } = this;
     const addPart = (end: number, length: number): void => {
@@ -131,10 +219,17 @@ class Monitor {
     const before = this.samples.get(1);
     const after = this.samples.get();
     for (const stall of this.pending) {
-      const { paused, throttled, countedAt } = after;
+      const { paused, throttled, machineBusy, countedAt } = after;
       if (stall.after.countedAt < stall.after.at)
-        stall.after = { ...stall.after, paused, throttled, countedAt };
+        stall.after = { ...stall.after, paused, throttled, machineBusy, countedAt };
     }
+    const found = this.stallBetween(before, after);
+    if (!found) return;
+    this.pending.push(found);
+    for (const listener of this.listeners) listener.onFound?.();
+  }
+
+  private stallBetween(before: Sample, after: Sample): Pending | undefined {
     // The stall began when the loop last stopped waiting for events, or else when the timer was due. If the loop
     // was at work all along, it began at any time before that, and halfway is the best guess.
     const idle = after.idle - before.idle;
@@ -142,8 +237,8 @@ class Monitor {
     const duration =
       after.at - before.at - this.interval + (after.turns - before.turns >= MANY_TURNS ? early / 2 : early);
     const whileIdle = early === 0;
-    if (duration + (whileIdle ? this.interval / 2 : 0) >= this.threshold)
-      this.pending.push({ before, after, duration, awaiting: false, whileIdle });
+    const longest = duration + (whileIdle ? this.interval / 2 : 0);
+    return longest >= this.threshold ? { before, after, duration, awaiting: false, whileIdle } : undefined;
   }
 
   private noteCollections(entries: readonly PerformanceEntry[]): void {
@@ -154,13 +249,15 @@ class Monitor {
       this.collections = this.collections.slice(-COLLECTIONS_KEPT);
   }
 
-  private stallOf(pending: Pending): Stall {
+  private stallOf(pending: Pending, memory?: MemoryFacts): Stall {
     const end = pending.after.at;
     const evidenceFor = (length: number): Evidence => {
       const overlap = (it: Interval): number =>
         Math.max(Math.min(it.end, end) - Math.max(it.start, end - length), 0);
+      const spawnedAt = this.spawnTimes.find((time) => time > pending.before.at && time < end) ?? end;
       return {
         ...pending,
+        sinceSpawn: end - spawnedAt,
         cpus: this.cpus,
         duration: Math.round(length),
         collecting: this.collections.reduce((sum, it) => sum + overlap(it), 0),
@@ -178,18 +275,18 @@ class Monitor {
       duration,
       cause: explanation.ranked[0],
       parts: explanation.parts,
-      message: describeStall(evidence, explanation),
+      message: describeStall(evidence, explanation, memory),
     };
   }
 
   private report(stalls: readonly Pending[]): void {
     if (stalls.length === 0) return;
     const start = this.samples.get().at;
+    const memory = this.memory.read();
+    this.isReporting = true;
     for (const pending of stalls) {
-      const stall = this.stallOf(pending);
-      const hears = (it: StallListener): boolean =>
-        pending.listener ? it === pending.listener : !it.ownStallsOnly && stall.duration >= it.threshold;
-      const listeners = [...this.listeners].filter(hears);
+      const stall = this.stallOf(pending, memory);
+      const listeners = [...this.listeners].filter((listener) => hears(listener, pending, stall.duration));
       for (const listener of listeners) listener.report(stall);
       // A ticker's stall may be one that the monitor finds too.
       const published = pending.listener
@@ -197,37 +294,9 @@ class Monitor {
         : listeners.length > 0;
       if (published && stallChannel.hasSubscribers) stallChannel.publish(stall);
     }
+    this.isReporting = false;
     // The time that listeners take is left out, or a slow one would be told of its own stalls for ever.
     this.samples.take();
     this.reporting = { start, end: this.samples.get().at };
   }
-}
-
-let monitor: Monitor | undefined;
-
-export interface Watching {
-  /** For a ticker whose job is `duration` late just now. */
-  add(duration: number, threshold: number, awaiting: boolean): void;
-  /** Reports what is still pending, and then no more. It can be repeated. */
-  stop(): void;
-}
-
-export function listen(listener: StallListener): Watching {
-  monitor ??= new Monitor();
-  const own = monitor;
-  own.listeners.add(listener);
-  own.restart();
-  let stopped = false;
-  return {
-    add: (...lateness) => own.add(listener, ...lateness),
-    stop() {
-      if (stopped) return;
-      stopped = true;
-      own.flush();
-      own.listeners.delete(listener);
-      if (own.listeners.size > 0) return own.restart();
-      own.close();
-      monitor = undefined;
-    },
-  };
 }

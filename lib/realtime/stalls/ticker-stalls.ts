@@ -18,7 +18,7 @@ export class TickerStalls {
   }
 
   get stats(): StallStats {
-    return structuredClone(this.watcher.stats);
+    return this.watcher.statsOfEnded();
   }
 
   /** Takes how far the ticker was `behind` when it woke just now. It is a stall if that is its whole deadline, within limits. */
@@ -29,10 +29,10 @@ export class TickerStalls {
     this.checkedAt = wokeAt;
     if (!(length >= threshold)) return;
     this.reportedUntil = wokeAt;
-    this.watcher.watching.add(length, threshold, this.settledAt > wokeAt - length);
+    this.watcher.add({ duration: length, threshold, awaiting: this.settledAt > wokeAt - length });
   }
 
   stop(): void {
-    this.watcher.watching.stop();
+    this.watcher.stop();
   }
 }

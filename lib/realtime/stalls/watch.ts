@@ -4,7 +4,7 @@ import { Check } from '../../core/check.js';
 import { type Duration, MS } from '../../core/duration.js';
 import { noStalls, type Stall, type StallStats, withStall } from '../../core/stall.js';
 import { show } from '../../core/text.js';
-import { listen, type StallListener, type Watching } from './monitor.js';
+import { type Lateness, Monitor, type StallListener } from './monitor.js';
 
 /** The options of `watchEventLoop`. */
 export interface WatchOptions {
@@ -29,18 +29,43 @@ export const DEFAULT_THRESHOLD = 50 * MS;
 export const LEAST_THRESHOLD = 4 * MS;
 
 export class StallWatcher {
-  stats = noStalls();
-  readonly watching: Watching;
+  readonly monitor: Monitor;
+  private readonly listener: StallListener;
+  private reported = noStalls();
   private warned = false;
 
   constructor(which: Omit<StallListener, 'report'>, onStall: WatchOptions['onStall']) {
     // In the caller's AsyncLocalStorage context, as a timer's callback would be.
     const report = AsyncResource.bind((stall: Stall): void => {
-      this.stats = withStall(this.stats, stall);
+      this.reported = withStall(this.reported, stall);
       // An async function turns a throw and a rejection into the same thing.
       (async () => onStall?.(stall))().catch((error) => this.warn(error));
     }, 'SchedDeadlineStall');
-    this.watching = listen({ ...which, report });
+    this.listener = { ...which, report };
+    this.monitor = Monitor.listen(this.listener);
+  }
+
+  /** All stalls so far, also those that have not been reported yet. Their causes may still change. */
+  stats(): StallStats {
+    return this.withUnreported({ andPresent: true });
+  }
+
+  /** The same, without one that has not ended. */
+  statsOfEnded(): StallStats {
+    return this.withUnreported({ andPresent: false });
+  }
+
+  /** For a ticker. */
+  add(lateness: Lateness): void {
+    this.monitor.add(this.listener, lateness);
+  }
+
+  stop(): void {
+    this.monitor.remove(this.listener);
+  }
+
+  private withUnreported(which: { andPresent: boolean }): StallStats {
+    return this.monitor.unreported(this.listener, which).reduce(withStall, structuredClone(this.reported));
   }
 
   private warn(error: unknown): void {
@@ -74,10 +99,10 @@ export function watchEventLoop(options: WatchOptions = {}): EventLoopWatcher {
   check.finish();
 
   const watcher = new StallWatcher({ threshold }, onStall);
-  const stats = (): StallStats => structuredClone(watcher.stats);
+  const stats = (): StallStats => watcher.stats();
   const stop = (): StallStats => {
     signal?.removeEventListener('abort', stop);
-    watcher.watching.stop();
+    watcher.stop();
     return stats();
   };
   if (signal?.aborted) stop();

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { evaluate } from '../../support/processes.js';
 import { makeStalls, spreadLengths } from '../../support/stalls.js';
 import { succeed } from './support.js';
 
@@ -18,4 +19,21 @@ test("a cgroup's CPU limit is told from a busy machine", (context) => {
     `Of ${results.length} stalls, ${count('rightCause')} had the right cause, and ${count('rightLength')} the right length.`,
   );
   assert.ok(count('rightCause') > results.length / 2, JSON.stringify(results));
+});
+
+test('a stall over memory.high is put down to memory pressure', (context) => {
+  const folder = '/sys/fs/cgroup/short';
+  succeed(
+    `echo +memory >/sys/fs/cgroup/cgroup.subtree_control; mkdir ${folder}; echo 20M >${folder}/memory.high`,
+  );
+  context.after(() => succeed(`rmdir ${folder}; echo -memory >/sys/fs/cgroup/cgroup.subtree_control`));
+  const { message } = evaluate(`import { writeFileSync } from 'node:fs';
+    const stalls = [], kept = [], watcher = sd.watchEventLoop({ threshold: '1s', onStall: (stall) => stalls.push(stall) });
+    writeFileSync('${folder}/cgroup.procs', String(process.pid));
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    for (const end = Date.now() + 4000; Date.now() < end; ) kept.push(Buffer.alloc(1e5, 1));
+    writeFileSync('${folder}/memory.high', 'max');
+    watcher.stop();
+    console.log(JSON.stringify({ message: stalls.at(-1).message }));`);
+  assert.match(message, /memory pressure/);
 });
