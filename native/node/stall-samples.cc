@@ -78,6 +78,8 @@ class StallSamples : public Napi::ObjectWrap<StallSamples> {
 
   // Returns the time since the last.
   double Add() {
+    // A Worker that is terminated in a stall turns its event loop once more, without JavaScript.
+    if (log_ && log_->IsStalled() && !CanRunJavaScript()) log_->LogSummary(sampler_.tid());
     double last_at = Latest(0).at;
     StallSample sample = Read();
     samples_[count_++ % kKept] = sample;
@@ -113,6 +115,13 @@ class StallSamples : public Napi::ObjectWrap<StallSamples> {
   }
 
  private:
+  // Node-API has no call that asks this, but refuses every call that might run some.
+  bool CanRunJavaScript() const {
+    Napi::HandleScope scope(Env());
+    napi_value result;
+    return napi_coerce_to_bool(Env(), Env().Undefined(), &result) == napi_ok;
+  }
+
   const StallSample& Latest(size_t back) const {
     size_t kept = std::clamp<size_t>(count_, 1, kKept);
     return samples_[(count_ + kKept - 1 - std::min(back, kept - 1)) % kKept];
@@ -156,7 +165,6 @@ class StallSamples : public Napi::ObjectWrap<StallSamples> {
     return sample;
   }
 
-  // A Worker that is terminated in a stall gets here without running any more JavaScript.
   void End() {
     if (closed_) return;
     closed_ = true;

@@ -57,6 +57,8 @@ void StallLog::SetSummary(const Summary& summary) {
   latest_summary_ = next;
 }
 
+bool StallLog::IsStalled() const { return Now() - sampled_at_ - kUsualStart >= threshold_; }
+
 // The largest of the conditions that the kernel's counters show. Only JavaScript could say more.
 StallLog::Stall StallLog::StallSoFar(int tid) const {
   const StallCounters& counters = CountersForStalls();
@@ -96,7 +98,7 @@ void StallLog::LogSummary(int tid) {
   if (!started_.exchange(false)) return;
   const Text& summary = summaries_[latest_summary_];
   char line[logging::kLongestLine];
-  if (Now() - sampled_at_ - kUsualStart >= threshold_) {
+  if (IsStalled()) {
     Stall stall = StallSoFar(tid);
     snprintf(line, sizeof line, "%s: %d %s had not ended after %s, and was mostly %s (%s).%s",
              name_, summary.count + 1, summary.count == 0 ? "stall. It" : "stalls. The last",

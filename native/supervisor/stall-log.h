@@ -34,6 +34,8 @@ class StallLog {
   void Start(const std::string& name, double threshold);
   void NoteSample(const Counters& counters);
   void SetSummary(const Summary& summary);
+  // Whether the next sample is overdue by the threshold.
+  bool IsStalled() const;
 
   // For the supervisor. It logs a stall after 1 s, and again each time that its length has doubled.
   void LogIfStalled(int tid);
