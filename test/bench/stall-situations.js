@@ -43,7 +43,7 @@ const SITUATIONS = {
       for (const end = Date.now() + 15_000; Date.now() < end; await once(child, 'message'))
         child.send('x'.repeat(1000));
     };
-    const stalls = await underLoad(24, () => stallsDuring('30ms', exchange));
+    const stalls = await underLoad(24, () => stallsDuring('15ms', exchange));
     child.disconnect();
     return stalls;
   },

@@ -79,6 +79,12 @@ test.each([
     /a reservation would help.*nice your own/,
   ],
   [
+    'a collection whose helpers wait for a busy machine',
+    { cpu: 10, sleeps: 1, machineBusy: 200, collecting: 200 },
+    { 'busy-machine': 190, gc: 10 },
+    /a reservation would help/,
+  ],
+  [
     "V8's helpers marking beside it, near the heap's limit",
     { cpu: 60, wait: 140, processCpu: 300, v8Cpu: 240, memory: { heapIsNearLimit: true } },
     { gc: 140, code: 60 },

@@ -8,7 +8,8 @@
 //             ├─ behind V8's own helpers ───────────────────────────► gc
 //             └─ otherwise ─────────────────────────────────────────► busy-machine
 //   neither ──┬─ while the supervisor's thread stood still too ─────► paused
-//             ├─ within a collection, waiting for V8's helpers ─────► gc
+//             ├─ within a collection, while V8's helpers ran ───────► gc
+//             ├─ within one, while others kept them from running ───► busy-machine
 //             ├─ asleep in a callback, or awaiting a ticker's job ──► blocked
 //             ├─ on a machine with no idle time, so an uncounted wait ► busy-machine
 //             └─ otherwise, so that only its own CPU stood still ───► paused
@@ -89,19 +90,24 @@ function divide(evidence: Evidence): Explanation['parts'] {
 
   const behindHelpers = parts.gc;
   const stillToCollect = (): number => collected - (parts.gc - behindHelpers);
+  const machineWasBusy = growth('machineBusy') > duration / 2;
   const ifPaused = sinceSpawn > duration / 2 ? 'blocked' : 'paused';
   neither.give(ifPaused, growth('paused'));
   // Time off the CPU that is short beside a collection is its wait for the helpers. A longer one is something else.
   if (neither.left < collected / 2) neither.give('gc');
   running.give('gc', stillToCollect());
-  neither.give('gc', stillToCollect());
+  // On a busy machine the helpers, for their part, were waiting for a CPU.
+  const forHelpers = Math.min(stillToCollect(), neither.left);
+  const helpersWaited = machineWasBusy ? forHelpers * (1 - helpersPart) : 0;
+  neither.give('busy-machine', helpersWaited);
+  neither.give('gc', forHelpers - helpersWaited);
   running.give('code');
 
   // Waiting for events is one sleep. Any more were in a callback.
   const neverBlocked = after.sleeps - before.sleeps <= Number(growth('idle') > 0) && growth('paused') === 0;
   if (awaiting) neither.give('blocked');
   if (!neverBlocked) neither.give('blocked', growth('at') - growth('idle'));
-  neither.give(growth('machineBusy') > duration / 2 ? 'busy-machine' : ifPaused);
+  neither.give(machineWasBusy ? 'busy-machine' : ifPaused);
   return parts;
 }
 
