@@ -13,7 +13,8 @@ bool StartOwnThread(const char* name, std::function<void()> run) {
   sigset_t all;
   sigset_t before;
   sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &before);
+  // On Linux this is the same as pthread_sigmask, with which the binary would need glibc 2.32.
+  sigprocmask(SIG_SETMASK, &all, &before);
   bool started = true;
   try {
     std::thread([name, run = std::move(run)] {
@@ -25,7 +26,7 @@ bool StartOwnThread(const char* name, std::function<void()> run) {
   } catch (const std::system_error&) {
     started = false;
   }
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  sigprocmask(SIG_SETMASK, &before, nullptr);
   return started;
 }
 

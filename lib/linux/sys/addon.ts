@@ -21,7 +21,8 @@ const STILL_WORKS =
 function detectLibc(): string | undefined {
   try {
     const mapped = readFileSync('/proc/self/maps', 'latin1');
-    if (/\/(ld-musl-|musl\/libc\.so)/.test(mapped)) return 'musl';
+    // On Debian, the loader is a link to /usr/lib/x86_64-linux-musl/libc.so.
+    if (/\/ld-musl-|musl\/libc\.so/.test(mapped)) return 'musl';
     return /\/(ld-linux|libc\.so\.6|libc-\d)/.test(mapped) ? 'glibc' : undefined;
   } catch {
     // Without /proc, node-gyp-build's guess must do.
