@@ -33,7 +33,8 @@ export const UNSEEN_BANDWIDTH =
   'Bandwidth can also be held by threads in other containers, be on its way back from a reservation that has just ' +
   'ended, or be withheld by a lowered sched_rt_runtime_us. Or it has leaked, which happens when a tool such as chrt ' +
   'takes a sleeping thread out of the policy. To repair a leak, wait until no reservation has ended for some ' +
-  'seconds, and then make the kernel count again:\n  cat /proc/sys/kernel/sched_rt_runtime_us';
+  'seconds, and then make the kernel count again:\n  cat /proc/sys/kernel/sched_rt_runtime_us\n' +
+  'If that changes nothing, as on Linux 6.1, take one CPU offline and bring it back, or reboot.';
 
 export function noSuchThread(tid: number, what = 'does not exist in this PID namespace'): SchedError {
   return new SchedError(

@@ -122,6 +122,10 @@ test('after a leak, the refusal and doctor name it, and their repair works', asy
   assert.match(succeed('sched-deadline doctor'), /180.0% of a CPU is neither free nor held.*has leaked/);
   await delay(3000);
   succeed(repair.exec(message)[1]);
+  // Linux 6.1 does not count again on a read. Linux 6.12 does, and leaves out its fair servers.
+  assert.deepEqual(totals(), HAS_FAIR_SERVER ? [0, 0, 0, 0] : plus(before, 2 * 943718));
+  assert.match(message, /take one CPU offline/);
+  succeed('cd /sys/devices/system/cpu/cpu1; echo 0 >online; echo 1 >online');
   await assertNoLeak(before);
   assert.doesNotMatch(succeed('sched-deadline doctor'), /leak/);
   await (await reserveThree()).release();
