@@ -85,6 +85,12 @@ test.each([
     /a reservation would help/,
   ],
   [
+    'the same, in a stall too short for the machine to show as busy',
+    { cpu: 10, wait: 20, sleeps: 1, collecting: 170 },
+    { 'busy-machine': 190, gc: 10 },
+    /a reservation would help/,
+  ],
+  [
     "V8's helpers marking beside it, near the heap's limit",
     { cpu: 60, wait: 140, processCpu: 300, v8Cpu: 240, memory: { heapIsNearLimit: true } },
     { gc: 140, code: 60 },

@@ -62,6 +62,9 @@ class Condition {
   }
 }
 
+/** A short stall can be over before the machine shows as busy. Waiting for others for this part of it shows that too. */
+const SIGN_OF_CONTENTION = 0.05;
+
 const reservedShareOf = ({ before, after }: Evidence): number =>
   Math.max(before.reservedShare, after.reservedShare) || 0;
 
@@ -93,14 +96,13 @@ function divide(evidence: Evidence): Explanation['parts'] {
   const machineWasBusy = growth('machineBusy') > duration / 2;
   const ifPaused = sinceSpawn > duration / 2 ? 'blocked' : 'paused';
   neither.give(ifPaused, growth('paused'));
+  // A collection sleeps until V8's helpers are done. For as long as they did not run, they were waiting for a CPU.
+  if (machineWasBusy || parts['busy-machine'] > SIGN_OF_CONTENTION * duration)
+    neither.give('busy-machine', Math.min(collecting, neither.left) - growth('v8Cpu'));
   // Time off the CPU that is short beside a collection is its wait for the helpers. A longer one is something else.
   if (neither.left < collected / 2) neither.give('gc');
   running.give('gc', stillToCollect());
-  // On a busy machine the helpers, for their part, were waiting for a CPU.
-  const forHelpers = Math.min(stillToCollect(), neither.left);
-  const helpersWaited = machineWasBusy ? forHelpers * (1 - helpersPart) : 0;
-  neither.give('busy-machine', helpersWaited);
-  neither.give('gc', forHelpers - helpersWaited);
+  neither.give('gc', stillToCollect());
   running.give('code');
 
   // Waiting for events is one sleep. Any more were in a callback.
