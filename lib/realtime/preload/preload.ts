@@ -34,8 +34,9 @@ function watchChildren(onChange: (hasChildren: boolean) => void): void {
 
 /** A launcher only waits for its child, and a chain of them must leave the bandwidth to the program. */
 function shrinkWhileLaunching(holder: Holder, request: ReservationRequest): void {
-  const { auto } = readEventLoopOptions({ period: request.period }).request;
-  const bounds = request.auto ?? (auto as NonNullable<typeof auto>);
+  // With a fixed runtime, the bounds are the defaults for its period.
+  const { auto } = request.auto ? request : readEventLoopOptions({ period: request.period }).request;
+  const bounds = auto as NonNullable<typeof auto>;
   const min = Math.min(Math.ceil(LAUNCHER_SHARE * request.period), bounds.min);
   const small = { ...request, runtime: 0, auto: { ...bounds, min } };
   watchChildren((hasChildren) => {

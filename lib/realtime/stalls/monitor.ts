@@ -39,9 +39,9 @@ const COLLECTIONS_KEPT = 4096;
 const SPAWNS_KEPT = 64;
 
 /** The helpers' CPU time is only further evidence, and finding them needs /proc. */
-function ignoringErrors(find: () => void): void {
+function tryToFindV8Helpers(): void {
   try {
-    find();
+    findV8Helpers();
   } catch (error) {
     if (!(error instanceof SchedError)) throw error;
   }
@@ -95,7 +95,7 @@ export class Monitor {
   private constructor() {
     if (!otherRuntime()) this.observer.observe({ type: 'gc' });
     subscribe('child_process', this.noteSpawn);
-    if (this.samples.native) ignoringErrors(findV8Helpers);
+    if (this.samples.native) tryToFindV8Helpers();
     this.samples.take();
   }
 
