@@ -31,15 +31,15 @@ struct ServerTimes {
   double error = NAN;
 };
 
-// The time that it takes to earn one nanosecond of runtime.
-inline double Stretch(const sys::Attr& attr) {
-  return static_cast<double>(attr.period) / attr.runtime;
+// The part of a CPU that is reserved. Earning a runtime takes that runtime divided by this.
+inline double ShareOf(const sys::Attr& attr) {
+  return static_cast<double>(attr.runtime) / attr.period;
 }
 
 inline ServerTimes TimesOf(Server server, const sys::Attr& attr, ClockOffset offset) {
   ServerTimes times;
   times.deadline_at = server.deadline - offset.value;
-  times.zero_lag_at = times.deadline_at - server.budget * Stretch(attr);
+  times.zero_lag_at = times.deadline_at - server.budget / ShareOf(attr);
   times.next_period_at = times.deadline_at - attr.deadline + attr.period;
   times.error = offset.error;
   return times;
@@ -61,7 +61,7 @@ inline double LongestOverrun(double tick) { return 2 * tick; }
 
 // From the parameters alone: a period, and repaying the longest overrun.
 inline ReleaseTimes WorstReleaseTimes(const sys::Attr& attr, double now, double tick) {
-  double time = now + attr.period + LongestOverrun(tick) * Stretch(attr);
+  double time = now + attr.period + LongestOverrun(tick) / ShareOf(attr);
   return {time, time};
 }
 
@@ -71,7 +71,7 @@ inline ReleaseTimes TimesAfterLeaving(const ServerTimes& times, const sys::Attr&
                                       double now, double tick) {
   if (std::isnan(times.zero_lag_at)) return WorstReleaseTimes(attr, now, tick);
   double charged = std::fmin(ran, attr.runtime + LongestOverrun(tick));
-  double zero_lag_at = std::max(times.zero_lag_at + times.error, now) + charged * Stretch(attr);
+  double zero_lag_at = std::max(times.zero_lag_at + times.error, now) + charged / ShareOf(attr);
   double free_at = zero_lag_at + kTimerSlack;
   double timer_ends_at = times.next_period_at + times.error + kTimerSlack;
   return {free_at, std::max({free_at, timer_ends_at, now + attr.period})};

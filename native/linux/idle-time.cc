@@ -42,16 +42,13 @@ IdleTime::Reading IdleTime::Read(int tid, double now) {
   constexpr double kLeastInterval = 1.5 * kSampleInterval;
   constexpr double kLongestInterval = 500 * kMs;
   CpuSet& set = SetOf(tid);
-  if (now - set.read_at >= std::clamp(set.cost / kMostShare, kLeastInterval, kLongestInterval)) {
+  double interval = std::clamp(set.cost / kMostShare, kLeastInterval, kLongestInterval);
+  if (now - set.counter.read_at() >= interval) {
     double cpu_before = sys::CpuTime(0);
-    double total = ReadTotal(set);
+    set.counter.Observe(now, ReadTotal(set));
     set.cost += (sys::CpuTime(0) - cpu_before - set.cost) * kSmoothing;
-    // Where readings are far apart, the idle time is taken to have come first, on one CPU.
-    if (total > set.total) set.idle_at = std::min(now, set.read_at + (total - set.total));
-    set.total = total;
-    set.read_at = now;
   }
-  return {set.read_at - set.idle_at, CPU_COUNT(&set.cpus)};
+  return {set.counter.no_idle_for(), CPU_COUNT(&set.cpus)};
 }
 
 }  // namespace sd

@@ -4,6 +4,7 @@
 
 #include <sched.h>
 
+#include <algorithm>
 #include <vector>
 
 #include "kernel-file.h"
@@ -30,6 +31,35 @@ inline IdleTotal SumIdleTime(const char* stat, const cpu_set_t& cpus) {
   return total;
 }
 
+// Finds when CPUs last had idle time, from readings of their total. It makes no syscall.
+class IdleCounter {
+ public:
+  // The kernel shows the total in steps of this size.
+  static constexpr double kStep = 10 * kMs;
+
+  void Observe(double now, double total) {
+    double growth = total - total_;
+    // Even on a full machine, idle moments of microseconds add up to a step now and then.
+    bool is_lone_step = growth < 2 * kStep && now - grew_at_ > kLoneAfter;
+    // Where readings are far apart, the idle time is taken to have come first, on one CPU.
+    if (growth > 0 && !is_lone_step) idle_at_ = std::min(now, read_at_ + growth);
+    if (growth > 0) grew_at_ = now;
+    total_ = total;
+    read_at_ = now;
+  }
+
+  double read_at() const { return read_at_; }
+  double no_idle_for() const { return read_at_ - idle_at_; }
+
+ private:
+  static constexpr double kLoneAfter = 150 * kMs;
+
+  double total_ = NAN;
+  double read_at_ = -kInfinity;
+  double grew_at_ = -kInfinity;
+  double idle_at_ = -kInfinity;
+};
+
 class IdleTime {
  public:
   struct Reading {
@@ -46,9 +76,7 @@ class IdleTime {
     cpu_set_t cpus;
     // Unknown at first, which counts as no.
     bool is_every_cpu = false;
-    double total = NAN;
-    double read_at = -kInfinity;
-    double idle_at = -kInfinity;
+    IdleCounter counter;
     // What a reading usually takes.
     double cost = 0;
   };

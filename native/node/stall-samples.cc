@@ -153,7 +153,7 @@ class StallSamples : public Napi::ObjectWrap<StallSamples> {
     }
 
     sd::Reservation::Summary reservation = record_.reservation.Summarize();
-    sample.reserved_share = reservation.reserved ? 1 / sd::Stretch(reservation.attr) : 0;
+    sample.reserved_share = reservation.reserved ? sd::ShareOf(reservation.attr) : 0;
     sample.ordinary = record_.supervised.status.time_in[sd::kOrdinary];
     sample.limited = record_.supervised.status.time_in[sd::kLimited];
     const sd::StallCounters& counters = sd::CountersForStalls();

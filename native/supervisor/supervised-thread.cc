@@ -24,8 +24,6 @@ constexpr double kHungAfter = 250 * kMs;
 
 void Add(std::atomic<double>& total, double amount) { total = total + amount; }
 
-double ShareOf(const sys::Attr& attr) { return static_cast<double>(attr.runtime) / attr.period; }
-
 }  // namespace
 
 // Beginning and ending

@@ -87,6 +87,7 @@ int main() {
   History history;
   Bucket bucket;
   GroupBoost group;
+  IdleCounter idle_counter;
   for (std::string word, rest; std::cin >> word && getline(std::cin, rest);) {
     if (word == "stat")
       printf("%d\n", sys::ParseRunState(rest.c_str() + 1) == sys::RunState::kOnRunQueue);
@@ -100,6 +101,9 @@ int main() {
       history = Choose(history, bounds, SampleOf(values, history.runtime));
       printf("{\"state\":\"%s\",\"runtime\":%.0f,\"reason\":\"%s\"}\n",
              kStateNames[history.choice.state], history.runtime, history.choice.reason);
+    } else if (word == "total") {
+      idle_counter.Observe(values.at("now"), values.at("idle"));
+      printf("%d\n", HasIdleTime(idle_counter.no_idle_for()));
     } else if (word == "leave") {
       PrintReleaseTimes(values);
     } else if (word == "bucket") {

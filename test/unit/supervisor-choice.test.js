@@ -369,6 +369,16 @@ describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) 
   });
 });
 
+test.each([
+  ['an idle machine', { 10: 20, 20: 40 }, [1, 1]],
+  ['a machine with a tenth of a CPU to spare', { 100: 10, 190: 10, 200: 20, 260: 20 }, [0, 0, 1, 0]],
+  ['a full machine, whose counter still steps now and then', { 10: 10, 400: 10, 410: 20 }, [0, 0, 0]],
+  ['readings far apart, with little idle time between them', { 500: 30 }, [0]],
+])('whether there is idle time, on %s', (_, idleTotalAt, expected) => {
+  const readings = Object.entries({ 0: 0, ...idleTotalAt });
+  expect(ask(readings.map(([now, idle]) => line('total', { now, idle }))).slice(1)).toEqual(expected);
+});
+
 test('a thread that is still being woken is not taken to be on a run queue, though its state is R', () => {
   const running = readFileSync('/proc/thread-self/stat', 'utf8')
     .trim()
