@@ -16,6 +16,7 @@ import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
 import { needPrivilege, needTool } from '../support/needs.js';
 import { fetchNode } from '../support/nodes.js';
 import { root, run, scratchFolder } from '../support/processes.js';
+import { npmInstall } from '../support/tarball.js';
 import { USER } from '../support/user-env.js';
 
 await needPrivilege();
@@ -50,10 +51,10 @@ function succeed(command, cwd = APP, env = NO_COMPILER) {
   return stdout;
 }
 
-function newApp(folder, spec, flags, env) {
+function newApp(folder, spec, flags, env = NO_COMPILER) {
   mkdirSync(folder);
   writeFileSync(join(folder, 'package.json'), '{ "private": true }');
-  succeed(['npm', 'install', '--prefer-offline', ...flags, spec], folder, env);
+  npmInstall(folder, [...flags, spec], env);
 }
 
 const inNode = (code, cwd, env) =>

@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest';
 import { needPrivilege, needRoot } from '../support/needs.js';
-import { run, scratchFolder, start } from '../support/processes.js';
+import { scratchFolder, start } from '../support/processes.js';
+import { npmInstall } from '../support/tarball.js';
 import { USER } from '../support/user-env.js';
 
 await needPrivilege();
@@ -29,14 +30,8 @@ beforeAll(() => {
     `function handleRequest(ms: number): void { for (const end = Date.now() + ms; Date.now() < end; ); }
     setTimeout(() => { console.log(JSON.stringify({ pid: process.pid })); setImmediate(handleRequest, 30000); }, 300);`,
   );
-  for (const args of [[inject('tarball')], ['--global', '--prefix', file('global')]]) {
-    const installed = run(['npm', 'install', '--prefer-offline', ...args, ...TOOLS], {
-      cwd: folder,
-      env: USER,
-      timeout: 200_000,
-    });
-    expect(installed.status, installed.stderr).toBe(0);
-  }
+  npmInstall(folder, [inject('tarball'), ...TOOLS]);
+  npmInstall(folder, ['--global', '--prefix', file('global'), ...TOOLS]);
 }, 400_000);
 afterAll(remove);
 

@@ -5,7 +5,7 @@ import { freeBandwidth, settledBandwidth } from '../support/bandwidth.js';
 import { bunOnMusl, MUSL_LOADER } from '../support/musl.js';
 import { need, needPrivilege, needTool } from '../support/needs.js';
 import { has, root, run, scratchFolder } from '../support/processes.js';
-import { USER } from '../support/user-env.js';
+import { npmInstall } from '../support/tarball.js';
 
 await needPrivilege();
 
@@ -16,8 +16,7 @@ beforeAll(() => {
   if (!existsSync(MUSL_LOADER) || !has('zig')) return;
   bun = bunOnMusl(file('lib'));
   writeFileSync(file('package.json'), '{ "private": true }');
-  const install = ['npm', 'install', '--prefer-offline', '--ignore-scripts', inject('tarball')];
-  expect(run(install, { cwd: folder, env: USER }).status).toBe(0);
+  npmInstall(folder, ['--ignore-scripts', inject('tarball')]);
   cpSync(`${root}test/fixtures/on-musl.mjs`, file('on-musl.mjs'));
   cpSync(file('node_modules/sched-deadline'), file('node_modules/second-copy'), { recursive: true });
 });

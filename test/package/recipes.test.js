@@ -5,6 +5,7 @@ import { blocksOf } from '../support/manual.js';
 import { needPrivilege, needRoot } from '../support/needs.js';
 import { fetchNode } from '../support/nodes.js';
 import { run, scratchFolder } from '../support/processes.js';
+import { npmInstall } from '../support/tarball.js';
 import { USER } from '../support/user-env.js';
 
 await needPrivilege();
@@ -46,12 +47,7 @@ const FILES = {
 
 beforeAll(() => {
   for (const [name, text] of Object.entries(FILES)) writeFileSync(file(name), text);
-  const installed = run(['npm', 'install', '--prefer-offline', inject('tarball'), ...TOOLS], {
-    cwd: folder,
-    env: USER,
-    timeout: 200_000,
-  });
-  expect(installed.status, installed.stderr).toBe(0);
+  npmInstall(folder, [inject('tarball'), ...TOOLS]);
 }, 400_000);
 afterAll(remove);
 
