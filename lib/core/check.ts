@@ -1,4 +1,4 @@
-import { exactDuration, readDuration, readPeriod } from './duration.js';
+import { exactDuration, HOUR, readDuration, readPeriod } from './duration.js';
 import { badInputs, type Path, type Problem } from './errors.js';
 import { didYouMean, printable, show } from './text.js';
 
@@ -17,6 +17,23 @@ export function pathName(path: Path): string {
 export function unitHint(value: unknown): string {
   if (typeof value !== 'number' && typeof value !== 'bigint') return '';
   return value > 0 ? ` Numbers are nanoseconds: for milliseconds, write '${value}ms'.` : '';
+}
+
+const MINUTE = HOUR / 60;
+const YEAR = 365 * 24 * HOUR;
+const DAY_IN_MS = 86_400_000;
+const HOW_TO_WRITE_INSTANTS =
+  ' For one second from now, write process.hrtime.bigint() + 1_000_000_000n.' +
+  ' For a Date, write process.hrtime.bigint() + BigInt(date.getTime() - Date.now()) * 1_000_000n.';
+
+let warnedOfDate = false;
+
+function warnOfDate(label: string, value: bigint): void {
+  if (warnedOfDate) return;
+  warnedOfDate = true;
+  process.emitWarning(
+    `${label} is ${show(value)}, which looks like Date.now(), but is read on the clock of process.hrtime.bigint().${HOW_TO_WRITE_INSTANTS}`,
+  );
 }
 
 /**
@@ -105,12 +122,18 @@ export class Check {
 
   /** A point in time, on the clock of `process.hrtime.bigint()`. */
   instant(): bigint {
-    if (typeof this.value === 'bigint') return this.value;
-    this.fail(
-      'must be a bigint on the clock of process.hrtime.bigint()',
-      ' For one second from now, write process.hrtime.bigint() + 1_000_000_000n.',
-    );
-    return 0n;
+    const { value } = this;
+    if (typeof value !== 'bigint') {
+      this.fail('must be a bigint on the clock of process.hrtime.bigint()', HOW_TO_WRITE_INSTANTS);
+      return 0n;
+    }
+    const ahead = Number(value - process.hrtime.bigint());
+    if (ahead > YEAR)
+      this.fail('that is over a year ahead on the clock of process.hrtime.bigint()', HOW_TO_WRITE_INSTANTS);
+    // This is also a true time half an hour after booting, so it cannot be refused.
+    else if (Math.abs(ahead) > MINUTE && Math.abs(Number(value) - Date.now()) < DAY_IN_MS)
+      warnOfDate(this.label, value);
+    return value;
   }
 
   number(min: number, max: number): number {

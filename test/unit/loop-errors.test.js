@@ -99,3 +99,38 @@ describe('onError', () => {
     ).rejects.toThrow(SyntaxError);
   });
 });
+
+test.each([
+  [
+    'a bare deadline',
+    `await sd.startTicker({ period: '10ms', deadline: 5 }, ({ stop }) => stop());`,
+    "write '5ms'",
+  ],
+  [
+    'a bigint of Date.now()',
+    // It cannot be told from a true time when the machine has been up for about as many nanoseconds.
+    `Date.now = () => Number(process.hrtime.bigint()) + 1e12;
+    sd.sleepUntil(BigInt(Date.now()), { ref: false });`,
+    'looks like Date.now()',
+  ],
+  [
+    'a job that awaits its own ticker',
+    `const ticker = await sd.startTicker({ period: '10ms' }, async () => {
+      await new Promise(setImmediate);
+      await ticker.stop();
+    });
+    process.on('warning', () => setImmediate(process.exit));`,
+    'If that job awaits ticker.stop()',
+  ],
+])('%s gets a warning', (_, code, warning) => expect(run(script(code)).stderr).toContain(warning));
+
+test('stopping a ticker in the middle of a job that ends is no warning', () => {
+  const { stderr } = run(
+    script(`const wait = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+    const ticker = await sd.startTicker({ period: '10ms' }, () => wait(100));
+    await wait(20);
+    await ticker.stop();
+    await wait(1100);`),
+  );
+  expect(stderr).toBe('');
+});

@@ -75,6 +75,8 @@ describe('sleepUntil', () => {
 
   test.each([
     [[Date.now()], 'must be a bigint on the clock of process.hrtime.bigint()'],
+    [[new Date()], 'For a Date, write'],
+    [[BigInt(Date.now()) * 1_000_000n], 'over a year ahead'],
     [[0n, { ref: 0 }], 'must be true or false'],
     [[0n, { singal: 1 }], "Did you mean 'signal'?"],
   ])('%s is refused', async (args, message) => {

@@ -1,5 +1,6 @@
 // Drives a ticker's loop from the thread's timer queue.
 
+import { formatDuration, MS } from '../../core/duration.js';
 import type { DeadlineParams } from '../../core/params.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
 import { show } from '../../core/text.js';
@@ -14,6 +15,10 @@ import { createLoop, type LoopConfig, type LoopJob } from './options.js';
 import { SharedLoopState } from './shared-state.js';
 import type { TickerFunction, TickerOptions } from './ticker-options.js';
 
+/** `stop()` warns once it has waited for a job for as long as the job's deadline, within these bounds. */
+const LEAST_STOP_WAIT_MS = 1000;
+const MOST_STOP_WAIT_MS = 60_000;
+
 export class EventLoopDriver extends BackgroundLoop {
   readonly finished: Promise<TaskRun>;
   failure: { error: unknown } | undefined;
@@ -26,6 +31,7 @@ export class EventLoopDriver extends BackgroundLoop {
   private stalls?: TickerStalls;
   /** Set after an abort, to give up on the job in progress. */
   private grace?: NodeJS.Timeout;
+  private stopWarning?: NodeJS.Timeout;
 
   constructor(
     config: LoopConfig,
@@ -99,7 +105,17 @@ export class EventLoopDriver extends BackgroundLoop {
     this.requestStop();
     // Once the call has returned: an async job may be awaiting this, and `finished` waits for that job.
     await undefined;
-    return fromJob && this.phase === 'in-promise' ? this.stats() : this.finished;
+    if (this.phase !== 'in-promise') return this.finished;
+    if (fromJob) return this.stats();
+    this.warnIfJobDoesNotEnd();
+    return this.finished;
+  }
+
+  /** After a job's first `await`, a call of `stop` from that job cannot be told from one from outside. */
+  private warnIfJobDoesNotEnd(): void {
+    const waitMs = Math.min(Math.max(LEAST_STOP_WAIT_MS, this.loop.deadline / MS), MOST_STOP_WAIT_MS);
+    const message = `stop() has waited ${formatDuration(waitMs * MS)} for a job of the ticker ${show(this.config.name)} to end. If that job awaits ticker.stop(), each waits for the other for ever. In a job, call the stop that is passed to the job.`;
+    this.stopWarning ??= setTimeout(() => process.emitWarning(message), waitMs).unref();
   }
 
   abort(): void {
@@ -188,6 +204,7 @@ export class EventLoopDriver extends BackgroundLoop {
     if (this.phase === 'ended') return;
     this.phase = 'ended';
     clearTimeout(this.grace);
+    clearTimeout(this.stopWarning);
     this.timer.close();
     this.loop.end();
     this.stalls?.check(this.loop);

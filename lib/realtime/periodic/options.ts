@@ -106,17 +106,24 @@ function readStart(field: Check, period: number): Start {
 
 let warnedOfUnit = false;
 
-/** A bare period that is valid as nanoseconds, but whole minutes as milliseconds, or too short for an unsized loop. */
+/** Whether a bare time, though valid as nanoseconds, is whole minutes as milliseconds, or below a millisecond. */
+const looksLikeMilliseconds = (time: unknown): time is number =>
+  typeof time === 'number' &&
+  time > 0 &&
+  (time < MS || (time % 60_000 === 0 && time % MS !== 0 && time <= 86_400_000));
+
+/** A bare runtime shows that the user counts in nanoseconds, since the kernel would refuse one in milliseconds. */
 function warnOfUnit(check: Check): void {
-  const period = check.at('period').value;
-  const runtime = check.at('runtime').value;
-  if (warnedOfUnit || typeof period !== 'number' || typeof runtime === 'number' || check.problems.length > 0)
-    return;
-  warnedOfUnit = period < MS || (period % 60_000 === 0 && period % MS !== 0 && period <= 86_400_000);
-  if (warnedOfUnit)
+  if (warnedOfUnit || typeof check.at('runtime').value === 'number' || check.problems.length > 0) return;
+  for (const name of ['period', 'deadline']) {
+    const time = check.at(name).value;
+    if (!looksLikeMilliseconds(time)) continue;
+    warnedOfUnit = true;
+    const rate = name === 'period' ? `, or ${Math.round(SECOND / time)} jobs a second` : '';
     process.emitWarning(
-      `period is ${period}, which is ${formatDuration(period)}, or ${Math.round(SECOND / period)} jobs a second.${unitHint(period)} To keep it, write '${exactDuration(Math.round(period))}'.`,
+      `${name} is ${time}, which is ${formatDuration(time)}${rate}.${unitHint(time)} To keep it, write '${exactDuration(Math.round(time))}'.`,
     );
+  }
 }
 
 export function readLoopConfig(check: Check, kind: 'ticker' | 'blocking-loop'): LoopConfig {
