@@ -45,7 +45,19 @@ const deadlinesLine = (analysis: Analysis): string =>
   `Deadlines: ${analysis.domains?.length ? `${analysis.verdict}.` : deadlines(analysis)}`;
 
 export const headlineOf = (analysis: Analysis): string =>
-  `${analysis.admission.admitted ? '' : `${NOT_ADMITTED}. `}${deadlinesLine(analysis)}`;
+  `${analysis.admission.admitted ? '' : `${NOT_ADMITTED}. `}Deadlines: ${deadlines(analysis)}`;
+
+/** Why a schedule of this length, in which no job misses, does not contradict the verdict. */
+export function whyNoMissIsDrawn({ verdict, evidence }: Analysis, duration: number): string[] {
+  if (verdict === 'schedulable') return [];
+  const missAt =
+    evidence?.kind === 'miss' ? evidence.deadline : evidence?.kind === 'overload' ? evidence.interval : 0;
+  if (missAt < duration)
+    return ['The schedule below has no miss, but it is only one of many that can happen.'];
+  return [
+    `The schedule below ends at ${formatDuration(duration)}, before that miss. A longer duration shows it.`,
+  ];
+}
 
 export function renderAnalysis(analysis: Analysis): string {
   const { admitted, requested, available, problems } = analysis.admission;

@@ -2,12 +2,12 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { missedDeadlines } from '../../core/missed-deadlines.js';
 import { type Interval, throttledSpans } from '../../core/run.js';
-import { headlineOf, isProven } from './analysis.js';
+import { headlineOf, isProven, whyNoMissIsDrawn } from './analysis.js';
 import { budgetCurve } from './budget.js';
 import type { LaneData, PageData, Spans } from './page-data.js';
 import { byTask, describeRun, type Lane, listRuns, type ReportOptions, type Runs } from './subject.js';
 import { runColumns, runRow } from './table.js';
-import { isFine, remarks, verdict } from './verdict.js';
+import { isFine, lostJobs, remarks, verdict } from './verdict.js';
 
 const text = (value: string): string => value.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
 const asset = (name: string): string => readFileSync(new URL(`page/${name}`, import.meta.url), 'utf8');
@@ -92,6 +92,7 @@ export function renderHtml(runs: Runs, { comparison, analysis }: ReportOptions =
   const fine = isFine(list, comparison) && (!analysis || isProven(analysis));
   const [headline, ...rest] = [
     ...(analysis ? [headlineOf(analysis)] : []),
+    ...(analysis && !list.some(lostJobs) ? whyNoMissIsDrawn(analysis, data.duration) : []),
     verdict(list, comparison),
     ...list.map(describeRun),
   ];

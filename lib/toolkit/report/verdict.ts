@@ -34,7 +34,7 @@ function outcome({ tasks }: Run): string {
   return `${missed} of ${plural(total('released'), 'job')} missed a deadline${skipped > 0 ? ` and ${skipped} never ran` : ''}`;
 }
 
-const lostJobs = (run: Run): boolean => run.tasks.some((task) => task.missed + task.skipped > 0);
+export const lostJobs = (run: Run): boolean => run.tasks.some((task) => task.missed + task.skipped > 0);
 const refused = (run: Run): boolean =>
   run.warnings?.some((warning) => warning.startsWith(NOT_ADMITTED)) ?? false;
 const judged = (runs: readonly Run[], comparison?: Comparison): Run =>
