@@ -31,6 +31,8 @@ export interface Input {
   run?: Run;
   /** What the file's headers or keys were read as. */
   columns?: ColumnReading[];
+  /** Those of reading the file. */
+  warnings?: string[];
 }
 
 export const DEFAULT_DURATION = 3 * SECOND;
@@ -101,9 +103,19 @@ export async function readInput(
     { name, encoding: flags.encoding, decimal: flags.decimal, unit: flags.unit, columns: flags.column },
     unsized,
   );
-  warn(file.warnings);
+  // The note on numbers that were left out stands beside the result.
+  warn(file.remarks);
   // As they were written, so that a message quotes the user's own number and unit.
   return over({ ...file, tasks: file.written, columns: listColumns(file.columns, flags) });
+}
+
+/** `result` as JSON, HTML and saved runs hold it. Whoever reads those has not seen standard error. */
+export function withInputWarnings<Result extends object>(
+  result: Result & { warnings?: string[] },
+  input: Input,
+): Result {
+  if (!input.warnings?.length) return result;
+  return { ...result, warnings: [...(result.warnings ?? []), ...input.warnings] };
 }
 
 export function cpusOf(input: Input): number {

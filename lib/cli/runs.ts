@@ -18,10 +18,17 @@ import { describeRun, type ReportOptions } from '../toolkit/report/subject.js';
 import { renderTable } from '../toolkit/report/table.js';
 import { renderTimeline } from '../toolkit/report/timeline.js';
 import { remarks, verdict } from '../toolkit/report/verdict.js';
-import { leftOut, readAs } from './columns.js';
+import { readAs } from './columns.js';
 import { checkWritable, outputFile, STDOUT, save, saveAll } from './files.js';
 import { numeric } from './flags.js';
-import { cpusOf, DEFAULT_DURATION, type Input, type InputFlags, readInput } from './input.js';
+import {
+  cpusOf,
+  DEFAULT_DURATION,
+  type Input,
+  type InputFlags,
+  readInput,
+  withInputWarnings,
+} from './input.js';
 import { type JsonFlag, report, warn } from './output.js';
 import { withProgress } from './progress.js';
 
@@ -148,10 +155,10 @@ export function makeAndReport<Flags>(make: (input: Input, flags: Flags, trace: b
     checkOutputs(flags, file);
     const input = await readInput(file, flags);
     const run = await make(input, flags, wantsSchedule(flags) || (Boolean(flags.save) && traceFits(input)));
-    for (const warning of leftOut(input.columns)) run.warnings = [...(run.warnings ?? []), warning];
+    const reported = withInputWarnings(run, input);
     reportAndSave(flags, {
-      value: run,
-      runs: [run],
+      value: reported,
+      runs: [reported],
       text: () => describeRuns([run], flags) + readAs(input.columns),
     });
   };

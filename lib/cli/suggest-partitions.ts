@@ -9,7 +9,8 @@ import { partitionCommands } from '../linux/host/partitions/join.js';
 import { type PartitionPlan, planPartitions } from '../toolkit/analysis/partition.js';
 import { type SuggestOptions, suggest } from '../toolkit/analysis/suggest.js';
 import { table } from '../toolkit/report/table.js';
-import { cpusOf, type Input } from './input.js';
+import { readAs } from './columns.js';
+import { cpusOf, type Input, withInputWarnings } from './input.js';
 import { type JsonFlag, REFUSED, report } from './output.js';
 import { announce } from './progress.js';
 import { type TaskOutputFlags, writesToStdout, writeTasks } from './task-output.js';
@@ -53,9 +54,9 @@ export function suggestPartitions(
   if (!plan) process.exitCode = REFUSED;
   else if (flags.to || flags.output) writeTasks({ ...input, tasks: plan.tasks, cpus }, flags);
   if (plan && writesToStdout(flags)) return;
-  report(flags, plan && { ...plan, cpus }, () =>
+  report(flags, plan && withInputWarnings({ ...plan, cpus }, input), () =>
     plan
-      ? describe(plan, cpus)
+      ? describe(plan, cpus) + readAs(input.columns)
       : `No assignment to ${plural(cpus, 'CPU')} was found. Try more with --cpus, or lower the runtimes.`,
   );
 }

@@ -154,6 +154,33 @@ test('the verdict says what was read as what, names the numbers that were left o
   });
 });
 
+test.each([
+  [['check'], 'warnings'],
+  [['simulate'], 'warnings'],
+  [['suggest'], 'warnings'],
+  [['suggest', '--partition'], 'warnings'],
+  [['compare', '-', SAVED], 'notes'],
+])("%j has the reader's warnings in its JSON", (args, key) => {
+  const named = JSON.parse(readFileSync(root + SAVED)).input.map((task) => ({
+    ...task,
+    period: '1s',
+    PE: 1,
+  }));
+  const { stdout } = cli([...args, '--json'], { input: JSON.stringify(named) });
+  expect(JSON.parse(stdout)[key]).toEqual(
+    expect.arrayContaining([expect.stringContaining('runtime is read as'), expect.stringContaining("'PE'")]),
+  );
+});
+
+test.each(['check', 'simulate'])("%s has the reader's warnings in its page", (command) =>
+  expect(cli([command, '--html', '-'], { input: '- { runtime: 7000, period: 10ms }' }).stdout).toMatch(
+    /<li>stdin:1: tasks\[0\].runtime is read as 7 µs/,
+  ),
+);
+
+test('convert says which numbers it leaves out', () =>
+  expect(cli(['convert', '--unit', 'ms'], { input: 'C,T,PE\n1,10,2' }).stderr).toContain("under 'PE'"));
+
 test('a verdict says that it does not rely on offsets', () => {
   expect(checkTable('C,D,T,O\n3,4,10,0\n3,4,10,5').stdout).toMatch(
     /unschedulable.*offsets are not relied on/s,
@@ -169,6 +196,8 @@ test("a refusal quotes the user's own number and unit", () => {
 test("check's page leads with its verdict, even if the schedule that it draws has no miss", () => {
   const { stdout } = cli(['check', 'examples/dhall.yaml', '--duration', '50ms', '--html', '-']);
   expect(stdout).toMatch(/<header class="amiss">\n<h1>Deadlines: unschedulable/);
+  expect(stdout).toContain('at 100 ms.</h1>\n<p>The schedule below ends at 50 ms, before that miss.');
+  expect(cli(['check', 'examples/dhall.yaml', '--html', '-']).stdout).not.toContain('The schedule below');
 });
 
 test('an output never overwrites the file that is standard input', () => {

@@ -43,23 +43,33 @@ test.each([
 });
 
 test.each([
-  ['BCET', '1', {}],
-  ['Priority', '1', {}],
-  ['P', '1', {}],
-  ['worker', 'w1', {}],
-  ['Utilization', '0.3', {}],
-  ['CPU %', '30', {}],
-  ['Jitter', '0', {}],
-  ['Phase', 'beta', {}],
   ['Phase', '2', { offset: 2 * MS }],
   ['Core', 'core 1', { affinity: [1] }],
   ['Core', '1.0', { affinity: [1] }],
   ['CPUs', '0-1', { affinity: [0, 1] }],
-])('a further column %s, holding %s', (title, cell, more) => {
-  const { tasks, warnings } = read(`Task,C,D,T,${title}\na,3,4,10,${cell}`, { unit: 'ms' });
-  expect(tasks).toEqual([{ ...TASK, ...more }]);
-  expect(warnings).toHaveLength(Object.keys(more).length > 0 ? 0 : 1);
-});
+  ['BCET', '1', {}],
+  ['worker', 'w1', {}],
+  ['Utilization', '0.3', {}],
+  ['Jitter', '0', {}],
+  ['Instances', '1', {}],
+  ['ID', '7', {}],
+  ['Phase', 'beta', {}],
+  ['Rate', 'high', {}],
+])('a further column %s, holding %s, needs no note', (title, cell, more) =>
+  expect(read(`Task,C,D,T,${title}\na,3,4,10,${cell}`, { unit: 'ms' })).toMatchObject({
+    tasks: [{ ...TASK, ...more }],
+    warnings: [],
+  }),
+);
+
+test.each(['Priority', 'P', 'CPU %', 'Rate', 'Rate (ms)'])(
+  'the numbers under %s are left out with a note',
+  (title) =>
+    expect(read(`Task,C,D,T,${title}\na,3,4,10,30`, { unit: 'ms' })).toMatchObject({
+      tasks: [TASK],
+      warnings: [expect.stringContaining(`--column '${title}=FIELD'`)],
+    }),
+);
 
 test('beside a budget, the WCET is the work; and a dash is an empty cell', () => {
   expect(read('WCET,Budget,D,T\n2,3,-,10', { unit: 'ms' }).tasks[0]).toMatchObject({
@@ -103,7 +113,7 @@ test('a cause is reported once, with the header as it was written, and with the 
   );
   const unnamed = 'Task,Load (ms),Period (ms)\na,3,10\nb,3,10';
   expect(messages(unnamed)).toEqual([expect.stringMatching(/No column gives the runtime.*'Load \(ms\)'/)]);
-  expect(failure(unnamed).message).toMatch(/\nwarning: f:1: .*left out: 'Load \(ms\)'/);
+  expect(failure(unnamed).message).toMatch(/\nwarning: f:1: .*'Load \(ms\)' were left out/);
   expect(messages('- { period: 1ms }\n'.repeat(3))).toEqual([
     expect.stringMatching(/runtime is missing.*2 more tasks/),
   ]);
@@ -126,11 +136,36 @@ test("rt-audit's YAML is read with a unit, and without one is never taken quietl
 
 const IN_MS = { unit: 'ms' };
 
-test.each(['frequency', 'rate'])('a key %s with a bare number is no period, as in CSV', (key) => {
-  for (const text of [`- { wcet: 4, ${key}: 200 }`, `[{ "wcet": 4, "${key}": 200 }]`, `wcet,${key}\n4,200`]) {
-    expect(failure(text, IN_MS).message).toMatch(new RegExp(`period.*left out: '${key}'`, 's'));
-    expect(read(text, { ...IN_MS, columns: { [key]: 'period (Hz)' } }).tasks[0].period).toBe(5 * MS);
-  }
+test.each([
+  ['- { wcet: 4, frequency: 200 }', 'frequency'],
+  ['- { wcet: 4, frequency: 200, deadline: 5 }', 'frequency'],
+  ['[{ "wcet": 4, "rate": 200 }]', 'rate'],
+  ['- { wcet: 4, rate: 200Hz }\n- { wcet: 4, rate: 200 }', 'rate'],
+  ['Task,WCET,Rate\na,4,200Hz\nb,4,200', 'Rate'],
+  ['WCET,Rate (/s)\n4,200', 'Rate (/s)'],
+  ['WCET,Rate\nms,/s\n4,200', 'Rate (/s)'],
+])('the bare rate of %j is refused, with the option that makes it Hz', (text, title) => {
+  expect(failure(text, IN_MS).message).toContain(`--column '${title}=period (Hz)'`);
+  expect(read(text, { ...IN_MS, columns: { [title]: 'period (Hz)' } }).tasks.at(-1).period).toBe(5 * MS);
+});
+
+test.each([
+  '- { name: a, runtime: 3ms, deadline: 4ms, rate: 10ms }',
+  '- { name: a, wcet_ms: 3, deadline_ms: 4, rate_ms: 10 }',
+  'Task,C,D,Rate (ms)\na,3,4,10',
+  'Task,C,D,Rate\n,ms,ms,Hz\na,3,4,100',
+  'Task,C,D,Rate (kHz)\n,ms,ms,kHz\na,3,4,0.1',
+  'Tasks:\n  - { name: a, C: 3, D: 4, T: 10 }',
+  '{ "taskset": { "a": { "C": 3, "D": 4, "T": 10 } } }',
+])('%j is read, with nothing to note', (text) =>
+  expect(read(text, IN_MS)).toMatchObject({ tasks: [TASK], warnings: [] }),
+);
+
+test('a t of zeros beside a p is refused, with the option that settles it', () => {
+  const table = 'task,t,c,d,p\nT1,0,2,4,20\nT2,0,3,5,20';
+  expect(failure(table, IN_MS).message).toContain("--column 't=offset'");
+  const { tasks } = read(table, { ...IN_MS, columns: { t: 'offset' } });
+  expect(analyze(tasks, { cpus: 1 })).toMatchObject({ verdict: 'schedulable', utilization: 0.25 });
 });
 
 test('"min" is a minimum, and a suffix that may be a subscript must agree with the unit', () => {
@@ -194,5 +229,7 @@ test('columns settles what the names do not', () => {
 
 test('any number of unknown columns is one warning', () => {
   const titles = Array.from({ length: 50_000 }, (_, at) => `x${at}`);
-  expect(read(`C,T,${titles}\n3,10`, IN_MS).warnings).toEqual([expect.stringContaining('and 49980 more')]);
+  expect(read(`C,T,${titles}\n3,10,${titles.map(() => 1)}`, IN_MS).warnings).toEqual([
+    expect.stringContaining('and 49980 more'),
+  ]);
 });

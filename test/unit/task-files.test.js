@@ -89,12 +89,12 @@ test.each([
 
 test('what is ignored or guessed is said, and options settle what is ambiguous', () => {
   const { warnings } = read(
-    Buffer.from('early,1,10,\nname,runtime_ms,period_ms,owner\nZoë,1,10,me', 'latin1'),
+    Buffer.from('early,1,10,\nname,runtime_ms,period_ms,floor\nZoë,1,10,3', 'latin1'),
   );
   expect(warnings).toEqual([
     expect.stringMatching(/^f:3: .*Windows-1252/),
     expect.stringMatching(/^f:1: .*above the header/),
-    expect.stringMatching(/^f:2: .*'owner'/),
+    expect.stringMatching(/^f:2: .*'floor'/),
   ]);
   const polish = Buffer.from('name;runtime_us;period_us\n\xb3;1.500;10000', 'latin1');
   expect(read(polish, { encoding: 'windows-1250', decimal: ',' }).tasks[0]).toMatchObject({
@@ -114,11 +114,20 @@ test('what is ignored or guessed is said, and options settle what is ambiguous',
   expect(read('- {name: 007, runtime: 1ms, period: 2ms}').tasks[0].name).toBe('007');
 });
 
+const manyKeys = (count) => Object.fromEntries(Array.from({ length: count }, (_, at) => [`x${at}`, 1]));
+
 test.each(
   Object.entries({
     size: [' '.repeat(5 * 2 ** 20), '4 MiB'],
     'JSON nesting': ['['.repeat(1e6), '32 levels'],
-    'YAML nesting': [`tasks: ${'['.repeat(1e6)}`, '32 levels'],
+    'YAML nesting': [`tasks: ${'['.repeat(1e5)}`, '32 levels'],
+    'YAML values': [
+      `- { runtime: 1ms, period: 2ms, work: { samples: [${'1, '.repeat(999_000)}] } }`,
+      '200000 keys and',
+    ],
+    'empty YAML values': ['-\n'.repeat(1e6), '200000 keys and'],
+    "a file's keys": [JSON.stringify({ tasks: TASKS, ...manyKeys(100_000) }), 'limit is 20000'],
+    "a task's keys": [JSON.stringify([{ ...TASKS[0], ...manyKeys(100_000) }]), 'limit is 20000'],
     'an alias bomb': [
       `tasks: &a0 [x, x]\n${Array.from({ length: 40 }, (_, at) => `k${at}: &a${at + 1} [*a${at}, *a${at}]`).join('\n')}`,
       '1000000 values',
@@ -137,6 +146,11 @@ test.each(
 )('the limit on %s is enforced', { timeout: 5000 }, (_, [input, why]) =>
   expect(() => read(input)).toThrow(why),
 );
+
+test('YAML that is too long to read back is written with a warning', { timeout: 20_000 }, () => {
+  const tasks = [{ ...TASKS[0], work: { samples: Array(200_000).fill(MS) } }];
+  expect(formatTaskFile({ tasks }, 'yaml').warnings).toEqual([expect.stringContaining('Use JSON')]);
+});
 
 describe('round trips', () => {
   const name = fc.oneof(

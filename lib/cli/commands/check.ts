@@ -5,10 +5,10 @@ import { inspectHost } from '../../realtime/reservation/index.js';
 import { type Analysis, analyze } from '../../toolkit/analysis/analyze.js';
 import { planPartitions } from '../../toolkit/analysis/partition.js';
 import { isProven, renderAnalysis } from '../../toolkit/report/analysis.js';
-import { leftOut, readAs } from '../columns.js';
+import { readAs } from '../columns.js';
 import { outputFile } from '../files.js';
 import { numeric } from '../flags.js';
-import { cpusOf, type Input, type InputFlags, inputFlags, readInput } from '../input.js';
+import { cpusOf, type Input, type InputFlags, inputFlags, readInput, withInputWarnings } from '../input.js';
 import { REFUSED, warn } from '../output.js';
 import { announce } from '../progress.js';
 import {
@@ -57,7 +57,7 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
   const hostCpus = host && (isPinned(input.tasks) ? Math.max(...host.rootDomains.flat()) + 1 : host.cpus);
   const options = { cpus: hostCpus ?? cpusOf(input), machine: host?.machine };
   const analysis = announce('Analysing', () => analyze(input.tasks, { ...options, effort: flags.effort }));
-  analysis.warnings.push(...leftOut(input.columns));
+  const reported = withInputWarnings(analysis, input);
   const assumption = host?.measured ? '' : `\n${host ? ASSUMED_SETTINGS : ASSUMED_MACHINE}`;
   const unproven = analysis.verdict !== 'schedulable';
   const plan =
@@ -70,8 +70,8 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
   const runs = wantsSchedule(flags) ? [await modelRun(replay, {}, true)] : [];
   if (flags.json && plan) warn([advice.trim()]);
   reportAndSave(flags, {
-    value: { ...analysis, ...(input.columns?.length && { columns: input.columns }) },
-    analysis,
+    value: { ...reported, ...(input.columns?.length && { columns: input.columns }) },
+    analysis: reported,
     runs,
     text: () =>
       renderAnalysis(analysis) +

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { badInput } from '../../core/errors.js';
 import type { Run } from '../../core/run.js';
 import { compare } from '../../toolkit/analysis/compare.js';
-import { leftOut, readAs } from '../columns.js';
+import { readAs } from '../columns.js';
 import { type Input, type InputFlags, inputFlags, readInput, readRun } from '../input.js';
 import { REFUSED } from '../output.js';
 import {
@@ -52,12 +52,12 @@ async function compareRuns(
   const model = input.run?.source === 'model' ? input.run : await modelRun(alike, flags, traceFits(alike));
 
   const comparison = compare(model, measured);
-  comparison.notes.push(...leftOut(input.columns));
+  const reported = { ...comparison, notes: [...comparison.notes, ...(input.warnings ?? [])] };
   const runs = [model, measured];
   reportAndSave(flags, {
-    value: comparison,
+    value: reported,
     runs,
-    comparison,
+    comparison: reported,
     text: () => describeRuns(runs, flags, comparison) + readAs(input.columns),
   });
   if (!comparison.agrees) process.exitCode = REFUSED;

@@ -8,10 +8,10 @@ import { budgetEnforcement } from '../../linux/host/defaults.js';
 import { addon, optionalAddon } from '../../linux/sys/addon.js';
 import { type Suggestion, type SuggestOptions, suggest } from '../../toolkit/analysis/suggest.js';
 import { table } from '../../toolkit/report/table.js';
-import { leftOut, readAs } from '../columns.js';
+import { readAs } from '../columns.js';
 import { checkWritable } from '../files.js';
 import { numeric, threadId } from '../flags.js';
-import { type InputFlags, inputFlags, readInput } from '../input.js';
+import { type InputFlags, inputFlags, readInput, withInputWarnings } from '../input.js';
 import { REFUSED, report, warn } from '../output.js';
 import { announce } from '../progress.js';
 import { suggestPartitions } from '../suggest-partitions.js';
@@ -58,7 +58,6 @@ async function suggestFor(
   check.finish();
   const suggestion = announce('Analysing', () => suggest(input.tasks, { headroom, quantile, tick }));
 
-  suggestion.warnings.push(...leftOut(input.columns));
   if (!flags.json) warn(suggestion.warnings);
   if (flags.to || flags.output)
     writeTasks(
@@ -66,7 +65,11 @@ async function suggestFor(
       flags,
     );
   if (!writesToStdout(flags))
-    report(flags, suggestion, () => describe(suggestion, available) + readAs(input.columns));
+    report(
+      flags,
+      withInputWarnings(suggestion, input),
+      () => describe(suggestion, available) + readAs(input.columns),
+    );
   if (suggestion.cpus === null || suggestion.cpus > available) process.exitCode = REFUSED;
 }
 

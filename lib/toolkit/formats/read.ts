@@ -47,14 +47,16 @@ function firstContent(text: string): string {
   return text.slice(at, at + 200);
 }
 
+/** The key of the tasks. A table's title may start alike, but is then followed by empty cells. */
+const TASKS_KEY = /^[ \t]*["']?task(s|[ _-]?set)["']?[ \t]*:(?![^\n]*[;\t])/im;
+/** What shows YAML, even though some line looks like a table's header. */
+const YAML_LIST = /^[ \t]*(tasks[ \t]*:[ \t]*(#.*)?$|tasks[ \t]*:[ \t]*\[|- +\{? *\w+: )/m;
+
 function parseDocument(source: Source, unsized: boolean): [Format, Document] {
   const start = firstContent(source.text);
   // YAML's flow style starts like JSON, but leaves its keys bare.
   const flowYaml = /^[[{\s]+\w+\s*:\s/.test(start);
-  const yaml =
-    flowYaml ||
-    /^(---|%YAML|- |-\n)/.test(start) ||
-    /^[ \t]*["']?tasks["']?[ \t]*:(?![^\n]*[;\t])/m.test(source.text);
+  const yaml = flowYaml || /^(---|%YAML|- |-\n)/.test(start) || TASKS_KEY.test(source.text);
   const bracketed = /^[[{]/.test(start) && !flowYaml;
   const header = /^(\{|\[\s*[[{\]/])/.test(start) ? null : findHeader(source);
   if (bracketed && !header) {
@@ -63,8 +65,7 @@ function parseDocument(source: Source, unsized: boolean): [Format, Document] {
       ? ['rt-app', rtAppDocument(source, root)]
       : ['json', readKeys(source, jsonDocument(source, root))];
   }
-  if (header && !/^[ \t]*(tasks[ \t]*:[ \t]*(#.*)?$|tasks[ \t]*:[ \t]*\[|- +\{? *\w+: )/m.test(source.text))
-    return ['csv', parseCsv(source, header, unsized)];
+  if (header && !YAML_LIST.test(source.text)) return ['csv', parseCsv(source, header, unsized)];
   if (yaml || /^[\w$]+ *:\s/.test(start)) return ['yaml', readKeys(source, parseYaml(source))];
   const spaced = findHeader(source, [' ']);
   if (spaced) return ['csv', parseCsv(source, spaced, unsized)];
@@ -125,7 +126,7 @@ function reportProblems(source: Source, problems: readonly Problem[], lineOf: (p
 }
 
 /** A task file, with its tasks as they were written, and what its headers or keys were read as. */
-export interface Reading extends TaskFile, Pick<Source, 'columns'> {
+export interface Reading extends TaskFile, Pick<Source, 'columns' | 'remarks'> {
   written: Task[];
 }
 
@@ -157,13 +158,13 @@ export function readTaskFile(input: string | Uint8Array, options: ReadOptions, u
   if (format !== 'rt-app' && source.problems.length === 0) warnOfBareTime(source, { value, lineOf });
   source.finish();
 
-  const { warnings, columns } = source;
+  const { warnings, remarks, columns } = source;
   const read = {
     tasks: specs.map((spec) => taskOf(spec)),
     ...(cpus && { cpus }),
     ...(duration && { duration }),
   };
-  return { ...read, format, warnings, written, columns };
+  return { ...read, format, warnings, remarks, written, columns };
 }
 
 /**
@@ -179,6 +180,6 @@ export function readTaskFile(input: string | Uint8Array, options: ReadOptions, u
  * ```
  */
 export function parseTaskFile(input: string | Uint8Array, options: ReadOptions = {}): TaskFile {
-  const { written, columns, ...file } = readTaskFile(input, options, false);
+  const { written, columns, remarks, ...file } = readTaskFile(input, options, false);
   return file;
 }

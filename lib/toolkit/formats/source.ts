@@ -1,6 +1,6 @@
 import { bisect } from '../../core/bisect.js';
 import { badInputs, type Path, type Problem, type SchedError } from '../../core/errors.js';
-import { printable, showList } from '../../core/text.js';
+import { printable, show, showList } from '../../core/text.js';
 import type { ReadOptions } from './options.js';
 
 export const MAX_FILE_BYTES = 4 * 2 ** 20;
@@ -9,23 +9,34 @@ export const MAX_DEPTH = 32;
 export const MAX_VALUES = 1_000_000;
 
 const MAX_WARNINGS_SHOWN = 20;
-/** Any more columns that are left out share one warning. */
-const MAX_LEFT_OUT_APART = 10;
 
 /** A parsed file, in the shape of our own format. */
 export interface Document {
   value: unknown;
   /** The line of the value at `path`, or else of the nearest one around it. */
   lineOf(path: Path): number;
+  /** The value of one of the file's keys, less the parts that a YAML alias uses elsewhere. Those are read there. */
+  withoutTemplates?(key: string): unknown;
 }
+
+/** What a header or a key was read as. Without a field it was left out. */
+export interface ColumnUse {
+  field?: string;
+  unit?: string;
+  /** Set if it was left out, and has numbers of unknown meaning. */
+  numbersAtLine?: number;
+}
+
+export const noteOnNumbers = (titles: readonly string[]): string =>
+  `The numbers under ${showList(titles)} were left out. If they matter, say what they are, as in --column ${show(`${titles[0]}=FIELD`)}.`;
 
 /** A file's text, and what is wrong with it. Each message starts with the file and the line. */
 export class Source {
   readonly text: string;
   readonly problems: Problem[] = [];
-  /** What each header or key was read as. Without a field it was left out. */
-  readonly columns = new Map<string, { field?: string; unit?: string; numeric?: boolean; line?: number }>();
-  private readonly remarks: string[] = [];
+  readonly columns = new Map<string, ColumnUse>();
+  /** The warnings, but for the note on numbers that were left out. */
+  readonly remarks: string[] = [];
   private lineStarts?: number[];
 
   constructor(
@@ -54,19 +65,15 @@ export class Source {
     this.remarks.push(this.locate(line, message));
   }
 
-  leaveOut(title: string, line: number, numeric: boolean): void {
-    if (!this.columns.get(title)?.numeric) this.columns.set(title, { numeric, line });
+  leaveOut(title: string, numbersAtLine?: number): void {
+    if (!this.columns.get(title)?.numbersAtLine) this.columns.set(title, { numbersAtLine });
   }
 
   get warnings(): string[] {
-    const left = [...this.columns].filter(([title, it]) => !it.field && !this.options.columns?.[title]);
-    const groups = left.length > MAX_LEFT_OUT_APART ? [left] : left.map((column) => [column]);
-    const message = (group: typeof left): string =>
-      this.locate(
-        group[0][1].line ?? 1,
-        `Not a task field, and left out: ${showList(group.map(([title]) => title))}.`,
-      );
-    return [...this.remarks, ...groups.map(message)];
+    const numeric = [...this.columns].filter(([, use]) => use.numbersAtLine);
+    const line = numeric[0]?.[1].numbersAtLine;
+    if (!line) return this.remarks;
+    return [...this.remarks, this.locate(line, noteOnNumbers(numeric.map(([title]) => title)))];
   }
 
   fail(line: number, message: string, path: Path = []): void {

@@ -55,6 +55,12 @@ export function wordsOf(header: string): string[] {
   return text.match(/[\p{L}\p{N}]+/gu) ?? [];
 }
 
+/** The key that a file has its tasks under. */
+export const tasksKeyAmong = (keys: readonly string[]): string =>
+  keys.includes('tasks') ? 'tasks' : (keys.find((key) => /^task(s|set)$/.test(squash(key))) ?? 'tasks');
+
+export const isRateUnit = (word: string): boolean => /^k?hz$/.test(word);
+
 const NAMES = new Map<string, Column>([
   ...TASK_KEYS.map((field): [string, Column] => [squash(field), { field, strength: 'own' }]),
   ...SYNONYMS.flatMap(([field, strength, names]) =>
@@ -89,7 +95,7 @@ function byName(words: readonly string[]): Column | undefined {
 function unitOf(header: string): Pick<Column, 'unit' | 'doubtful'> | undefined {
   const unit = wordsOf(header).at(-1) ?? '';
   const stated = STATED_UNIT.test(header.slice(0, 100));
-  if (unit === 'min' ? !stated : !unitScale(unit) && !/^k?hz$/.test(unit)) return undefined;
+  if (unit === 'min' ? !stated : !unitScale(unit) && !isRateUnit(unit)) return undefined;
   return { unit, doubtful: unit === 'min' || (unit.length === 1 && !stated) };
 }
 

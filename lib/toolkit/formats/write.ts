@@ -6,6 +6,7 @@ import { FORMULA } from './csv/read.js';
 import { FORMATS, type Format, TASK_FILE_VERSION } from './read.js';
 import { writeRtApp } from './rt-app/export.js';
 import { stringify } from './yaml/parser.js';
+import { MAX_YAML_NODES, offsetBeyondNodeLimit } from './yaml/read.js';
 
 export interface Written {
   /** The file's content. */
@@ -62,11 +63,11 @@ export function formatTaskFile(
   if (format === 'csv') return { text: writeCsv(tasks, warnings), warnings };
   if (format === 'rt-app') return { text: writeRtApp(specs, duration, warnings), warnings };
   const document = { version: TASK_FILE_VERSION, cpus, duration: duration && exactDuration(duration), tasks };
-  return {
-    text:
-      format === 'yaml'
-        ? stringify(document, { blockQuote: false, lineWidth: 0, doubleQuotedAsJSON: true })
-        : `${JSON.stringify(document, null, 2)}\n`,
-    warnings,
-  };
+  if (format === 'json') return { text: `${JSON.stringify(document, null, 2)}\n`, warnings };
+  const text = stringify(document, { blockQuote: false, lineWidth: 0, doubleQuotedAsJSON: true });
+  if (offsetBeyondNodeLimit(text) !== undefined)
+    warnings.push(
+      `This has over ${MAX_YAML_NODES} keys and values, the limit for reading YAML back. Use JSON.`,
+    );
+  return { text, warnings };
 }

@@ -108,8 +108,8 @@ export function parseCsv(source: Source, header: Header, unsized: boolean): Docu
   }
   const { titles, rows } = readTable(source, header);
   const headings = titles.cells.map((title, at) => {
-    const cells = (): string[] => rows.flatMap((row) => row.cells[at] || []);
-    return { title, label: `The column ${show(title)}`, line: titles.line, cells };
+    const values = (): string[] => rows.flatMap((row) => row.cells[at] || []);
+    return { title, label: `The column ${show(title)}`, line: () => titles.line, values };
   });
   const columns = readColumns(source, headings);
   source.finish();

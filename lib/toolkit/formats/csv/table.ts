@@ -5,7 +5,7 @@ import { MAX_TASKS } from '../../../core/task.js';
 import { show } from '../../../core/text.js';
 import { quantityOf } from '../number.js';
 import type { Source } from '../source.js';
-import { columnOf, givenColumnOf, squash, TIME_FIELDS } from '../vocabulary.js';
+import { columnOf, givenColumnOf, isRateUnit, squash, TIME_FIELDS } from '../vocabulary.js';
 import { parse } from './parser.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -88,12 +88,15 @@ function readRows(source: Source, { line, offset, ...header }: Header): Row[] {
 function takeUnits(source: Source, titles: Row, rows: Row[]): Row[] {
   const units = rows[0]?.cells.map(squash) ?? [];
   const timed = (at: number): boolean => isTime(source, titles.cells[at]);
-  const onlyUnits = units.every((unit, at) => !timed(at) || unit === '' || unitScale(unit));
+  const isUnit = (word: string): boolean => unitScale(word) !== undefined || isRateUnit(word);
+  const onlyUnits = units.every((unit, at) => !timed(at) || unit === '' || isUnit(unit));
   if (!onlyUnits || !rows[0]?.cells.some((cell, at) => cell && timed(at))) return rows;
   for (const [at, unit] of units.entries()) {
-    const column = columnOf(titles.cells[at] ?? '');
-    const stated = column?.unit && unitScale(column.unit) === unitScale(unit);
-    if (timed(at) && unitScale(unit) && !stated) titles.cells[at] += ` (${unit})`;
+    const own = columnOf(titles.cells[at] ?? '')?.unit;
+    const isStated = own !== undefined && (unitScale(own) ?? own) === (unitScale(unit) ?? unit);
+    // The cell "/s" is a rate, and not seconds.
+    const written = rows[0].cells[at].includes('/') ? `/${unit}` : unit;
+    if (timed(at) && isUnit(unit) && !isStated) titles.cells[at] += ` (${written})`;
   }
   return rows.slice(1);
 }

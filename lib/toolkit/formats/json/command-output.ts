@@ -11,6 +11,7 @@ export function tasksOfOutput(value: unknown): unknown {
   if (Array.isArray(value) && value.every((item) => isFields(item) && 'tid' in item && 'share' in item))
     return value.map((thread) => pick(thread, ['name', ...PARAM_KEYS, 'reclaim']));
   if (!isFields(value) || !Array.isArray(value.tasks) || !Array.isArray(value.warnings)) return value;
+  if (value.warnings.some((warning) => typeof warning !== 'string')) return value;
   if (!('verdict' in value))
     return Object.fromEntries(Object.entries(value).filter(([key]) => key !== 'warnings'));
   const domains = Array.isArray(value.domains) ? value.domains.filter(isFields) : [];

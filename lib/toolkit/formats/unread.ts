@@ -1,0 +1,121 @@
+// Decides what becomes of a column or a key that is not read as a field. There is one rule: what
+// could change the verdict is refused, and what cannot is passed over in silence. Numbers of unknown
+// meaning may be either, and get a note.
+import { isFields } from '../../core/check.js';
+import { didYouMean, show } from '../../core/text.js';
+import { quantityOf } from './number.js';
+import type { Source } from './source.js';
+import { columnOf, squash, wordsOf } from './vocabulary.js';
+
+/** These describe a task, and change nothing about its worst case under EDF. */
+const HARMLESS = /^(bcet|acet|bestcase|average|avg|mean|minexec|minimumexec|utili[sz]ation|density)/;
+/** The model has no place for these, so they must be empty or zero. */
+const UNSUPPORTED =
+  /^(j|b)[ijkn]?(ms|us|ns|μs)?$|jitter|blocking|suspension|criticalsection|resources?$|preced|predecessor|dependenc|dependson|nonpreempt|overhead/;
+const NOTHING = /^(0+([.,]0*)?\s*\p{L}*|-|no|none|false|\[\])$/iu;
+/** How many copies of the task there are. */
+const COPIES = /^(count|instances?|copies|quantity|qty)$/;
+const FIELD_WORDS = /deadline|period|runtime|wcet|budget|affinity|executiontime|exectime|interarrival/;
+const SHORT_FIELD_WORDS = ['work', 'interval', 'arrivals', 'offset'];
+const LONG_FIELDS =
+  'runtime deadline period interval arrivals offset reclaim catchUp jobCount affinity'.split(' ');
+
+/** A column of a table, a key of the tasks, or a key of the file. */
+export interface Heading {
+  title: string;
+  /** What a message calls it. */
+  label: string;
+  line(): number;
+  /** Those that are not empty. */
+  values(): unknown[];
+}
+
+const asCell = (value: unknown): string =>
+  typeof value === 'object' ? JSON.stringify(value) : String(value);
+
+/** Its values, as the text that a table would have. */
+export const cellsOf = (heading: Pick<Heading, 'values'>): string[] => heading.values().map(asCell);
+
+export const howToSettle = ({ title }: Heading): string =>
+  `Say what it is, as in --column ${show(`${title}=FIELD`)}, where FIELD may have a unit, or be ignore.`;
+
+/** Whether `value`, or anything in it, is text that passes `test`. */
+function holds(value: unknown, test: (text: string) => boolean): boolean {
+  if (typeof value !== 'object') return test(String(value));
+  return value !== null && Object.values(value).some((inner) => holds(inner, test));
+}
+
+const isNumber = (text: string): boolean => quantityOf(text) !== null;
+/** A time, a list of CPUs or a flag. So `runtime: node` is about something else. */
+const isFieldValue = (text: string): boolean => /^[\s[{+]*\.?\d|^(forever|true)$/i.test(text);
+
+/** Whether a key and its value look like a field of a task that a verdict can depend on. */
+function isTimingField(key: string, value: unknown): boolean {
+  const column = columnOf(key);
+  // A verdict holds for any offsets, and "release" or "phase" is as likely to be that of a project.
+  if (column?.field === 'name' || (column?.field === 'offset' && column.strength === 'weak')) return false;
+  return (column !== null || /deadline|jitter|blocking/.test(squash(key))) && holds(value, isFieldValue);
+}
+
+/** The key of such a field at any depth of `value`, if there is one. */
+function timingKeyIn(value: unknown): string | undefined {
+  if (typeof value !== 'object' || value === null) return undefined;
+  for (const [key, inner] of Object.entries(value)) {
+    const found = isFields(value) && isTimingField(key, inner) ? key : timingKeyIn(inner);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/** Why the name of a task's column shows that it cannot be passed over, if it does. */
+function objectionToName(heading: Heading): string | false {
+  const text = squash(heading.title);
+  const words = wordsOf(heading.title);
+  if (HARMLESS.test(text) || columnOf(heading.title)) return false;
+  if (UNSUPPORTED.test(text))
+    return (
+      !cellsOf(heading).every((cell) => NOTHING.test(cell)) &&
+      'can change the verdict, and the model has no place for it. Allow for it in the runtime or the deadline.'
+    );
+  if (COPIES.test(text))
+    return (
+      cellsOf(heading).some((cell) => cell !== '1') && 'looks like a number of copies. Give each task a row.'
+    );
+  const held = FIELD_WORDS.exec(text)?.[0] ?? SHORT_FIELD_WORDS.find((word) => words.includes(word));
+  if (held) return `is not a known field, but has ${show(held)} in its name.`;
+  const advice = didYouMean(words[0] ?? '', LONG_FIELDS);
+  return advice.startsWith('Did') && `is not a known field. ${advice}`;
+}
+
+function objectionToColumn(heading: Heading): string | false {
+  const objection = objectionToName(heading);
+  return objection && `${objection} ${howToSettle(heading)}`;
+}
+
+/** Why a heading cannot be passed over for what it holds, if it cannot. */
+function objectionToContent({ title, values }: Heading, owner: Owner): string | false {
+  const key = timingKeyIn(owner === 'file' ? { [title]: values() } : values());
+  if (!key) return false;
+  const what = key === title ? 'looks like a default' : `holds the task field ${show(key)}`;
+  return `is not read, but ${what}, which could change the verdict. List every task under "tasks", each with all of its fields. To leave it out, give --column ${show(`${title}=ignore`)}.`;
+}
+
+/** Whose key a heading is. A table's columns are the tasks'. */
+type Owner = 'task' | 'file';
+
+function hasUnknownNumbers({ title, values }: Heading, owner: Owner): boolean {
+  const name = squash(title);
+  // A task's jitter or number of copies that was not refused changes nothing.
+  if (owner === 'task' && (UNSUPPORTED.test(name) || COPIES.test(name))) return false;
+  return !HARMLESS.test(name) && columnOf(title)?.field !== 'name' && holds(values(), isNumber);
+}
+
+/** Refuses the heading, or records it as left out. */
+export function refuseOrPassOver(source: Source, heading: Heading, owner: Owner): void {
+  const { title, label, line } = heading;
+  const isIgnored = Object.hasOwn(source.options.columns ?? {}, title);
+  const objection =
+    !isIgnored && (objectionToContent(heading, owner) || (owner === 'task' && objectionToColumn(heading)));
+  source.leaveOut(title, !isIgnored && !objection && hasUnknownNumbers(heading, owner) ? line() : undefined);
+  if (objection) source.fail(line(), `${label} ${objection}`);
+}
