@@ -226,16 +226,17 @@ describe('when the kernel refuses', () => {
     expect(seen).toEqual([refused, null, refused, null, 'SCHED_DEADLINE', null]);
   });
 
-  test("a ticker whose short deadline does not fit settles for its period's share, with a warning", async (context) => {
+  test("a ticker whose short deadline does not fit settles for its period's share, with one warning", async (context) => {
     const group = await occupyAllBut(context, 0.2);
     const { stdout, stderr } = run(
-      script(`const ticker = await sd.startTicker({ runtime: '2ms', deadline: '4ms', period: '20ms', duration: '100ms' }, () => {});
-        console.log(JSON.stringify([(await sd.getDeadline(0)).period, await ticker.done]));`),
+      script(`const ticker = await sd.startTicker({ runtime: '2ms', deadline: '4ms', period: '20ms' }, () => {});
+        await ticker.update({ runtime: '1.5ms' });
+        console.log(JSON.stringify([(await sd.getDeadline(0)).period, await ticker.stop()]));`),
     );
     await group.release();
     expect(JSON.parse(stdout)).toMatchObject([
       10 * MS,
-      { policy: 'SCHED_DEADLINE', runtime: 2 * MS, deadline: 4 * MS },
+      { policy: 'SCHED_DEADLINE', runtime: 1.5 * MS, deadline: 4 * MS },
     ]);
     expect(stderr.match(/guaranteed within its period only/g)).toHaveLength(1);
   });

@@ -23,7 +23,7 @@ import { readKernelParams } from '../../dist/realtime/reservation/options.js';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';
-import { occupyAllBut } from '../support/occupy.js';
+import { occupyAllBut, occupyAllBut } from '../support/occupy.js';
 import { evaluate, run, start } from '../support/processes.js';
 import { child, chrtReads, MS, shareOf, TENTH, worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
@@ -128,6 +128,20 @@ test('several threads are reserved all or nothing', async (context) => {
   expect(freeBandwidth()).toBe(free);
   await expect(setDeadlines([requests[1], requests[1]])).rejects.toThrow('in the list already');
   await kept.release();
+});
+
+test('two threads can swap their shares, though there is no room for both large ones', async (context) => {
+  const [first, second] = await Promise.all([worker(), worker()]);
+  await occupyAllBut(context, 0.5);
+  const give = (firstRuntime, secondRuntime) =>
+    setDeadlines([
+      { pid: first.tid, runtime: firstRuntime, period: '10ms' },
+      { pid: second.tid, runtime: secondRuntime, period: '10ms' },
+    ]);
+  await give('0.5ms', '4ms');
+  const { reservations, release } = await give('4ms', '0.5ms');
+  expect(reservations.map(({ runtime }) => runtime / MS)).toEqual([4, 0.5]);
+  await release();
 });
 
 test('the kernel admits exactly what our arithmetic does', async () => {

@@ -101,6 +101,19 @@ describe('the event loop', () => {
     expectTiming(Number(await program.line())).toBeLessThan(350);
   });
 
+  test('a thread whose given runtime could not be kept for it stays in the policy', async (context) => {
+    const program = start(
+      script(`${TOOLS} const reservation = await sd.reserveEventLoop({ runtime: '2ms' }); await delay(1000);
+      console.log('ready'); await once(process.stdin, 'data');
+      const trips = () => reservation.usage().supervisor.trips, before = trips(); work(150); console.log(trips() - before);`),
+    );
+    onTestFinished(program.end);
+    await program.line();
+    await occupyAllBut(context, 0.005);
+    program.stdin.write('\n');
+    expectTiming(Number(await program.line())).toBe(0);
+  });
+
   test('a thread that is pinned while it is ordinary gives its bandwidth back, and warns once', async (context) => {
     const cpu = onOneCpu(context, host).at(-1);
     const free = await idleBandwidth();
@@ -225,6 +238,24 @@ describe('helper threads', () => {
     );
     expect([during.realTime, after]).toEqual([0, NONE]);
     expectTiming(during.nice).toBe(8);
+  });
+
+  test('after nice -20 they get back the nice value that the program was started with', () => {
+    const [nices] = withTools(
+      `const { getPriority } = await import('node:os'), { readdirSync } = await import('node:fs');
+      const reservation = await sd.reserveEventLoop({ runtime: '3ms' }); await delay(300);
+      const boosted = readdirSync('/proc/self/task').map(Number).filter((tid) => getPriority(tid) === -20);
+      await reservation.release(); print(boosted.map((tid) => getPriority(tid)));`,
+      ['nice', '-n', '5', 'prlimit', '--rttime=200000'],
+    );
+    expectTiming(nices).toContain(5);
+  });
+
+  test('they have no boost while their event loop is ordinary, since they would preempt it', () => {
+    const counts = withTools(`await sd.reserveEventLoop({ runtime: '3ms' }); await delay(300);
+      const before = (await threads.settled()).realTime; work(400);
+      print(before, sd.getAttr(0).policy, threads.raised().realTime);`);
+    expectTiming(counts).toEqual([within(8, 20), Policy.OTHER, 0]);
   });
 
   test('where SCHED_RR is refused they get nice -20', (context) => {

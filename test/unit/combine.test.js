@@ -77,6 +77,10 @@ test.each([
   });
 });
 
+test('the supervisor is told the period of the slowest automatic ticker', () => {
+  expect(combine([auto(20), auto(1000), ticker(1, 5000)], DEFAULT_PERIOD_LIMITS).jobPeriod).toBe(1000 * MS);
+});
+
 test('tickers that share a thread each get their runtime within their deadline', () => {
   const any = fc.tuple(
     fc.integer({ min: 0.1 * MS, max: 20_000 * MS }),

@@ -178,6 +178,15 @@ describe("a thread's state", () => {
     ]);
   });
 
+  test('a thread with a given runtime makes no such trial', () => {
+    expect(statesOf(FIXED, lasting(5000, STARVED))).not.toContain('ordinary');
+  });
+
+  test('a thread that fell behind as an ordinary one stays in the policy for 200 ms', () => {
+    const states = statesOf({}, [HELD_BACK, ...lasting(20, STARVED), ...lasting(300, HELD_BACK)]).slice(5);
+    expect(5 * states.indexOf('ordinary')).toEqual(within(195, 210));
+  });
+
   test('whatever the samples, a guarantee and a maximum hold, and a cap is never left', () => {
     const ms = (max) => fc.integer({ min: 0, max: 10 * max }).map((tenths) => tenths / 10);
     const bit = fc.integer({ min: 0, max: 1 });
@@ -309,6 +318,15 @@ describe('the boost of one helper thread', () => {
     const trials = choices.flatMap((it, at) => (it && choices[at - 1] === false ? Math.round(at / 50) : []));
     expect(trials).toEqual([2, 6, 14, 30, 47]);
   });
+});
+
+test.each([
+  [0.4, null],
+  [0.5, 'they have used up their allowance'],
+])('on a single CPU, against the boost of helpers that use %d of it there is: %s', (share, reason) => {
+  const times = { elapsed: 20, cpu: 20 * share, wait: 0, noIdleFor: Infinity };
+  const sample = line('helpers', times, { cpus: 1, asleep: 0, server: 1 });
+  expect(ask(['group', ...Array(100).fill(sample)]).at(-1)).toBe(reason);
 });
 
 describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) => {
