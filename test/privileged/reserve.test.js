@@ -23,7 +23,7 @@ import { readKernelParams } from '../../dist/realtime/reservation/options.js';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';
-import { occupyAllBut, occupyAllBut } from '../support/occupy.js';
+import { occupyAllBut } from '../support/occupy.js';
 import { evaluate, run, start } from '../support/processes.js';
 import { child, chrtReads, MS, shareOf, TENTH, worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
