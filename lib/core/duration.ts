@@ -87,9 +87,10 @@ export function readPeriod(value: unknown): number | string {
 }
 
 /**
- * The nanoseconds in a duration, to the nearest whole one. A rate gives its period.
+ * Turns a time such as `'2.5ms'` into nanoseconds. A rate such as `'60Hz'` gives its period.
  *
- * @throws {SchedError} If it is no duration.
+ * @returns The nearest whole number of nanoseconds.
+ * @throws {SchedError} If `value` is not a time or a rate.
  * @example
  * ```ts
  * import { parseDuration } from 'sched-deadline';
@@ -111,8 +112,9 @@ function largestUnit(time: number): [scale: number, unit: string] {
 }
 
 /**
- * Writes nanoseconds for people, with three digits at most.
+ * Writes a number of nanoseconds for people to read.
  *
+ * @returns Text with a unit, and three digits at most.
  * @example
  * ```ts
  * import { formatDuration } from 'sched-deadline';

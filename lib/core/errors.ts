@@ -22,7 +22,19 @@ export interface Problem {
 }
 
 /**
- * What every call throws for bad input, and for a refusal by the kernel. Its message gives the fix.
+ * What every call throws for bad input, and when the kernel refuses. Its message gives the fix. These are the
+ * values of `reason`, each with its `code`:
+ *
+ * - `parameters` (EINVAL): the input is bad. `problems` lists each fault.
+ * - `capability` (EPERM): the process lacks `CAP_SYS_NICE`. See docs/privileges.md.
+ * - `user-namespace` (EPERM): the process is root, but only in a user namespace.
+ * - `affinity` (EPERM): the thread may not run on all CPUs of its root domain, or a planned partition is
+ *   missing. See docs/partitions.md.
+ * - `seccomp` (EPERM or ENOSYS): a filter blocks the syscall.
+ * - `bandwidth` (EBUSY): not enough CPU time is free, or the kernel still counts an earlier overrun.
+ * - `no-such-thread` (ESRCH): the thread has exited, or the id is a `worker.threadId`.
+ * - `unsupported` (ENOSYS or EOPNOTSUPP): this is not Linux, or it is gVisor, or the addon did not load.
+ * - `unknown` (any code): anything else, such as a race while releasing another process's thread.
  *
  * @example
  * ```ts

@@ -2,7 +2,10 @@ import type { Params } from './params.js';
 import type { StallStats } from './stall.js';
 import type { Task } from './task.js';
 
-/** Nanoseconds. `p50` and `p99` are within 1.6% of the true quantile. All are 0 if there is no value. */
+/**
+ * A summary of many times, in nanoseconds. `p50` and `p99` are exact to within 1.6%. All are 0 if there was
+ * no job.
+ */
 export interface Stats {
   /** The shortest time. */
   min: number;
@@ -57,17 +60,21 @@ export const CBS_RULES = [
   'zero-lag',
   'observed',
 ] as const;
+/** A rule of the Constant Bandwidth Server. See docs/model.md#two-rule-sets. */
 export type CbsRule = (typeof CBS_RULES)[number];
 
 export const CBS_EVENT_TYPES = ['wake', 'sleep', 'throttle', 'replenish', 'inactive', 'sample'] as const;
 
-/** The server's state just after a rule fired. In a kernel run the rule is always `observed`. */
+/**
+ * A task's budget and scheduling deadline, just after they changed. In a measured run, the rule is always
+ * `observed`.
+ */
 export interface CbsEvent {
   /** When it happened, in nanoseconds from the run's start. */
   time: number;
   /** What happened. */
   type: (typeof CBS_EVENT_TYPES)[number];
-  /** The rule that applied, as docs/model.md names it. */
+  /** The rule that applied. */
   rule: CbsRule;
   /** The runtime left in this period, in nanoseconds. It is negative after an overrun. */
   budget: number;
@@ -99,7 +106,10 @@ export interface AutoRuntimeStats {
 export interface TaskRun extends Params {
   /** The task's or the loop's name. */
   name: string;
-  /** The policy really in force, such as `SCHED_DEADLINE` or `SCHED_OTHER`. */
+  /**
+   * `SCHED_DEADLINE` if the thread is reserved, also while the supervisor lets it run as an ordinary one.
+   * Otherwise the policy that it has, such as `SCHED_OTHER`.
+   */
   policy: string;
   /** How many jobs came due. `released - completed - skipped` of them were unfinished when the run ended. */
   released: number;
@@ -107,7 +117,7 @@ export interface TaskRun extends Params {
   completed: number;
   /** Jobs that finished after their deadline, or were unfinished at it when the run ended. */
   missed: number;
-  /** Jobs that never ran, because a newer one came due first. */
+  /** Jobs that never ran, because a newer one came due first. These are not counted in `missed`. */
   skipped: number;
   /** CPU time over the run's duration. 1 is a whole CPU. */
   cpuShare: number;

@@ -1,4 +1,4 @@
-/** Why a thread did not get on. docs/stalls.md goes from each cause to its remedy. */
+/** Why an event loop stalled. See docs/stalls.md#from-cause-to-remedy. */
 export type StallCause = 'code' | 'gc' | 'blocked' | 'busy-machine' | 'cpu-limit' | 'budget' | 'paused';
 
 export const STALL_CAUSES: readonly StallCause[] = [

@@ -28,7 +28,7 @@ export interface Task extends DeadlineParams {
   /** How many jobs there are in all. By default they never end. It does not go with `arrivals`. */
   jobCount?: number;
   /**
-   * The CPUs of its root domain, numbered from 0. Tasks with the same list share those CPUs, and lists
+   * The CPUs that it is pinned to, numbered from 0. Tasks with the same list share those CPUs, and lists
    * may not overlap. By default it shares the CPUs that no task names.
    */
   affinity?: number[];

@@ -5,7 +5,10 @@ import { mix } from './random.js';
 /** `run` is CPU time, `sleep` is wall time, and `yield` gives up the rest of the budget. */
 export type Step = { run: Duration } | { sleep: Duration } | { yield: true };
 
-/** What each job of a task does. */
+/**
+ * What each job of a task does: use a fixed CPU time, run for ever, take a list of steps, or use a CPU time
+ * that varies.
+ */
 export type Work =
   | Duration
   | 'forever'

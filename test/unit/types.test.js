@@ -2,36 +2,17 @@
 import { readFileSync } from 'node:fs';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
+import { apiReference, SECTIONS } from '../support/api-reference.js';
+import {
+  COMPILER_OPTIONS,
+  callable,
+  checker,
+  exported,
+  isOurs,
+  resolved,
+  tags,
+} from '../support/declarations.js';
 import { root } from '../support/processes.js';
-
-const ENTRIES = ['index', 'toolkit/formats/index', 'toolkit/report/index'].map(
-  (name) => `${root}dist/commonjs/${name}.d.ts`,
-);
-const OPTIONS = {
-  strict: true,
-  noEmit: true,
-  skipLibCheck: true,
-  module: ts.ModuleKind.NodeNext,
-  target: ts.ScriptTarget.ES2023,
-  types: ['node'],
-  lib: ['lib.es2023.d.ts', 'lib.esnext.disposable.d.ts'],
-};
-
-const checker = (() => {
-  const program = ts.createProgram(ENTRIES, OPTIONS);
-  return Object.assign(program.getTypeChecker(), {
-    entries: ENTRIES.map((path) => program.getSourceFile(path)),
-  });
-})();
-const resolved = (symbol) =>
-  symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
-const exported = checker.entries.flatMap((file) =>
-  checker.getExportsOfModule(checker.getSymbolAtLocation(file)).map(resolved),
-);
-const callable = exported.filter(({ flags }) => flags & (ts.SymbolFlags.Function | ts.SymbolFlags.Class));
-const tags = (symbol, name) =>
-  symbol.getJsDocTags().flatMap((tag) => (tag.name === name ? ts.displayPartsToString(tag.text) : []));
-const isOurs = (symbol) => symbol.declarations?.[0].getSourceFile().fileName.startsWith(`${root}dist/`);
 
 function nodesOf(symbol) {
   const nodes = [...symbol.declarations];
@@ -44,6 +25,19 @@ test('every function and class has an example', () => {
   expect(callable.filter((symbol) => tags(symbol, 'example').length === 0).map(({ name }) => name)).toEqual(
     [],
   );
+});
+
+test('every function says what it returns', () => {
+  const functions = callable.filter(({ flags }) => flags & ts.SymbolFlags.Function);
+  expect(functions.filter((symbol) => tags(symbol, 'returns').length === 0).map(({ name }) => name)).toEqual(
+    [],
+  );
+});
+
+test('the API reference has every export, and is what `npm run docs` makes of the JSDoc', () => {
+  const values = exported.filter(({ flags }) => flags & ts.SymbolFlags.Value).map(({ name }) => name);
+  expect(Object.values(SECTIONS).join(' ').split(' ').sort()).toEqual(values.sort());
+  expect(readFileSync(`${root}docs/api.md`, 'utf8')).toBe(apiReference());
 });
 
 test('every option, field and method is described', () => {
@@ -104,8 +98,8 @@ test('the examples compile, and so do traced results and a program for the first
     [`${root}test/traced.ts`, TRACED],
     [`${root}test/released.ts`, readFileSync(`${root}test/fixtures/released-program.ts`, 'utf8')],
   ]);
-  const host = ts.createCompilerHost(OPTIONS);
+  const host = ts.createCompilerHost(COMPILER_OPTIONS);
   host.readFile = (path) => sources.get(path) ?? ts.sys.readFile(path);
-  const program = ts.createProgram([...sources.keys()], OPTIONS, host);
+  const program = ts.createProgram([...sources.keys()], COMPILER_OPTIONS, host);
   expect(ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host)).toBe('');
 });

@@ -50,8 +50,10 @@ function readAttr(pid: unknown, attr: unknown): Partial<SchedAttr> {
 }
 
 /**
- * The syscall `sched_getattr`: a thread's scheduling attributes under any policy.
+ * Calls `sched_getattr`, which reads a thread's scheduling under any policy.
  *
+ * @param pid The kernel's id for a thread. 0 is the calling thread, and a process id means its main thread.
+ * @returns The kernel's answer, as it is.
  * @throws {SchedError} If `pid` is bad, or there is no such thread.
  * @example
  * ```ts
@@ -66,9 +68,11 @@ export function getAttr(pid: number): SchedAttr {
 }
 
 /**
- * The syscall `sched_setattr`, as it is. It has none of the safeguards of `setDeadline` and
- * `clearDeadline`.
+ * Calls `sched_setattr`. A field that is left out is 0, and `size` is ignored. It has none of the safeguards
+ * of `setDeadline` and `clearDeadline`, so it can leak bandwidth or hang a thread. See docs/safety.md.
  *
+ * @param pid The kernel's id for a thread. 0 is the calling thread, and a process id means its main thread.
+ * @returns Nothing.
  * @throws {SchedError} If an argument is bad, or the kernel refuses.
  * @example
  * ```ts

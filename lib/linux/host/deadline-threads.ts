@@ -22,8 +22,9 @@ export interface DeadlineThread extends Params {
 const GOVERNOR = /^sugov:/;
 
 /**
- * Every reserved thread that this process can see, largest share first.
+ * Lists every reserved thread that this process can see.
  *
+ * @returns The largest share comes first.
  * @throws {SchedError} If this is not Linux, or the addon did not load.
  * @example
  * ```ts

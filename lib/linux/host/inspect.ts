@@ -11,6 +11,7 @@ import { budgetEnforcement, expectedMachine, unreservedBandwidth } from './defau
 import { refusal } from './diagnose.js';
 import { domainOf, rootDomains } from './domains.js';
 
+/** The answer of `inspectHost`. */
 export interface HostReport extends Host {
   /** Whether this process can reserve, found by trying on a probe thread. */
   canReserve: boolean;

@@ -37,7 +37,7 @@ export interface SchedAttr {
   period: number;
   /** The least utilisation to assume when choosing a CPU and its frequency, from 0 to 1024. */
   utilMin: number;
-  /** The most, likewise. */
+  /** The most utilisation to assume for that, from 0 to 1024. */
   utilMax: number;
 }
 
@@ -141,8 +141,9 @@ export function deadlineAttr(
 }
 
 /**
- * The kernel's id for the calling thread. It is not `worker.threadId`.
+ * Gives the kernel's id for the calling thread. That is not the same as `worker.threadId`.
  *
+ * @returns An id that `setDeadline` takes.
  * @throws {SchedError} If this is not Linux, or the addon did not load.
  * @example
  * ```ts

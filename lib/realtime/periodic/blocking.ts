@@ -139,11 +139,14 @@ export function runBlockingLoop(
 }
 
 /**
- * Reserves the calling thread, and blocks it to call `job` once in each period. No timer, socket or
- * signal listener of this thread runs until the loop ends: for those, use `startTicker`. The loop ends
- * after `duration`, or when a job stops it or throws.
+ * Reserves the calling thread, and blocks it to call `job` once in each period. No timer, socket or signal
+ * listener of this thread runs until the loop ends. If you need those, use `startTicker`. See
+ * docs/loops.md#runperiodic.
  *
- * @throws {SchedError} If an option is bad, or the kernel refuses and `fallback` is not set. It also throws what a job throws.
+ * @param job The function to call. It must be synchronous.
+ * @returns It returns after `duration`, or when a job has stopped the loop.
+ * @throws {SchedError} If an option is bad, or the kernel refuses and `fallback` is not set. It also throws
+ * what a job throws.
  * @example
  * ```ts
  * import { runPeriodic } from 'sched-deadline';

@@ -26,7 +26,7 @@ export interface LoopHandle<Result extends TaskRun = TaskRun> extends LoopComman
   usage(): Usage;
   /** Changes the given parameters, and resolves when they hold. A new period counts from a job, so the phase is kept. */
   update(params: Partial<DeadlineParams>): Promise<void>;
-  /** Ends the loop when the present job has finished. It gives what `done` gives. */
+  /** Ends the loop when the present job has finished, and gives what `done` gives. Do not await it inside a job. */
   stop(): Promise<Result>;
   /** Keeps the process alive while the loop lasts. This is the default. */
   ref(): this;

@@ -33,7 +33,10 @@ export interface LoopOptions extends AutoRuntimeOptions, V8ThreadOptions, Omit<D
   startAt?: bigint;
   /** If the thread cannot be reserved, on any OS, run as an ordinary one, and say why in the result. Default false. */
   fallback?: boolean;
-  /** Make the runtime a floor, so that the thread gets more when it needs more. Default true for a ticker and for `'auto'`, and else false. */
+  /**
+   * Let the thread have more than its runtime when it needs more. With false, the runtime is also a cap.
+   * Default true for a ticker and for `'auto'`, and else false.
+   */
   reclaim?: boolean;
   /** Start with no job until `resume`. Times and the duration then count from there. Default false. */
   paused?: boolean;
@@ -57,7 +60,10 @@ export interface Job {
   readonly update: (params: Partial<DeadlineParams>) => void;
 }
 
-/** What a loop really passes to its job. */
+/**
+ * What a loop passes to its job. It is the same object each time, so copy what you keep. Times are
+ * nanoseconds from the loop's start.
+ */
 export interface LoopJob extends Job, LoopCommands {
   /** Where the job's times count from, on the clock of `process.hrtime.bigint()`. */
   readonly origin: bigint;

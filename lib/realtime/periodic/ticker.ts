@@ -7,15 +7,19 @@ import { Handle, type LoopHandle } from './handle.js';
 import { LOOP_KEYS, readLoopConfig } from './options.js';
 import type { TickerFunction, TickerOptions } from './ticker-options.js';
 
-/** A loop on this thread's event loop. */
+/** A loop that runs on this thread's event loop. `await using` stops it. `Result` is a `TaskRun`. */
 export interface Ticker<Result extends TaskRun = TaskRun> extends LoopHandle<Result> {}
 
 /**
- * Calls `job` on this thread's event loop, once in each period, like a `setInterval` that never drifts.
- * Sockets, timers and promises work as usual, and the job may be async. With a `runtime` it also
- * reserves the thread, so that the jobs are on time however busy the machine is.
+ * Calls `job` on this thread's event loop, once in each period. Unlike with `setInterval`, lateness does not
+ * add up: job n is due n periods after the start. Sockets, timers and promises work as usual. With a
+ * `runtime` it also reserves the thread, so that ordinary processes cannot keep the jobs waiting. See
+ * docs/loops.md#startticker.
  *
- * @throws {SchedError} If an option is bad, or the kernel refuses and `fallback` is not set. A job's error rejects `done`.
+ * @param job The function to call. It may be async.
+ * @returns It resolves when the thread is reserved and the ticker has started.
+ * @throws {SchedError} If an option is bad, or the kernel refuses and `fallback` is not set. A job's error
+ * rejects `done`.
  * @example
  * ```ts
  * import { startTicker } from 'sched-deadline';

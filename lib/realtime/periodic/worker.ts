@@ -24,7 +24,7 @@ export interface PeriodicWorkerOptions extends PeriodicOptions {
   signal?: AbortSignal;
 }
 
-/** A loop that blocks a worker thread of its own. */
+/** A loop that blocks a worker thread of its own. `await using` stops it. `Result` is a `TaskRun`. */
 export interface PeriodicWorker<Result extends TaskRun = TaskRun> extends LoopHandle<Result> {
   /** The kernel's id for the thread. It is 0 on a system that has none. */
   readonly tid: number;
@@ -150,11 +150,13 @@ function moduleUrl(check: Check): string {
 }
 
 /**
- * Runs the default export of `module` as a periodic job in a new worker thread, where nothing that the
- * rest of the program does can delay it. The loop blocks that thread, so the job must be synchronous.
- * It resolves once the thread is reserved.
+ * Runs a periodic job in a new worker thread, so that a busy main thread does not delay it. The loop blocks
+ * that worker, so the job must be synchronous. See docs/loops.md#startperiodic.
  *
- * @throws {SchedError} If an option is bad, or the kernel refuses and `fallback` is not set. It also rejects if `module` fails to load.
+ * @param module A module whose default export is the job. Give a URL, or a path from the working directory.
+ * @returns It resolves when the worker is reserved.
+ * @throws {SchedError} If an option is bad, or the kernel refuses and `fallback` is not set. It also rejects
+ * if `module` fails to load.
  * @example
  * ```ts
  * import { startPeriodic } from 'sched-deadline';

@@ -19,7 +19,7 @@ export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, T
   minRuntime?: Duration;
   /** With `runtime: 'auto'`, the most that is reserved. Default 95% of the period, and 75% for a thread that never sleeps. */
   maxRuntime?: Duration;
-  /** Make the runtime a floor, so that the thread gets more when it needs more. With false, it is a cap too. Default true. */
+  /** Let the thread have more than its runtime when it needs more. With false, the runtime is also a cap. Default true. */
   reclaim?: boolean;
   /** If the thread cannot be reserved, go on without, and say why in the result's `fallback`. Default false. */
   fallback?: boolean;
@@ -43,9 +43,11 @@ export function readEventLoopOptions(options: EventLoopOptions): {
 }
 
 /**
- * Protects this thread's event loop, and the threads that serve it, from other work on the machine. It
- * needs no sizing: the runtime follows the load, and the thread gets no less than it would unreserved.
+ * Protects this thread's event loop from other work on the machine. You need not size it, since the runtime
+ * follows the load. It also raises the priority of libuv's pool, Workers and the process's other threads. See
+ * docs/loops.md#reserveeventloop.
  *
+ * @returns Its `runtime` is always the latest one.
  * @throws {SchedError} If an option is bad, or the kernel refuses and `fallback` is not set.
  * @example
  * ```ts

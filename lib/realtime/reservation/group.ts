@@ -67,8 +67,10 @@ function* applyAll(members: readonly Member[]): Steps<Reservation[]> {
 }
 
 /**
- * Reserves several threads, all or nothing. After a refusal each is as it was.
+ * Reserves several threads, all or nothing. After a refusal, each thread is as it was. Each item of the list
+ * has the fields below.
  *
+ * @returns The reservations, and one call that ends them all.
  * @throws {SchedError} If a request is bad, or the kernel refuses one.
  * @example
  * ```ts

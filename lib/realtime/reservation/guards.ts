@@ -19,6 +19,7 @@ export interface Overrun {
   count: number;
 }
 
+/** What `onOverrun` is. */
 export type OverrunListener = (overrun: Overrun) => void;
 
 const nothing = (): void => {};

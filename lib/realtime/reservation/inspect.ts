@@ -5,8 +5,10 @@ import { optionalAddon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 
 /**
- * Whether this process can reserve, why not, how much is free, and the host's limits.
+ * Finds out whether this process can reserve, how much CPU time is free, and the host's limits. This is what
+ * `sched-deadline doctor` prints.
  *
+ * @returns If the process cannot reserve, `refusal` says why.
  * @throws {SchedError} If this is not Linux, or the addon did not load.
  * @example
  * ```ts

@@ -10,18 +10,18 @@ import { directRequest, type ReservationRequest } from './request.js';
 
 /** The options of a reservation. */
 export interface ReserveOptions {
-  /** Also use CPU time that other reservations leave idle, so that the runtime is a floor and not a cap. Default false. */
+  /** Also use CPU time that other reservations leave idle. Without this, the runtime is also a cap. Default false. */
   reclaim?: boolean;
   /**
    * New threads and child processes start as ordinary ones. Default true. With false the thread cannot start
    * any, and Node aborts wherever it needs one of its own, as for the `timeout` option of `node:vm`.
    */
   resetOnFork?: boolean;
-  /** Called when a thread of this process has used up its runtime. It is called late, and not once per overrun. */
+  /** For a thread of this process: called after it has used up its runtime. Calls are at least 20 ms and one period apart. */
   onOverrun?: OverrunListener;
   /** Send SIGXCPU at each overrun. That kills another process, unless it handles the signal. Default false. */
   signalOverrun?: boolean;
-  /** Allow an id that looks like a mistaken `worker.threadId`, such as 1 or a kernel thread's. Default false. */
+  /** Allow an id that looks like a mistake: 1, a kernel thread's, or one that equals a live worker's `threadId`. Default false. */
   force?: boolean;
 }
 

@@ -40,7 +40,10 @@ export interface Reservation extends Readonly<Params>, AsyncDisposable {
   release(): Promise<void>;
 }
 
-/** A thread's reservation, as the kernel has it, or as it is kept while the supervisor lets the thread run as an ordinary one. */
+/**
+ * A thread's reservation. While the supervisor lets the thread run as an ordinary one, this is the
+ * reservation that is kept for it.
+ */
 export interface DeadlineState extends Params {
   /** Whether it also uses CPU time that other reservations leave idle. */
   reclaim: boolean;
@@ -52,7 +55,10 @@ export interface DeadlineState extends Params {
 export interface Budget {
   /** The runtime left in this period. It is negative after an overrun. */
   budget: number;
-  /** The time to the scheduling deadline, negative once that has passed. Null without the privilege to reserve, and while the thread runs as an ordinary one. */
+  /**
+   * The time to the scheduling deadline, negative once that has passed. Null without the privilege to
+   * reserve, and while the thread runs as an ordinary one.
+   */
   deadlineIn: number | null;
   /** The scheduling deadline on the kernel's own clock. Only differences between readings mean anything. */
   deadline: number;
@@ -101,12 +107,13 @@ export function checkReservation(
 }
 
 /**
- * Guarantees a thread `runtime` of CPU time in every `period`, or changes its reservation in place.
- * It resolves when the new parameters hold. A refusal changes nothing.
+ * Guarantees a thread `runtime` of CPU time in every `period`. If the thread has a reservation from an
+ * earlier call, this changes it. A refusal changes nothing. The options may stand in `params`, or in a third
+ * argument. See docs/threads.md.
  *
- * @param pid A kernel thread id. 0 is the calling thread, and a process id means its main thread.
- * @param params The reservation. The options may stand here too.
- * @throws {SchedError} If an argument is bad, or the kernel refuses. Its `reason` says why.
+ * @param pid The kernel's id for a thread. 0 is the calling thread, and a process id means its main thread.
+ * @returns It resolves when the new parameters hold, which is normally at once.
+ * @throws {SchedError} If an argument is bad, or the kernel refuses. The error's `reason` says why.
  * @example
  * ```ts
  * import { setDeadline } from 'sched-deadline';
@@ -143,9 +150,10 @@ function readReservation(pid: number): { target: Target; reservation?: KernelRes
 }
 
 /**
- * A thread's reservation, or null if it has none. `pid` is a kernel thread id, or 0 for the calling
- * thread.
+ * Reads a thread's reservation.
  *
+ * @param pid The kernel's id for a thread. 0 is the calling thread, and a process id means its main thread.
+ * @returns Null if the thread has none.
  * @throws {SchedError} If `pid` is bad or looks like a `worker.threadId`, or there is no such thread.
  * @example
  * ```ts
@@ -164,8 +172,9 @@ export async function getDeadline(pid: number): Promise<DeadlineState | null> {
 
 /**
  * Ends a thread's reservation, whoever made it. It does nothing if there is none, or the thread has gone.
- * `pid` is a kernel thread id, or 0 for the calling thread.
  *
+ * @param pid The kernel's id for a thread. 0 is the calling thread, and a process id means its main thread.
+ * @returns It resolves when the kernel has the bandwidth back.
  * @throws {SchedError} If `pid` is bad or looks like a `worker.threadId`, or the thread cannot be released
  * safely.
  * @example
@@ -189,8 +198,10 @@ export async function clearDeadline(pid: number): Promise<void> {
 }
 
 /**
- * What is left of a thread's runtime at this moment, or null if it is not reserved.
+ * Reads how much of its runtime a thread has left in the present period.
  *
+ * @param pid The kernel's id for a thread. 0 is the calling thread, and a process id means its main thread.
+ * @returns Null if the thread is not reserved.
  * @throws {SchedError} If there is no such thread, or this kernel does not show budgets.
  * @example
  * ```ts

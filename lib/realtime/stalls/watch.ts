@@ -78,9 +78,11 @@ export class StallWatcher {
 }
 
 /**
- * Says how long each stall of this thread's event loop was, why, and what would help. It needs no privilege
- * and reserves nothing. Off Linux it can tell only code and garbage collection from the rest.
+ * Watches this thread's event loop for stalls. For each one it says how long it was, why, and what would
+ * help. It needs no privilege and reserves nothing. Off Linux it can tell only code and garbage collection
+ * from the rest. See docs/stalls.md.
  *
+ * @returns The handle that gives statistics, and stops the watching.
  * @throws {SchedError} If an option is bad.
  * @example
  * ```ts

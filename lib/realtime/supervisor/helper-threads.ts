@@ -17,11 +17,11 @@ export interface V8ThreadOptions {
 export interface ThreadPoolOptions {
   /**
    * While the event loop is reserved, run libuv's pool ahead of ordinary threads, so that `fs`, `zlib`,
-   * `crypto` and `dns.lookup` do not wait for a busy machine. It steps back when it is saturated. Default true.
+   * `crypto` and `dns.lookup` do not wait for a busy machine. It loses that priority if it uses too much CPU time. Default true.
    */
   boostThreadPool?: boolean;
   /**
-   * Do the same for the process's Workers and the threads of its addons, such as piscina's and sharp's. For
+   * Also run Workers and the threads of addons, such as piscina's and sharp's, ahead of ordinary ones. For
    * `reserveEventLoop` the default is the value of `boostThreadPool`. For a ticker it is false.
    */
   boostOtherThreads?: boolean;

@@ -6,7 +6,7 @@ import { addon, type SupervisorStatus } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { type ThreadTimes, threadTimes } from '../../linux/sys/proc.js';
 
-/** What the supervisor is doing with a thread. docs/supervisor.md describes each. */
+/** What the supervisor is doing with a thread. See docs/supervisor.md#a-threads-states. */
 export type SupervisorState = 'reserved' | 'raised' | 'saturated' | 'limited' | 'ordinary';
 
 /** What the supervisor has done with a thread since it was reserved. */

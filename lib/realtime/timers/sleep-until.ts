@@ -37,10 +37,11 @@ function onAbort(signal: AbortSignal, abort: () => void): () => void {
 }
 
 /**
- * Resolves at `time`, on the clock of `process.hrtime.bigint()`, and never before. A time that has passed
- * resolves at the event loop's next turn. It needs no privilege, and is as punctual as its thread is: reserve
- * that for a busy machine. Without the addon it runs on Node's own timers.
+ * Waits until an exact time. It needs no privilege and reserves nothing, so on a busy machine call
+ * `reserveEventLoop` first. Without the addon it runs on Node's own timers.
  *
+ * @param time A time on the clock of `process.hrtime.bigint()`, at most a year ahead.
+ * @returns It never resolves before `time`. If that has passed, it resolves at the event loop's next turn.
  * @throws {SchedError} If an argument is bad. It rejects with an `AbortError` if `signal` is aborted.
  * @example
  * ```ts

@@ -56,8 +56,9 @@ function readEntry(check: Check, isCode: boolean): WorkerEntry {
 }
 
 /**
- * An ordinary worker, with an event loop, whose reservation is in force before its code runs. If the
- * kernel refuses, the code never runs, and the worker emits the `SchedError` as its `error`.
+ * A `Worker` that is reserved before its code runs. If the kernel refuses, the code never runs, and the
+ * worker emits the `SchedError` as its `error` event. It also has all options and members of a `Worker`. See
+ * docs/threads.md#deadlineworker.
  *
  * @throws {SchedError} If the file name or an option is bad. A refusal by the kernel rejects `ready`.
  * @example

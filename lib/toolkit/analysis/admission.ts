@@ -14,7 +14,7 @@ import {
 import type { ResolvedTask, Task } from '../../core/task.js';
 import { percent } from '../../core/text.js';
 
-/** Bandwidth is in CPUs: 1 is a whole one. */
+/** Whether the kernel would accept a set of reservations. The figures are shares, where 1 is a whole CPU. */
 export interface Admission {
   /** Whether the kernel would accept every reservation. */
   admitted: boolean;

@@ -22,6 +22,7 @@ export interface AnalyzeOptions {
   effort?: number;
 }
 
+/** Why a set of tasks is unschedulable. */
 export type Evidence =
   /** Jobs released together and due within `interval` need `demand`, and the CPUs supply `capacity`. */
   | { kind: 'overload'; interval: number; demand: number; capacity: number }
@@ -154,9 +155,12 @@ function analyzeDomain(
 }
 
 /**
- * Answers two questions: will the kernel admit these reservations, and will they meet their deadlines?
- * Each task is judged at its worst, with jobs that cost its whole runtime. It works on any OS.
+ * Answers two questions: will the kernel admit these reservations, and will they meet their deadlines? Each
+ * task is judged at its worst, with jobs that cost its whole runtime. It works on any OS. See
+ * docs/analysis.md.
  *
+ * @param tasks The tasks, each with its reservation.
+ * @returns `admission` answers the first question, and `verdict` the second.
  * @throws {SchedError} If a task or an option is bad.
  * @example
  * ```ts

@@ -12,8 +12,12 @@ import {
 import { coveredBy, overlap } from './spans.js';
 
 /**
- * `overrun`: it needed more than its budget or its deadline allows. `interference`: other threads had
- * the CPUs. `late-wake-up`: it started late with a CPU free. `stall`: the machine itself stopped.
+ * Why a job missed its deadline.
+ *
+ * - `overrun`: it needed more than its runtime or its deadline allows.
+ * - `interference`: other threads had the CPUs.
+ * - `late-wake-up`: it started late, although a CPU was free.
+ * - `stall`: the machine itself stopped.
  */
 export type Cause = 'overrun' | 'interference' | 'late-wake-up' | 'stall';
 

@@ -16,6 +16,7 @@ export interface CompareOptions {
   missRatio?: number;
 }
 
+/** The options of `compare`, with their defaults filled in. */
 export type Tolerances = Record<keyof CompareOptions, number>;
 
 /** One figure in both runs. */
@@ -24,12 +25,13 @@ export interface Figure {
   model: number;
   /** Its value on the kernel. */
   measured: number;
-  /** Null for a figure that is shown but not judged. */
+  /** The largest difference that still agrees. Null for a figure that is shown but not judged. */
   tolerance: number | null;
   /** Whether they differ by no more than the tolerance. */
   agrees: boolean;
 }
 
+/** One task in both runs. */
 export interface TaskComparison {
   /** The task's name. */
   name: string;
@@ -41,7 +43,7 @@ export interface TaskComparison {
   cpuShare: Figure;
   /** The median time from when a job was due to its finish, in nanoseconds. */
   responseP50: Figure;
-  /** The tail is mostly the machine's noise, so it is not judged. */
+  /** The 99th percentile of the same. It is mostly the machine's noise, so it is not judged. */
   responseP99: Figure;
   /** Missed and skipped jobs, over released ones. */
   missRatio: Figure;
@@ -158,8 +160,11 @@ function notesOn(model: Run, measured: Run, partners: readonly TaskRun[]): strin
 }
 
 /**
- * Sets a measured run beside the model's, task by task, and says whether they agree.
+ * Sets a measured run beside a simulated one, task by task. See docs/measuring.md#comparing.
  *
+ * @param model From `simulate`.
+ * @param measured From `measure`.
+ * @returns `agrees` says whether all differences are within the tolerances.
  * @throws {SchedError} If either is not a run, or they have different tasks.
  * @example
  * ```ts

@@ -17,6 +17,7 @@ export interface PartitionOptions {
   machine?: Machine;
 }
 
+/** The answer of `planPartitions`. */
 export interface PartitionPlan {
   /** The same tasks in the same order, each with an `affinity`. */
   tasks: (Task & { affinity: number[] })[];
@@ -104,9 +105,11 @@ function pack(items: readonly Item[], count: number, available: number): Item[][
 }
 
 /**
- * Finds an `affinity` for each task, such that the kernel admits each root domain and every deadline
- * is proven. It gives null if it finds none. Affinities that the tasks already have are replaced.
+ * Assigns the tasks to CPUs, so that the kernel admits them and every deadline is proven. Affinities that the
+ * tasks already have are replaced. It works on any OS. See docs/partitions.md#plans.
  *
+ * @param tasks The tasks, each with its reservation.
+ * @returns Null if it finds no plan.
  * @throws {SchedError} If a task or an option is bad.
  * @example
  * ```ts

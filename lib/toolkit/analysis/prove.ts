@@ -7,6 +7,7 @@ import { rta } from './rta.js';
 import { rtaLimitedCarryIn } from './rta-lc.js';
 import { Effort, type System, type TaskTest } from './task-system.js';
 
+/** A test that can prove a set of tasks schedulable. See docs/analysis.md#how-a-verdict-is-reached. */
 export type ProofName = 'enough-cpus' | 'qpa' | 'gfb' | 'bcl' | 'rta' | 'baruah' | 'rta-lc';
 
 /** The steps that each test may take. A step is one task looked at once. */

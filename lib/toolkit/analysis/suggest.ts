@@ -21,8 +21,8 @@ import { prove } from './prove.js';
 import type { Effort } from './task-system.js';
 
 /**
- * A task that still needs a reservation. Its cost C is its `work`, or else its `runtime`. Its
- * deadline D is `deadline`. Its T is `interval`, the least gap in `arrivals`, or else `period`.
+ * A task that still needs a reservation. A job's cost is its `work`, or else its `runtime`. The time between
+ * jobs is `interval`, the least gap in `arrivals`, or else `period`.
  */
 export type Demand = Partial<Task>;
 
@@ -37,6 +37,7 @@ export interface SuggestOptions {
   machine?: Machine;
 }
 
+/** The answer of `suggest`. */
 export interface Suggestion {
   /** The tasks with reservations in nanoseconds, ready for `analyze`, `simulate` and `measure`. */
   tasks: (Task & { name: string; runtime: number; deadline: number; period: number })[];
@@ -102,8 +103,11 @@ function size(
 }
 
 /**
- * Sizes a reservation for each task from what its jobs cost, and finds the fewest CPUs for them all.
+ * Sizes a reservation for each task from what its jobs cost, and finds the fewest CPUs for them all. It works
+ * on any OS. See docs/parameters.md#sizing-by-hand.
  *
+ * @param demands The tasks, each with its `work`.
+ * @returns The tasks with their reservations.
  * @throws {SchedError} If a task or an option is bad, or a job cannot fit its deadline.
  * @example
  * ```ts

@@ -1,4 +1,5 @@
 // Numbers as spreadsheets write them, where 1,250 may be a thousand times 1.250 or the same.
+/** What separates a number's whole part from its fraction. */
 export type DecimalMark = '.' | ',';
 
 const NUMBER = /^([+-]?[\d.,](?:[\d.,'’\s]*[\d.,])?)(e[+-]?\d+)?\s*(\p{L}*)$/iu;

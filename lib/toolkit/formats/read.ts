@@ -17,6 +17,7 @@ import { columnOf } from './vocabulary.js';
 import { parseYaml } from './yaml/read.js';
 
 export const FORMATS = ['json', 'yaml', 'csv', 'rt-app'] as const;
+/** A format of task files. */
 export type Format = (typeof FORMATS)[number];
 
 /** Raise it only together with a migration in `readTaskFile`. */
@@ -168,9 +169,11 @@ export function readTaskFile(input: string | Uint8Array, options: ReadOptions, u
 }
 
 /**
- * Reads a task file: our JSON, YAML or CSV, rt-app's JSON, or a table from a course or a paper. The
- * format is recognised by content.
+ * Reads a task file: JSON, YAML or CSV, rt-app's JSON, or a table from a course or a paper. The format is
+ * recognised by content. See docs/task-files.md.
  *
+ * @param input The file's text or bytes.
+ * @returns The tasks, and any warnings.
  * @throws {SchedError} If the file cannot be read as tasks. The message gives the line of each fault.
  * @example
  * ```ts

@@ -8,6 +8,7 @@ import { writeRtApp } from './rt-app/export.js';
 import { stringify } from './yaml/parser.js';
 import { MAX_YAML_NODES, offsetBeyondNodeLimit } from './yaml/read.js';
 
+/** The answer of `formatTaskFile`. */
 export interface Written {
   /** The file's content. */
   text: string;
@@ -32,8 +33,11 @@ function writeCsv(tasks: readonly Task[], warnings: string[]): string {
 }
 
 /**
- * Writes tasks as a task file, in JSON by default. Times are written with their units.
+ * Writes tasks as a task file. Times are written with their units.
  *
+ * @param file What the file is to hold.
+ * @param format The default is `'json'`.
+ * @returns The text, and a warning for each thing that the format cannot hold.
  * @throws {SchedError} If a task is bad, or the format is unknown.
  * @example
  * ```ts

@@ -25,7 +25,7 @@ import { perfRefusal, SwitchLog } from './switches.js';
 import type { MeasureThreadInit, Role } from './thread.js';
 
 export interface MeasureOptions {
-  /** How long to run, such as `'3s'`. A number is nanoseconds. */
+  /** How long to run, such as `'3s'`, and at most 24 h. A number is nanoseconds. */
   duration: Duration;
   /** The number of competing busy threads. Default 0. */
   load?: number;
@@ -178,8 +178,11 @@ class Measurement {
 }
 
 /**
- * Runs each task on a real worker thread, all from a common start, and records what the kernel did.
+ * Runs each task on a real worker thread, all from a common start, and records what the kernel did. See
+ * docs/measuring.md.
  *
+ * @param tasks The tasks, each with its reservation. There may be 256.
+ * @returns The same kind of record as `simulate` gives.
  * @throws {SchedError} If a task or an option is bad, or the kernel refuses a reservation.
  * @example
  * ```ts

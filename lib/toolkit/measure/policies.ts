@@ -11,6 +11,7 @@ import { Flag, Policy, trySetScheduler } from '../../linux/sys/syscalls.js';
 import { periodicReservation, setDeadlines } from '../../realtime/reservation/index.js';
 
 const POLICIES = ['deadline', 'other', 'fifo'] as const;
+/** A policy that `measure` can run a task under. */
 export type MeasurePolicy = (typeof POLICIES)[number];
 
 /** The sentinel's. Tasks get 1 up to one less, so interrupt threads, at 50, stay above them all. */

@@ -107,9 +107,11 @@ function runEachDomain(specs: readonly ResolvedTask[], setup: Setup & { domain: 
 }
 
 /**
- * Runs the tasks in simulated time, by the kernel's rules. The same input always gives the same run. It
- * works on any OS.
+ * Runs the tasks in simulated time, by the kernel's rules. The same input always gives the same run. It works
+ * on any OS. See docs/model.md.
  *
+ * @param tasks The tasks, each with its reservation.
+ * @returns What became of each task's jobs.
  * @throws {SchedError} If a task or an option is bad, or the run would be too large.
  * @example
  * ```ts

@@ -63,8 +63,10 @@ const CHARTS = `<section>
 </section>`;
 
 /**
- * A report as one HTML file that needs nothing else. The charts need runs that were made with `trace`.
+ * Makes a report with charts. The charts need runs that were made with `trace`.
  *
+ * @param runs A run, a loop's result, or a list of them.
+ * @returns One HTML page that needs no other file.
  * @throws {SchedError} If `runs` is not a run, a loop's result or a list of them.
  * @example
  * ```ts
@@ -75,7 +77,8 @@ const CHARTS = `<section>
  * console.log(renderHtml(simulate(tasks, { cpus: 1, duration: '1s', trace: true })));
  * ```
  */
-export function renderHtml(runs: Runs, { comparison, analysis }: ReportOptions = {}): string {
+export function renderHtml(runs: Runs, options: ReportOptions = {}): string {
+  const { comparison, analysis } = options;
   const list = listRuns(runs);
   const tasks = byTask(list);
   const traced = list.some((run) => run.tasks[0].jobs);

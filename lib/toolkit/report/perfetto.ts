@@ -4,7 +4,10 @@ import { type Run, throttledSpans } from '../../core/run.js';
 import { budgetCurve } from './budget.js';
 import { describeRun, listRuns, type Runs } from './subject.js';
 
-/** A run is a process. A task has a track each for running, throttling and jobs, since slices on one track must nest, and a counter for its budget. */
+/**
+ * A run is a process. A task has a track each for running, throttling and jobs, since slices on one track
+ * must nest, and a counter for its budget.
+ */
 function* traceEvents(run: Run, pid: number): Generator<object> {
   let tracks = 0;
   const nextTrack = (): number => pid * 100_000 + ++tracks;
@@ -85,8 +88,10 @@ export function* perfettoChunks(runs: Runs): Generator<string> {
 }
 
 /**
- * The schedule of traced runs as Chrome trace JSON, which ui.perfetto.dev opens.
+ * Writes the schedule for ui.perfetto.dev. The runs must have been made with `trace`.
  *
+ * @param runs A run, a loop's result, or a list of them.
+ * @returns Chrome trace JSON.
  * @throws {SchedError} If `runs` is not a run or a list of runs.
  * @example
  * ```ts

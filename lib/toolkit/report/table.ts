@@ -73,8 +73,10 @@ export function runRow(
 }
 
 /**
- * One table for a terminal, with a row for each task in each run.
+ * Makes a table for a terminal, with a row for each task in each run.
  *
+ * @param runs A run, a loop's result, or a list of them.
+ * @returns Plain text.
  * @throws {SchedError} If `runs` is not a run, a loop's result or a list of them.
  * @example
  * ```ts

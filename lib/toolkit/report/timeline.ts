@@ -8,7 +8,7 @@ import { table } from './table.js';
 export interface TimelineOptions {
   /** Where the drawing starts. Default 0. */
   from?: Duration;
-  /** By default, two of the longest period after `from`. */
+  /** Where the drawing ends. By default it covers the longest period twice. */
   to?: Duration;
   /** The characters in a row. Default 72. */
   width?: number;
@@ -45,8 +45,10 @@ function row({ run, task }: Lane, from: number, cell: number, width: number): st
 }
 
 /**
- * The schedule of traced runs, drawn in text.
+ * Draws the schedule for a terminal. The runs must have been made with `trace`.
  *
+ * @param runs A run, a loop's result, or a list of them.
+ * @returns Plain text.
  * @throws {SchedError} If `runs` is not a run, a loop's result or a list of them.
  * @example
  * ```ts

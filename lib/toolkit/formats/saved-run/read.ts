@@ -5,6 +5,7 @@ import { badInput, badInputs } from '../../../core/errors.js';
 import { RUN_VERSION, type Run } from '../../../core/run.js';
 import { printable, show } from '../../../core/text.js';
 import { decode } from '../decode.js';
+import type { ReadOptions } from '../options.js';
 import { checkSavedRun } from './fields.js';
 
 /** Above what the longest trace takes. */
@@ -19,8 +20,10 @@ export function looksLikeRun(bytes: Uint8Array): boolean {
 }
 
 /**
- * Reads a run that `JSON.stringify(run)`, `--json` or `--save` wrote. `name` is the file's, for messages.
+ * Reads a run that `JSON.stringify(run)`, `--json` or `--save` wrote.
  *
+ * @param input The file's text or bytes.
+ * @returns The run, as it was saved.
  * @throws {SchedError} If it is no saved run, is damaged, or is from a newer release.
  * @example
  * ```ts
@@ -30,7 +33,7 @@ export function looksLikeRun(bytes: Uint8Array): boolean {
  * const run = parseRun(readFileSync('run.json'), { name: 'run.json' });
  * ```
  */
-export function parseRun(input: string | Uint8Array, options: { name?: string } = {}): Run {
+export function parseRun(input: string | Uint8Array, options: Pick<ReadOptions, 'name'> = {}): Run {
   if (typeof input !== 'string' && !(input instanceof Uint8Array))
     throw badInput(`input is ${show(input)}, but must be a file's text or bytes.`);
   const name = String(options?.name ?? 'input');
