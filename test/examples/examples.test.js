@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
+import { blocksOf } from '../support/manual.js';
+import { asNobody, needPrivilege, needRoot, tempFolder } from '../support/needs.js';
 import { CLI, root, run } from '../support/processes.js';
 import { expectTiming, within } from '../support/timing.js';
 
@@ -64,14 +65,27 @@ test.each([...readme.matchAll(/```js\n(.*?)```/gs)].map((match) => match[1]))(
     expect([status, stderr]).toEqual([0, '']);
     const promised = [...code.matchAll(/console\.log.*\/\/ (.*)/g)].map((match) => match[1]);
     expect(promised).not.toEqual([]);
-    for (const line of promised) expect(stdout).toContain(line);
+    // Some are measurements.
+    for (const line of promised) expectTiming(stdout).toContain(line);
   },
 );
 
-test.each(
-  [...readme.matchAll(/^npx sched-deadline ((?:doctor|check|run) [^#\n]*)/gm)].map((match) =>
-    match[1].trim(),
-  ),
-)("the README's `%s` runs", (words) => {
-  expect(run([...CLI, ...words.split(/ +/)])).toMatchObject({ status: 0, stderr: '' });
+test("the README's preload reserves the threads that it shows", () => {
+  const [commands, shown] = /```sh\n(echo .*?)```\s*```text\n(.*?)```/s.exec(readme).slice(1);
+  const { folder, file } = tempFolder();
+  mkdirSync(file('node_modules'));
+  symlinkSync(root, file('node_modules/sched-deadline'));
+  const script = `${commands.replace('npx sched-deadline', '"$@"')} kill $!`;
+  const { stdout } = run(['sh', '-c', script, 'sh', ...CLI], { cwd: folder });
+  const withoutIds = (text) => text.replace(/ +\d+ +\d+ | +/g, ' ');
+  expectTiming(withoutIds(stdout)).toContain(withoutIds(shown));
+});
+
+test.each([
+  ['commands.md', ['doctor']],
+  ['measuring.md', ['compare', 'examples/tasks.yaml', '--load', 8]],
+])('the output that %s shows has the form of the real one', (page, args) => {
+  /** The first word of each line that is not indented. The figures depend on the machine. */
+  const outline = (text) => text.match(/^\w+/gm);
+  expectTiming(outline(run([...CLI, ...args]).stdout)).toEqual(outline(blocksOf(page, 'text')[0]));
 });

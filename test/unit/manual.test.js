@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { blocksOf } from '../support/manual.js';
-import { root, run } from '../support/processes.js';
+import { cli, root, run } from '../support/processes.js';
 
 const read = (page) => readFileSync(root + page, 'utf8');
 const PAGES = [
@@ -34,6 +34,11 @@ test('every link leads to a file, and to a heading in it', () => {
 test('the worked timeline is what its code prints', () => {
   const [[code], [picture]] = ['js', 'text'].map((language) => blocksOf('how-it-works.md', language));
   expect(run([process.execPath, '--input-type=module', '-e', code]).stdout).toContain(picture);
+});
+
+test('the output of check is what the manual shows', () => {
+  const [[command], [shown]] = ['sh', 'text'].map((language) => blocksOf('analysis.md', language));
+  expect(cli(command.trim().split(' ').slice(1)).stdout).toBe(shown);
 });
 
 /** The first table of `page` whose head has `title`, as rows of cells without their markup. */
