@@ -103,6 +103,8 @@ struct History {
   // For how long it has been runnable without any break, and without a break to speak of.
   double runnable_for = 0;
   double sleepless_for = 0;
+  // For how long it has needed a lot of CPU time, and yet kept up with its work.
+  double kept_up_for = 0;
   // The time since it was last short of runtime.
   double enough_for = kInfinity;
   // These are for its times as an ordinary thread.
@@ -131,6 +133,9 @@ constexpr double kUnsaturatedBelow = 0.6;
 // Short sleeps do not count, since even an endless loop waits for the garbage collector's threads.
 constexpr double kSleeplessAbove = 0.95;
 constexpr double kNeverSleepsAfter = 2 * kSecond;
+// A server at 86% of a CPU needs over 2 s to catch up after a pause of 200 ms, and once held to 75%
+// it never would. So the time for which it has kept up is added to the time above, up to this much.
+constexpr double kMostTimeToCatchUp = 8 * kSecond;
 // Such a thread now and then tries being ordinary, since the load may be in other cgroups. Each
 // time that it falls behind, the wait before the next try doubles.
 constexpr double kFirstRetry = kSecond;
@@ -146,7 +151,8 @@ constexpr double kLimitPeriod = 100 * kMs;
 inline bool HasSlept(const Sample& sample) { return sample.runnable < sample.elapsed; }
 
 inline bool NeverSleeps(const History& history) {
-  return history.sleepless_for > kNeverSleepsAfter;
+  double time_to_catch_up = std::min(history.kept_up_for, kMostTimeToCatchUp);
+  return history.sleepless_for > kNeverSleepsAfter + time_to_catch_up;
 }
 
 inline bool IsHeavyServer(const History& history, const Bounds& bounds) {
@@ -171,6 +177,8 @@ inline void Observe(History& history, const Bounds& bounds, const Sample& sample
   history.since_behind += sample.elapsed;
   if (history.since_behind > 2 * kLastRetry) history.retry_interval = 0;
   history.demand.Observe(sample.elapsed, sample.cpu);
+  if (history.sleepless_for == 0)
+    history.kept_up_for = history.demand.IsHeavy() ? history.kept_up_for + sample.elapsed : 0;
   double most = MostRuntime(history, bounds, sample);
   history.controller.Observe(sample.elapsed, sample.cpu, bounds.period, bounds.job_period);
   history.controller.KeepWithin(std::min(bounds.min, most), most);

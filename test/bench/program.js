@@ -19,6 +19,11 @@ async function withPiscina(options) {
 /** Each makes what a request waits for. */
 const HANDLERS = {
   loop: () => () => work(2),
+  // The client's first 500 or so requests only warm the server up.
+  'loop with one slow request': () => {
+    let count = 0;
+    return () => work(++count === 700 ? 200 : 2);
+  },
   piscina: () => withPiscina({ minThreads: 2, maxThreads: 2 }),
   'default piscina': () => withPiscina({}),
   async sharp() {

@@ -65,14 +65,15 @@ async function compare(title, run, goals, rivals = ['plain', 'SCHED_RR', OURS]) 
   const stolen = (stolenSeconds() - stolenBefore) / CPUS / ((performance.now() - began) / 1000);
   const keys = Object.keys(rounds.all[0][OURS]);
   const figure = (name, key) => rounds.over((round) => round[name][key]);
+  const mainKey = goals[0]?.[0] ?? 'p99';
   const digits = (value) => Number(value.toPrecision(3));
   show(
     title,
-    ['program', ...keys, `each round's ${goals[0][0]}`],
+    ['program', ...keys, `each round's ${mainKey}`],
     rivals.map((name) => [
       name,
       ...keys.map((key) => digits(figure(name, key))),
-      rounds.all.map((round) => digits(round[name][goals[0][0]])).join(' '),
+      rounds.all.map((round) => digits(round[name][mainKey])).join(' '),
     ]),
   );
   console.log(`       the host of this machine took ${(100 * stolen).toFixed(1)}% of its CPU time meanwhile`);
@@ -118,6 +119,13 @@ export default async function programs() {
       likeRealTime,
     );
   }
+  // It has no goal. It shows the price of rule 4.
+  await compareServers(
+    `A loop at 86% with one request of 200 ms, ${busy}`,
+    { program: ['loop with one slow request'], rate: rateFor(0.86), around },
+    [],
+    ['SCHED_RR', OURS],
+  );
   await compareServers(
     'One worker for each CPU at 70%, on an idle machine',
     { program: ['loop', CPUS], rate: rateFor(0.7 * CPUS), around: idle, neighbour: true },

@@ -152,7 +152,16 @@ describe("a thread's state", () => {
       new Set(['saturated 9.5']),
     );
     const runtimes = choose(SERVER, lasting(3000, BUSY)).map(({ runtime }) => runtime);
-    expect([5 * runtimes.lastIndexOf(9.5), runtimes.at(-1)]).toEqual([within(2000, 2200), 7.5]);
+    expect([5 * runtimes.lastIndexOf(9.5), runtimes.at(-1)]).toEqual([within(2000, 2400), 7.5]);
+  });
+
+  test.each([
+    ['for 3 s', lasting(3000, { cpu: 4.3 }), 5000],
+    ['for a minute', lasting(60_000, { cpu: 4.3 }), 10_000],
+    ['but has since had a lull', [...lasting(60_000, { cpu: 4.3 }), ...lasting(1000, IDLE)], 2000],
+  ])('rule 4: the time to catch up, for a server that has kept up at 86%% %s', (_, before, ms) => {
+    const runtimes = choose(SERVER, [...before, ...lasting(12_000, BUSY)]).map(({ runtime }) => runtime);
+    expect(5 * (runtimes.lastIndexOf(9.5) - before.length)).toEqual(within(ms, ms + 400));
   });
 
   test('a burst is given the maximum within a period, and a fixed runtime has its own value back in a second', () => {
