@@ -11,8 +11,9 @@ export default async function trips() {
   async function oneAfterAnother() {
     while (made < TRIPS && hung < 3) {
       const result = await makeTrips(60, endings[processes++ % endings.length]);
+      // On a busy machine trips are rare, so a process may make fewer in its time. That is no hang.
       made += result.trips;
-      hung += Number(result.hung || result.short);
+      hung += Number(result.hung);
     }
   }
   // Together they keep the machine busy.
