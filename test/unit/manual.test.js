@@ -62,21 +62,28 @@ test("each of the README's figures, and of its chart's, is the one in the benchm
   const measured = (title, row, column) => tableOf('docs/benchmarks.md', title).cell(row, column);
   const rivals = {
     node: 'Plain',
-    'nice -n -20 node': 'nice -20',
     'chrt -r 1 node': 'SCHED_RR',
     'node --import sched-deadline/register': 'The preload',
   };
   expect(tableOf('README.md', 'Started with').rows).toEqual(
     Object.entries(rivals).map(([command, name]) => [
       command,
-      measured('in the same group', name, 'A static file'),
-      measured('in another group', name, 'A static file'),
+      measured('beside 16 busy', 'A loop at 55% of a CPU', name),
+      measured('beside 16 busy', 'A loop at 55%, with the load in another group', name),
       measured('The programs run', name, '2 hung'),
     ]),
   );
   const bars = [...read('docs/lateness.svg').matchAll(/"end">([^<]*)<.*?>(\d+) µs</gs)];
   expect(bars).toHaveLength(5);
   for (const [, name, figure] of bars) expect(measured('Against 64', name, 'p90')).toBe(figure);
+});
+
+test('the cases in which another way is better are rows of the benchmarks', () => {
+  const measured = ['beside 16 busy', 'otherwise idle']
+    .flatMap((title) => tableOf('docs/benchmarks.md', title).rows)
+    .map(([, plain, realTime, preload]) => [preload, realTime, plain]);
+  for (const [, ...figures] of tableOf('docs/supervisor.md', 'Case').rows)
+    expect(measured).toContainEqual(figures);
 });
 
 test('the recipe for testing a job passes', () => {
