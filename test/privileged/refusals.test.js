@@ -26,11 +26,12 @@ test('an ordinary user is told of the capability, and the fix works', (context) 
 
 test('under taskset the affinity is named, and the fix works', (context) => {
   const seen = evaluate(
-    `import { execSync } from 'node:child_process';
+    `import { spawnSync } from 'node:child_process';
     const reserve = () => sd.setDeadline(0, { runtime: '5ms', period: '10ms' });
     const error = await reserve().catch((error) => error);
     const doctor = (await sd.inspectHost()).refusal.reason;
-    execSync(/taskset -acp.*/.exec(error.message)[0]);
+    // Its status is 1 if the thread with which inspectHost has just probed is still exiting.
+    spawnSync(/taskset -acp.*/.exec(error.message)[0], { shell: true });
     console.log(JSON.stringify({ code: error.code, reason: error.reason, doctor, after: (await reserve()).runtime }));`,
     onOneCpu(context, host),
   );
