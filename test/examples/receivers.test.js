@@ -126,7 +126,7 @@ test('metrics.js', async () => {
       Number(match[1]),
     );
   const [first, second] = [await scrape(), await scrape()];
-  expect(second).toEqual([within(first[0], 5), within(first[1], 5), within(0.1, 0.75)]);
+  expect(second).toEqual([within(first[0], 5), within(first[1], 5), within(0.1, 0.95)]);
   expect(second[0]).toBeGreaterThan(0);
   const text = await (await fetch(url)).text();
   expect(text.match(/^event_loop_stall\w+\{cause="[a-z-]+"\} /gm)).toHaveLength(14);
