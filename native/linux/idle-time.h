@@ -76,7 +76,7 @@ class IdleTime {
     cpu_set_t cpus;
     // Unknown at first, which counts as no.
     bool is_every_cpu = false;
-    IdleCounter counter;
+    IdleCounter counter = {};
     // What a reading usually takes.
     double cost = 0;
   };
