@@ -132,6 +132,8 @@ describe('partitions', () => {
     const run = await measure(tasks, { duration: '2s', trace: true });
     const used = run.tasks.map(({ slices }) => [...new Set(slices.map(({ cpu }) => cpu))].join());
     assert.match(`${run.cpus} ${used.join(' ')}`, /^4 3 [12,]+ 0$/);
+    // A worker can have started sd-probe, which then stays in its partition. docs/partitions.md gives this step.
+    writeFileSync('/sys/fs/cgroup/cgroup.procs', String(process.pid));
     await remove('a');
     await remove('b');
   });
