@@ -62,6 +62,21 @@ double MeasureOnNewThread() {
   return probe.WaitUntilAsleep() == 0 ? MeasureOffset(probe) : NAN;
 }
 
+// A new thread starts in the cgroup of the thread that starts it. If a Worker in a partition
+// started the spare, the spare would outlive the Worker there, and keep the partition in use.
+bool MayReplaceSpare() {
+  int pid = getpid();
+  int tid = sys::Tid();
+  if (tid == pid || IsAddonsThread()) return true;
+  // Reading a thread's cgroup can take a lock that the whole machine shares.
+  static thread_local double refused_at = -kInfinity;
+  if (Now() - refused_at < kRefreshInterval) return false;
+  auto cgroup_of = [pid](int thread) { return KernelFile(pid, thread, "cgroup").Read(); };
+  if (strcmp(cgroup_of(tid).chars, cgroup_of(pid).chars) == 0) return true;
+  refused_at = Now();
+  return false;
+}
+
 // The used thread ends only afterwards, since starting a thread can wait for one that is exiting.
 void ReplaceSpare() {
   delete spare.exchange(new ProbeThread(ProbeThread::kAnyCpu));
@@ -80,7 +95,8 @@ void PrepareRunQueueClock() {
 }
 
 ClockOffset RunQueueClockOffset() {
-  if (!spare || Now() - refreshed_at < kRefreshInterval) return KnownClockOffset();
+  bool is_due = spare && Now() - refreshed_at >= kRefreshInterval;
+  if (!is_due || !MayReplaceSpare()) return KnownClockOffset();
   std::unique_lock lock(refreshing, std::try_to_lock);
   if (!lock) return KnownClockOffset();
   bool is_ready = spare.load()->IsAsleep();

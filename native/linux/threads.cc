@@ -7,6 +7,11 @@
 #include <thread>
 
 namespace sd {
+namespace {
+
+thread_local bool is_addons_thread = false;
+
+}  // namespace
 
 bool StartOwnThread(const char* name, std::function<void()> run) {
   // The new thread inherits this mask.
@@ -19,6 +24,7 @@ bool StartOwnThread(const char* name, std::function<void()> run) {
   try {
     std::thread([name, run = std::move(run)] {
       prctl(PR_SET_NAME, name);
+      is_addons_thread = true;
       NeverBoostThisThread();
       run();
       BeforeThreadExits();
@@ -29,5 +35,7 @@ bool StartOwnThread(const char* name, std::function<void()> run) {
   sigprocmask(SIG_SETMASK, &before, nullptr);
   return started;
 }
+
+bool IsAddonsThread() { return is_addons_thread; }
 
 }  // namespace sd

@@ -14,6 +14,9 @@ namespace sd {
 // if that fails, as it does on a thread that is reserved without reset-on-fork.
 bool StartOwnThread(const char* name, std::function<void()> run);
 
+// Whether StartOwnThread started the calling thread.
+bool IsAddonsThread();
+
 // These two keep the thread's record, in thread-table.cc. The second ends any reservation.
 void NeverBoostThisThread();
 void BeforeThreadExits();

@@ -1,9 +1,13 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import { clearDeadline, getDeadline, measure, setDeadline, setDeadlines } from 'sched-deadline';
 import { reserveIn } from '../../../dist/cli/in-partition.js';
+import { moveToCgroup } from '../../../dist/linux/host/partitions/cgroups.js';
+import { cgroupWithCpus } from '../../../dist/linux/host/partitions/join.js';
 import { createPartition, removePartition } from '../../../dist/linux/host/partitions/manage.js';
 import { runAsync } from '../../../dist/linux/steps.js';
 import { assertNoLeak, cgroupTree, child, shell, succeed, TENTH, TENTH_UNITS, totals } from './support.js';
@@ -132,9 +136,26 @@ describe('partitions', () => {
     const run = await measure(tasks, { duration: '2s', trace: true });
     const used = run.tasks.map(({ slices }) => [...new Set(slices.map(({ cpu }) => cpu))].join());
     assert.match(`${run.cpus} ${used.join(' ')}`, /^4 3 [12,]+ 0$/);
-    // A worker can have started sd-probe, which then stays in its partition. docs/partitions.md gives this step.
-    writeFileSync('/sys/fs/cgroup/cgroup.procs', String(process.pid));
     await remove('a');
     await remove('b');
+  });
+
+  test('a Worker that has ended leaves no thread of ours in its partition', async () => {
+    await create('rt', [3]);
+    // This starts sd-probe, which is replaced by the first release that comes over a second later.
+    await (await setDeadline(0, TENTH)).release();
+    const worker = new Worker(
+      `const { parentPort } = require('node:worker_threads');
+      const { currentTid, setDeadline } = require('sched-deadline');
+      parentPort.postMessage(currentTid());
+      parentPort.once('message', async (params) => (await setDeadline(0, params)).release());`,
+      { eval: true },
+    );
+    const [tid] = await once(worker, 'message');
+    moveToCgroup(cgroupWithCpus([3]), tid, 'thread');
+    await delay(1500);
+    worker.postMessage(TENTH);
+    await once(worker, 'exit');
+    await remove('rt');
   });
 });
