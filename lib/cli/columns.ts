@@ -3,7 +3,6 @@ import { badInput } from '../core/errors.js';
 import { show } from '../core/text.js';
 import type { ReadOptions } from '../toolkit/formats/options.js';
 import type { Reading } from '../toolkit/formats/read.js';
-import { noteOnNumbers } from '../toolkit/formats/source.js';
 import { TIME_FIELDS } from '../toolkit/formats/vocabulary.js';
 
 type Given = ReadOptions['columns'];
@@ -14,6 +13,11 @@ export interface ColumnReading {
   field: string | null;
   /** That of its bare numbers. */
   unit?: string;
+}
+
+/** How a file's headers or keys were read. A saved run has none. */
+export interface ColumnsRead extends Partial<Pick<Reading, 'noteOnNumbers'>> {
+  columns?: ColumnReading[];
 }
 
 export function addColumn(text: string, earlier: Given): Given {
@@ -30,17 +34,11 @@ export function listColumns(columns: Reading['columns'], flags: { unit?: string 
   });
 }
 
-/** The note on the numbers that were left out, or none. */
-export function leftOut(columns: readonly ColumnReading[] = []): string[] {
-  const headers = columns.flatMap(({ header, field }) => (field ? [] : header));
-  return headers.length > 0 ? [noteOnNumbers(headers)] : [];
-}
-
 /** The lines to put after a verdict, if there are any. */
-export function readAs(columns: readonly ColumnReading[] = []): string {
+export function readAs({ columns = [], noteOnNumbers }: ColumnsRead): string {
   const read = columns.flatMap(({ header, field, unit }) =>
     field ? `${show(header)} as ${field}${unit ? ` (${unit})` : ''}` : [],
   );
-  const notes = leftOut(columns).map((note) => `\nNote: ${note}`);
-  return notes.join('') + (read.length > 0 ? `\nRead ${read.slice(0, 20).join(', ')}.` : '');
+  const note = noteOnNumbers ? `\nNote: ${noteOnNumbers.text}` : '';
+  return note + (read.length > 0 ? `\nRead ${read.slice(0, 20).join(', ')}.` : '');
 }

@@ -11,7 +11,7 @@ import type { ReadOptions } from '../toolkit/formats/options.js';
 import { readTaskFile } from '../toolkit/formats/read.js';
 import { looksLikeRun, MAX_RUN_BYTES, parseRun } from '../toolkit/formats/saved-run/read.js';
 import { MAX_FILE_BYTES } from '../toolkit/formats/source.js';
-import { addColumn, type ColumnReading, listColumns } from './columns.js';
+import { addColumn, type ColumnsRead, listColumns } from './columns.js';
 import { fileError } from './files.js';
 import { numeric } from './flags.js';
 import { JSON_FLAG, type JsonFlag, warn } from './output.js';
@@ -22,15 +22,13 @@ export interface InputFlags extends JsonFlag, Omit<ReadOptions, 'name' | 'column
   duration?: Duration;
 }
 
-export interface Input {
+export interface Input extends ColumnsRead {
   tasks: Task[];
   /** From the flag, or else the file. */
   cpus?: number;
   duration?: Duration;
   /** Set if the file was a saved run. */
   run?: Run;
-  /** What the file's headers or keys were read as. */
-  columns?: ColumnReading[];
   /** Those of reading the file. */
   warnings?: string[];
 }

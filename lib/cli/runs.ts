@@ -159,7 +159,7 @@ export function makeAndReport<Flags>(make: (input: Input, flags: Flags, trace: b
     reportAndSave(flags, {
       value: reported,
       runs: [reported],
-      text: () => describeRuns([run], flags) + readAs(input.columns),
+      text: () => describeRuns([run], flags) + readAs(input),
     });
   };
 }

@@ -56,7 +56,7 @@ export function suggestPartitions(
   if (plan && writesToStdout(flags)) return;
   report(flags, plan && withInputWarnings({ ...plan, cpus }, input), () =>
     plan
-      ? describe(plan, cpus) + readAs(input.columns)
+      ? describe(plan, cpus) + readAs(input)
       : `No assignment to ${plural(cpus, 'CPU')} was found. Try more with --cpus, or lower the runtimes.`,
   );
 }

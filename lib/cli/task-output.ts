@@ -3,7 +3,6 @@ import { type Command, Option } from 'commander';
 import { FORMATS, type Format } from '../toolkit/formats/read.js';
 import { MAX_FILE_BYTES } from '../toolkit/formats/source.js';
 import { formatTaskFile } from '../toolkit/formats/write.js';
-import { leftOut } from './columns.js';
 import { outputFile, save } from './files.js';
 import type { Input } from './input.js';
 import { print, warn } from './output.js';
@@ -41,7 +40,8 @@ export function writeTasks(file: Input, { to, output }: TaskOutputFlags): void {
   );
   if (text.length > MAX_FILE_BYTES)
     warnings.push(`This is over ${MAX_FILE_BYTES / 2 ** 20} MiB, the limit for reading a task file back.`);
-  warn([...leftOut(file.columns), ...warnings]);
+  if (file.noteOnNumbers) warnings.unshift(file.noteOnNumbers.text);
+  warn(warnings);
   if (output === undefined || output === '-') print(text.trimEnd());
   else save(output, () => [text]);
 }

@@ -75,7 +75,7 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
     runs,
     text: () =>
       renderAnalysis(analysis) +
-      readAs(input.columns) +
+      readAs(input) +
       assumption +
       advice +
       (flags.timeline ? `\n\n${timelineOf(runs)}` : ''),

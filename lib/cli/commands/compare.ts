@@ -58,7 +58,7 @@ async function compareRuns(
     value: reported,
     runs,
     comparison: reported,
-    text: () => describeRuns(runs, flags, comparison) + readAs(input.columns),
+    text: () => describeRuns(runs, flags, comparison) + readAs(input),
   });
   if (!comparison.agrees) process.exitCode = REFUSED;
 }

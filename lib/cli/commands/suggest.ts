@@ -68,7 +68,7 @@ async function suggestFor(
     report(
       flags,
       withInputWarnings(suggestion, input),
-      () => describe(suggestion, available) + readAs(input.columns),
+      () => describe(suggestion, available) + readAs(input),
     );
   if (suggestion.cpus === null || suggestion.cpus > available) process.exitCode = REFUSED;
 }

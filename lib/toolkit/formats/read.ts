@@ -127,7 +127,7 @@ function reportProblems(source: Source, problems: readonly Problem[], lineOf: (p
 }
 
 /** A task file, with its tasks as they were written, and what its headers or keys were read as. */
-export interface Reading extends TaskFile, Pick<Source, 'columns' | 'remarks'> {
+export interface Reading extends TaskFile, Pick<Source, 'columns' | 'remarks' | 'noteOnNumbers'> {
   written: Task[];
 }
 
@@ -159,13 +159,13 @@ export function readTaskFile(input: string | Uint8Array, options: ReadOptions, u
   if (format !== 'rt-app' && source.problems.length === 0) warnOfBareTime(source, { value, lineOf });
   source.finish();
 
-  const { warnings, remarks, columns } = source;
+  const { warnings, remarks, noteOnNumbers, columns } = source;
   const read = {
     tasks: specs.map((spec) => taskOf(spec)),
     ...(cpus && { cpus }),
     ...(duration && { duration }),
   };
-  return { ...read, format, warnings, remarks, written, columns };
+  return { ...read, format, warnings, remarks, noteOnNumbers, written, columns };
 }
 
 /**
@@ -183,6 +183,6 @@ export function readTaskFile(input: string | Uint8Array, options: ReadOptions, u
  * ```
  */
 export function parseTaskFile(input: string | Uint8Array, options: ReadOptions = {}): TaskFile {
-  const { written, columns, remarks, ...file } = readTaskFile(input, options, false);
+  const { written, columns, remarks, noteOnNumbers, ...file } = readTaskFile(input, options, false);
   return file;
 }

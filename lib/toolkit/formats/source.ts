@@ -27,9 +27,6 @@ export interface ColumnUse {
   numbersAtLine?: number;
 }
 
-export const noteOnNumbers = (titles: readonly string[]): string =>
-  `The numbers under ${showList(titles)} were left out. If they matter, say what they are, as in --column ${show(`${titles[0]}=FIELD`)}.`;
-
 /** A file's text, and what is wrong with it. Each message starts with the file and the line. */
 export class Source {
   readonly text: string;
@@ -69,11 +66,22 @@ export class Source {
     if (!this.columns.get(title)?.numbersAtLine) this.columns.set(title, { numbersAtLine });
   }
 
-  get warnings(): string[] {
+  /** What to say of the numbers of unknown meaning, if any were left out. */
+  get noteOnNumbers(): { line: number; text: string } | undefined {
     const numeric = [...this.columns].filter(([, use]) => use.numbersAtLine);
     const line = numeric[0]?.[1].numbersAtLine;
-    if (!line) return this.remarks;
-    return [...this.remarks, this.locate(line, noteOnNumbers(numeric.map(([title]) => title)))];
+    if (!line) return undefined;
+    const titles = numeric.map(([title]) => title);
+    const example = `--column ${show(`${titles[0]}=FIELD`)}`;
+    return {
+      line,
+      text: `The numbers under ${showList(titles)} were left out. If they matter, say what they are, as in ${example}.`,
+    };
+  }
+
+  get warnings(): string[] {
+    const note = this.noteOnNumbers;
+    return note ? [...this.remarks, this.locate(note.line, note.text)] : this.remarks;
   }
 
   fail(line: number, message: string, path: Path = []): void {
