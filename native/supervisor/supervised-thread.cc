@@ -228,9 +228,13 @@ int SupervisedThread::Write(double runtime, bool reclaim) {
 
 void SupervisedThread::Resize(const Surroundings& surroundings) {
   const Bounds& bounds = supervision_.bounds;
+  // This comes first. Under overload, each call that asks what is free can take a whole period.
+  bool adds_to_overload = surroundings.overloaded && runnable_;
+  if (adds_to_overload) Write(attr_.runtime, /*reclaim=*/false);
   double runtime = AffordableRuntime(surroundings, attr_.runtime);
   bool is_large = runtime > std::max(bounds.min, kMostReclaimingShare * bounds.period);
-  bool reclaim = bounds.reclaim && !is_large && !history_.saturated && !surroundings.over_limit;
+  bool is_held_back = history_.saturated || surroundings.over_limit || adds_to_overload;
+  bool reclaim = bounds.reclaim && !is_large && !is_held_back;
   // What was free a moment ago may have been taken.
   if (Write(runtime, reclaim) == -EBUSY) Write(attr_.runtime, reclaim);
 }

@@ -22,6 +22,9 @@ struct Surroundings {
   bool over_limit = false;
   // A reservation of this process has just been refused, so every raised runtime must make way.
   bool bandwidth_wanted = false;
+  // Reserved threads have lately taken more than the CPUs have. Several that reclaim at once can,
+  // since the kernel counts what is unused for each CPU alone.
+  bool overloaded = false;
   IdleTime idle_time;
 };
 

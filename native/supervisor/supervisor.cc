@@ -16,6 +16,9 @@ constexpr double kLimitRefreshInterval = kSecond;
 constexpr double kIdleChargeInterval = 25 * kMs;
 // For how long raised runtimes make way after a refusal. The caller tries again within this time.
 constexpr double kMakeWayFor = 20 * kMs;
+// For how long the CPUs count as overloaded, after the supervisor itself has missed a deadline.
+// By then a thread that does not sleep has been found to be saturated.
+constexpr double kOverloadedFor = 100 * kMs;
 
 StallCounters stall_counters;
 // How many threads are being watched for stalls.
@@ -63,6 +66,8 @@ class Supervisor {
     bool makes_way = surroundings_.bandwidth_wanted && !resizes_;
     // Watching alone reserves nothing.
     bool reserved = !makes_way && !threads_.empty() && own.Enter();
+    if (reserved && now > due_ + OwnReservation::kPeriod) missed_deadline_at_ = now;
+    surroundings_.overloaded = now < missed_deadline_at_ + kOverloadedFor;
     bool any_in_policy = SuperviseThreads();
     SuperviseHelpers(reserved, changed);
     if (makes_way || threads_.empty()) own.Leave();
@@ -182,6 +187,7 @@ class Supervisor {
   CpuLimits limits_;
   std::optional<PauseDetector> pauses_;
   double due_ = kInfinity;
+  double missed_deadline_at_ = -kInfinity;
   double refreshed_at_ = -kInfinity;
   double charged_at_ = -kInfinity;
   // When the threads last used half of a CPU, and when they last ran at all.

@@ -160,8 +160,9 @@ describe('the event loop', () => {
       2,
     );
     const shares = servers.map(({ share }) => share);
-    expectTiming([light.perSecond, Math.min(...shares) / Math.max(...shares)]).toEqual([
+    expectTiming([light.perSecond, light.longestGap, Math.min(...shares) / Math.max(...shares)]).toEqual([
       within(70, 101),
+      within(0, 250),
       within(0.5, 1),
     ]);
   });
