@@ -8,10 +8,11 @@
 //
 //   boosted ───── the bucket is empty ──────────────────────────────────────► not boosted
 //   not boosted ──┬─ out of work, and the bucket is half full ──────────────► boosted
-//                 └─ the bucket is full, and it is time to try again ───────► boosted
+//                 └─ starved, and it is time to try again ──────────────────► boosted
 //
 // Without a boost, threads get little CPU time on a busy machine, however much they need. Only
 // boosting them again shows how much that is. Each time that it is too much, the wait doubles.
+// Every such try holds up the neighbours, so threads that get half of the allowance make none.
 #pragma once
 
 #include <algorithm>
@@ -57,9 +58,12 @@ class Bucket {
     // A late sample finds them beyond the allowance, and that must be made up for too.
     double most = allows_boost_ ? kMostDebt : std::max(used_, allowance.burst);
     used_ = std::clamp(used_ + spent, 0.0, most);
+    double lost = kStarvedBelow * allowance.share * sample.elapsed - sample.cpu;
+    lost_ = std::clamp(lost_ + lost, 0.0, kMostDebt);
     unchanged_for_ += sample.elapsed;
     bool out_of_work = sample.asleep && used_ <= allowance.burst / 2;
-    bool tries_again = used_ == 0 && unchanged_for_ > retry_interval_;
+    bool starved = used_ == 0 && lost_ > allowance.burst;
+    bool tries_again = starved && unchanged_for_ > retry_interval_;
     bool allows = allows_boost_ ? used_ < allowance.burst : out_of_work || tries_again;
     if (allows == allows_boost_) return;
     if (!allows) {
@@ -68,16 +72,21 @@ class Bucket {
     }
     allows_boost_ = allows;
     unchanged_for_ = 0;
+    lost_ = 0;
   }
 
  private:
   static constexpr double kMostDebt = 500 * kMs;
+  // A part of the allowance's share.
+  static constexpr double kStarvedBelow = 0.5;
   static constexpr double kFirstRetry = 2 * kSecond;
   static constexpr double kLastRetry = 16 * kSecond;
 
   bool allows_boost_ = true;
   // What is missing from a full bucket.
   double used_ = 0;
+  // How far the threads have fallen behind `kStarvedBelow`, since the last change.
+  double lost_ = 0;
   double unchanged_for_ = 0;
   double retry_interval_ = 0;
 };

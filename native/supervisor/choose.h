@@ -105,6 +105,8 @@ struct History {
   double sleepless_for = 0;
   // For how long it has needed a lot of CPU time, and yet kept up with its work.
   double kept_up_for = 0;
+  // Whether rule 4 applies.
+  bool never_sleeps = false;
   // The time since it was last short of runtime.
   double enough_for = kInfinity;
   // These are for its times as an ordinary thread.
@@ -133,6 +135,9 @@ constexpr double kUnsaturatedBelow = 0.6;
 // Short sleeps do not count, since even an endless loop waits for the garbage collector's threads.
 constexpr double kSleeplessAbove = 0.95;
 constexpr double kNeverSleepsAfter = 2 * kSecond;
+// A thread that shares the bandwidth with other processes may have less than rule 4 would leave it.
+// It loses nothing by the rule, and may soon try whether it gets more as an ordinary thread.
+constexpr double kNeverSleepsAfterIfShort = 500 * kMs;
 // A server at 86% of a CPU needs over 2 s to catch up after a pause of 200 ms, and once held to 75%
 // it never would. So the time for which it has kept up is added to the time above, up to this much.
 constexpr double kMostTimeToCatchUp = 8 * kSecond;
@@ -150,9 +155,10 @@ constexpr double kLimitPeriod = 100 * kMs;
 
 inline bool HasSlept(const Sample& sample) { return sample.runnable < sample.elapsed; }
 
-inline bool NeverSleeps(const History& history) {
-  double time_to_catch_up = std::min(history.kept_up_for, kMostTimeToCatchUp);
-  return history.sleepless_for > kNeverSleepsAfter + time_to_catch_up;
+inline bool NeverSleeps(const History& history, const Bounds& bounds, const Sample& sample) {
+  bool is_short = sample.runtime < bounds.sustained_max;
+  double after = is_short ? kNeverSleepsAfterIfShort : kNeverSleepsAfter;
+  return history.sleepless_for > after + std::min(history.kept_up_for, kMostTimeToCatchUp);
 }
 
 inline bool IsHeavyServer(const History& history, const Bounds& bounds) {
@@ -160,7 +166,7 @@ inline bool IsHeavyServer(const History& history, const Bounds& bounds) {
 }
 
 inline double MostRuntime(const History& history, const Bounds& bounds, const Sample& sample) {
-  double max = bounds.reclaim && NeverSleeps(history) ? bounds.sustained_max : bounds.max;
+  double max = bounds.reclaim && history.never_sleeps ? bounds.sustained_max : bounds.max;
   return std::max({bounds.guaranteed, std::min(max, sample.limit * bounds.period), kLeastRuntime});
 }
 
@@ -179,6 +185,7 @@ inline void Observe(History& history, const Bounds& bounds, const Sample& sample
   history.demand.Observe(sample.elapsed, sample.cpu);
   if (history.sleepless_for == 0)
     history.kept_up_for = history.demand.IsHeavy() ? history.kept_up_for + sample.elapsed : 0;
+  history.never_sleeps = NeverSleeps(history, bounds, sample);
   double most = MostRuntime(history, bounds, sample);
   history.controller.Observe(sample.elapsed, sample.cpu, bounds.period, bounds.job_period);
   history.controller.KeepWithin(std::min(bounds.min, most), most);
@@ -224,7 +231,7 @@ inline const char* ReasonToLeave(State state, const History& history, const Boun
       return "held back, and the machine has idle time";
   }
   bool may_retry = bounds.guaranteed == 0 && history.since_behind > history.retry_interval;
-  if (NeverSleeps(history) && may_retry)
+  if (history.never_sleeps && may_retry)
     return "it never sleeps, and may get more as an ordinary thread";
   return nullptr;
 }
@@ -235,7 +242,7 @@ inline double OwedShare(State state, const History& history, const Bounds& bound
   // A saturated thread may have less than it wants, since it shares with other processes.
   double runtime =
       state == kSaturated ? std::min(sample.runtime, history.runtime) : history.runtime;
-  double part = NeverSleeps(history) ? kOwedPartIfSleepless : Lag::kOwedPart;
+  double part = history.never_sleeps ? kOwedPartIfSleepless : Lag::kOwedPart;
   return std::max(part * runtime, bounds.guaranteed) / bounds.period;
 }
 
@@ -250,7 +257,7 @@ inline const char* ReasonToReturn(State state, History& history, const Bounds& b
   if (sample.over_limit) may_lose += owed_share * kLimitPeriod;
   if (history.lag.lost() > may_lose) {
     history.since_behind = 0;
-    if (NeverSleeps(history))
+    if (history.never_sleeps)
       history.retry_interval = std::clamp(2 * history.retry_interval, kFirstRetry, kLastRetry);
     return "behind what its reservation would have given it";
   }

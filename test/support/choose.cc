@@ -1,15 +1,21 @@
 // Runs the supervisor's pure functions on the lines of its input, and prints each choice as JSON.
 // The first word of a line is one of these. Each value after it is given as NAME=NUMBER.
-//   thread    starts a new history, with these bounds
-//   sample    prints the thread's state, its runtime and the reason. The kernel grants every
-//   runtime bucket    starts a new bucket for one helper thread work      prints whether that
-//   bucket allows a boost group     starts a new history for all helper threads helpers   prints
-//   the reason against boosting them, or null
-//   leave     prints when a thread that leaves the policy has its bandwidth free, and may enter
+//
+//   - thread: starts a new history, with these bounds
+//   - sample: prints the thread's state, its runtime and the reason. The kernel grants every
+//     runtime, up to `affordable`
+//   - bucket: starts a new bucket for one helper thread
+//   - work: prints whether that bucket allows a boost
+//   - group: starts a new history for all helper threads
+//   - helpers: prints the reason against boosting them, or null
+//   - total: prints whether the machine has idle time, after this reading of its counter
+//   - leave: prints when a thread that leaves the policy has its bandwidth free, and may enter
 //   again
+//
 // These two take text up to the end of the line, in which | stands for a new line:
-//   stat      prints whether the thread with this /proc/TID/stat is on a run queue
-//   idle      prints the idle time of the even CPUs in this /proc/stat
+//
+//   - stat: prints whether the thread with this /proc/TID/stat is on a run queue
+//   - idle: prints the idle time of the even CPUs in this /proc/stat
 #include "../../native/supervisor/choose.h"
 
 #include <iostream>
@@ -52,7 +58,7 @@ Sample SampleOf(const Values& values, double runtime) {
   sample.cpu = values.at("cpu");
   sample.runnable = values.at("runnable");
   sample.throttled_for = values.at("throttled");
-  sample.runtime = runtime;
+  sample.runtime = std::min(runtime, values.at("affordable"));
   sample.no_idle_for = values.at("noIdleFor");
   sample.limit = values.at("limit");
   sample.over_limit = values.at("over");

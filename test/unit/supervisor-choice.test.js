@@ -48,7 +48,8 @@ const sampleLine = ({
   noIdleFor = Infinity,
   limit = Infinity,
   over = 0,
-}) => line('sample', { elapsed, cpu, runnable, throttled, noIdleFor }, { limit, over });
+  affordable = Infinity,
+}) => line('sample', { elapsed, cpu, runnable, throttled, noIdleFor, affordable }, { limit, over });
 
 /** The choice after each of `samples`, which are 5 ms apart. */
 const choose = (bounds, samples) =>
@@ -163,6 +164,17 @@ describe("a thread's state", () => {
     const runtimes = choose(SERVER, [...before, ...lasting(12_000, BUSY)]).map(({ runtime }) => runtime);
     expect(5 * (runtimes.lastIndexOf(9.5) - before.length)).toEqual(within(ms, ms + 400));
   });
+
+  test.each([
+    [4, 500],
+    [7.5, 2000],
+  ])(
+    'rule 4: a sleepless server that can afford %d ms in 10 tries being ordinary after %i ms',
+    (affordable, ms) => {
+      const states = statesOf(SERVER, lasting(3000, { cpu: affordable / 2, runnable: 5, affordable }));
+      expect(5 * states.indexOf('ordinary')).toEqual(within(ms, ms + 400));
+    },
+  );
 
   test('a burst is given the maximum within a period, and a fixed runtime has its own value back in a second', () => {
     const runtimes = choose(FIXED, [...lasting(30, BUSY), ...lasting(1000, IDLE)]).map(
@@ -322,7 +334,7 @@ describe('the boost of one helper thread', () => {
     expect(choices.at(-1)).toBe(true);
   });
 
-  test('while it gets less, it is boosted for a trial, ever more rarely', () => {
+  test('while it gets less than half of that, it is boosted for a trial, ever more rarely', () => {
     const choices = boosted([60_000, { cpu: 4, wait: 16 }]);
     const trials = choices.flatMap((it, at) => (it && choices[at - 1] === false ? Math.round(at / 50) : []));
     expect(trials).toEqual([2, 6, 14, 30, 47]);
@@ -365,6 +377,20 @@ describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) 
     const seen = reasons([60, { share: 2 }], [20_000, { share: 0.9 }]);
     expect([seen.lastIndexOf(null), seen.at(-1)]).toEqual([1, USED_UP]);
   });
+
+  test.each([
+    [0.48, false],
+    [0.3, true],
+  ])(
+    'rule 3: with %d of a CPU and no end to their work, they are boosted for a trial: %s',
+    (share, tries) => {
+      expect(
+        reasons([60, { share: 2 }], [20_000, { share }])
+          .slice(3)
+          .includes(null),
+      ).toBe(tries);
+    },
+  );
 
   test('rule 3: waiting for each other counts only until the machine is full', () => {
     const first = reasons([200, { share: 0.5, waiting: 100 }]).indexOf(USED_UP);
