@@ -126,9 +126,22 @@ function chunkOf(id, { getModuleInfo }) {
   return chunkById.get(id);
 }
 
+/** Every Worker inherits `--require`. As CommonJS, the preload lets it start without the loader of ES modules. */
+function buildCommonJsPreload() {
+  buildSync({
+    entryPoints: [sourceOf('register')],
+    outfile: 'dist/register.cjs',
+    format: 'cjs',
+    platform: 'node',
+    define: { 'import.meta.url': '__filename' },
+    sourcemap: true,
+    sourcesContent: false,
+  });
+}
+
 /**
  * Node can require an ES module, but TypeScript denies that with `module: node16`. So the declarations are in a
- * CommonJS folder, which any project may use. Each entry point has one line there that loads the ES module, and one
+ * CommonJS folder, which any project may use. Each entry point has one line there that loads its code, and one
  * line beside the ES module that gives it the declarations.
  */
 function linkCommonJs() {
@@ -136,7 +149,8 @@ function linkCommonJs() {
   for (const entry of ENTRY_POINTS) {
     const esm = `dist/${entry}`;
     const commonjs = `dist/commonjs/${entry}`;
-    writeFileSync(`${commonjs}.js`, `module.exports = require('${relative(dirname(commonjs), esm)}.js');\n`);
+    const required = relative(dirname(commonjs), entry === 'register' ? `${esm}.cjs` : `${esm}.js`);
+    writeFileSync(`${commonjs}.js`, `module.exports = require('${required}');\n`);
     writeFileSync(`${esm}.d.ts`, `export * from './${relative(dirname(esm), commonjs)}.js';\n`);
   }
 }
@@ -145,4 +159,5 @@ await bundleModules();
 bundleWithLibraries([`lib/${PAGE}.ts`, `lib/${PAGE}.css`], `dist/${PAGE}.js`, { minify: true });
 for (const parser of PARSERS)
   bundleWithLibraries([`lib/${parser}.ts`], `dist/${parser}.js`, { platform: 'neutral', format: 'esm' });
+buildCommonJsPreload();
 linkCommonJs();

@@ -1,5 +1,5 @@
-// The preload: `node --import sched-deadline/register app.js` reserves a program's event loop without a
-// change to its code. It has no top-level await, so that --require can load it too.
+// The preload: `node --require sched-deadline/register app.js` reserves a program's event loop without a
+// change to its code. This file is built twice: as CommonJS for --require, and as an ES module for --import.
 //
 // Every Worker inherits the flag, and loading the package would make each a quarter slower to start. So this
 // file imports nothing, and loads the package only where there is something to do.

@@ -42,7 +42,7 @@ function launch(context, command, { where = 'locally', ...variables } = {}) {
     ...USER,
     PATH: `${BINS[where]}:${USER.PATH}`,
     PM2_HOME: file('pm2'),
-    NODE_OPTIONS: '--import sched-deadline/register',
+    NODE_OPTIONS: '--require sched-deadline/register',
     ...variables,
   };
   const namespaces = ['unshare', '--net', '--pid', '--mount-proc', '--kill-child'];
@@ -70,16 +70,20 @@ function launch(context, command, { where = 'locally', ...variables } = {}) {
 
 const reportOf = async (output) => JSON.parse((await output(/\{"(period|others)".*\}/))[0]);
 
-describe.each(Object.keys(BINS))('installed %s', (where) => {
-  test.for([
-    'tsx watch app.js',
-    'nodemon app.js',
-    'cross-env A=1 sh -c "node app.js"',
-    'pm2-runtime start app.js --no-autorestart',
-  ])('%s reserves the app, and not its child', async (command, context) => {
-    expect(await reportOf(launch(context, command, { where }))).toMatchObject({ period: 1e7, child: 0 });
-  });
-});
+describe.each([...Object.keys(BINS).map((where) => [where, '--require']), ['locally', '--import']])(
+  'installed %s, with %s',
+  (where, flag) => {
+    test.for([
+      'tsx watch app.js',
+      'nodemon app.js',
+      'cross-env A=1 sh -c "node app.js"',
+      'pm2-runtime start app.js --no-autorestart',
+    ])('%s reserves the app, and not its child', async (command, context) => {
+      const output = launch(context, command, { where, NODE_OPTIONS: `${flag} sched-deadline/register` });
+      expect(await reportOf(output)).toMatchObject({ period: 1e7, child: 0 });
+    });
+  },
+);
 
 test('a chain of idle launchers leaves the bandwidth to the app, even with a given runtime', async (context) => {
   const chain = 'cross-env A=1 cross-env B=1 nodemon --exec tsx app.js';

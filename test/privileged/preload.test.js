@@ -48,6 +48,12 @@ test('with SCHED_DEADLINE_CHILDREN=1 it reserves every Node process, and NODE_DE
   expect(stderr).toMatch(/reserves app.cjs: it was started by the program/);
 });
 
+test('given both --require and --import, it runs once', () => {
+  const command = [process.execPath, '--require', PRELOAD, '--import', PRELOAD, 'app.cjs', 'alone'];
+  const { stderr } = runApp(command, { NODE_DEBUG: 'sched-deadline' });
+  expect(stderr.match(/the preload \w+/g)).toEqual(['the preload reserves']);
+});
+
 test('a threshold without SCHED_DEADLINE_WATCH gets a warning', () => {
   expect(runApp(node('alone'), { SCHED_DEADLINE_WATCH_THRESHOLD: '20ms' }).stderr).toContain(
     'SCHED_DEADLINE_WATCH_THRESHOLD is ignored without SCHED_DEADLINE_WATCH=1',

@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { startChild } from './processes.js';
 
 /** The command that starts Node with the preload. */
-export const PRELOADED = [process.execPath, '--import', 'sched-deadline/register'];
+export const PRELOADED = [process.execPath, '--require', 'sched-deadline/register'];
 
 /** Runs programs of workloads.js at once, each given as [the command that starts Node, its kind]. `around` wraps the timed part. */
 export async function runWorkloads(programs, seconds, around = (work) => work(), msToTellAll = 200) {

@@ -63,7 +63,7 @@ test("each of the README's figures, and of its chart's, is the one in the benchm
   const rivals = {
     node: 'Plain',
     'chrt -r 1 node': 'SCHED_RR',
-    'node --import sched-deadline/register': 'The preload',
+    'node --require sched-deadline/register': 'The preload',
   };
   expect(tableOf('README.md', 'Started with').rows).toEqual(
     Object.entries(rivals).map(([command, name]) => [

@@ -82,7 +82,12 @@ function readSettingsOrExit(): Settings {
   }
 }
 
+let hasRun = false;
+
 export function preload(): void {
+  // A program may be given both --require and --import.
+  if (hasRun) return;
+  hasRun = true;
   const { request, watchThreshold, children } = readSettingsOrExit();
   if (!isMainThread) {
     const name = `Worker ${threadId}`;
