@@ -18,8 +18,11 @@ const REQUEST_MS = 2.08;
 const rateFor = (share) => Math.round((1000 * share) / REQUEST_MS);
 
 /** Every Worker inherits --import, and piscina's default options keep starting new ones. */
-const EMPTY_IMPORT = 'an empty --import';
-const COMMANDS = { ...RIVALS, [EMPTY_IMPORT]: [process.execPath, '--import', 'data:text/javascript,'] };
+const WITH_IMPORT = {
+  'an empty --import': [process.execPath, '--import', 'data:text/javascript,'],
+  'ours, with --import': [process.execPath, '--import', 'sched-deadline/register'],
+};
+const COMMANDS = { ...RIVALS, ...WITH_IMPORT };
 
 const stolenSeconds = () => readFileSync('/proc/stat', 'utf8').split(/ +/)[8] / 100;
 
@@ -32,14 +35,14 @@ const busyHalfway = async (work) => {
 };
 
 /** Times are ms. `around` wraps the timed part, which follows a quiet spell. */
-async function serve(node, { program, rate, around, neighbour }, round) {
+async function serve(node, { program, rate, around, neighbour, seconds = SECONDS }, round) {
   const server = await startChild([...node, 'test/bench/program.js', ...program]);
   const client = await startChild([
     ...['env', `SEED=${round + 2}`, process.execPath, 'test/bench/poisson-client.js'],
-    ...[server.first, '/', rate, SECONDS],
+    ...[server.first, '/', rate, seconds],
   ]);
   const light =
-    neighbour && (await startChild([process.execPath, 'test/support/workloads.js', 'light', SECONDS]));
+    neighbour && (await startChild([process.execPath, 'test/support/workloads.js', 'light', seconds]));
   await delay(QUIET_MS);
   const [times, beside] = await around(() => {
     const startAt = process.hrtime.bigint() + 200_000_000n;
@@ -106,7 +109,8 @@ export default async function programs() {
   const busy = `against ${BUSY} busy processes`;
   const around = busyIn(PLACEMENTS[0]);
   await compareServers(`piscina, ${busy}`, { program: ['piscina'], rate: 150, around }, likeRealTime);
-  await compareServers(`sharp, ${busy}`, { program: ['sharp'], rate: 40, around }, likeRealTime);
+  // At this rate, it takes longer to have enough requests for a p99.
+  await compareServers(`sharp, ${busy}`, { program: ['sharp'], rate: 40, seconds: 16, around }, likeRealTime);
   for (const placement of PLACEMENTS) {
     for (const percent of [55, 70, 86]) {
       const setting = { program: ['loop'], rate: rateFor(percent / 100), around: busyIn(placement) };
@@ -138,7 +142,7 @@ export default async function programs() {
     "piscina's default options, on an idle machine",
     { program: ['default piscina'], rate: 150, around: idle },
     [['p99', 'plain', 1.15]],
-    ['plain', EMPTY_IMPORT, 'SCHED_RR', OURS],
+    ['plain', ...Object.keys(WITH_IMPORT), 'SCHED_RR', OURS],
   );
   await compareServers(
     `A loop at 55%, when ${BUSY} busy processes start`,
