@@ -1,11 +1,16 @@
 // What one worker for each of 8 CPUs leaves to a busy neighbour. Latency means nothing in a guest, but shares over 10 s do.
 import assert from 'node:assert/strict';
 import { availableParallelism } from 'node:os';
-import { test } from 'node:test';
+import { afterEach, test } from 'node:test';
 import { PRELOADED, runWorkloads } from '../../support/run-workloads.js';
 import { assertNoLeak, totals } from './support.js';
 
 const PLAIN = [process.execPath];
+/** A share depends on how many threads the kernel happens to leave on the neighbour's CPU, so one round says little. */
+const ROUNDS = Number(process.env.ROUNDS ?? 4);
+
+const mean = (values) => values.reduce((a, b) => a + b) / values.length;
+const describe = (shares) => `${mean(shares).toFixed(2)} (${shares.map((it) => it.toFixed(2)).join(', ')})`;
 
 async function neighboursShare(node, kind) {
   const workers = Array(availableParallelism()).fill([node, kind]);
@@ -13,15 +18,20 @@ async function neighboursShare(node, kind) {
   return neighbour.share;
 }
 
+const before = totals();
+afterEach(() => assertNoLeak(before));
+
 for (const kind of ['pool', 'hung']) {
   test(`beside workers (${kind}) with the preload, it keeps 0.75 of its share`, async () => {
-    const before = totals();
-    const plain = await neighboursShare(PLAIN, kind);
-    const ours = await neighboursShare(PRELOADED, kind);
+    const [plain, ours] = [[], []];
+    for (let round = 0; round < ROUNDS; round++) {
+      plain.push(await neighboursShare(PLAIN, kind));
+      ours.push(await neighboursShare(PRELOADED, kind));
+    }
+    const ratio = mean(ours) / mean(plain);
     console.log(
-      `Beside ${kind}: plain ${plain.toFixed(2)}, ours ${ours.toFixed(2)}, ratio ${(ours / plain).toFixed(2)}.`,
+      `Beside ${kind}: plain ${describe(plain)}, ours ${describe(ours)}, ratio ${ratio.toFixed(2)}.`,
     );
-    assert.ok(ours / plain >= 0.75);
-    await assertNoLeak(before);
+    assert.ok(ratio >= 0.75);
   });
 }
