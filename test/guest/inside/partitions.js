@@ -149,7 +149,7 @@ describe('partitions', () => {
       const { currentTid, setDeadline } = require('sched-deadline');
       parentPort.postMessage(currentTid());
       parentPort.once('message', async (params) => (await setDeadline(0, params)).release());`,
-      { eval: true },
+      { eval: true, execArgv: [] },
     );
     const [tid] = await once(worker, 'message');
     moveToCgroup(cgroupWithCpus([3]), tid, 'thread');
