@@ -1,13 +1,15 @@
 // Times here are milliseconds.
 import fc from 'fast-check';
+import { Flag } from 'sched-deadline';
 import { expect, test } from 'vitest';
 import { DEFAULT_PERIOD_LIMITS } from '../../dist/core/params.js';
 import { combine, stillServes } from '../../dist/realtime/reservation/combine.js';
 import { readEventLoopOptions } from '../../dist/realtime/reservation/event-loop.js';
 
 const MS = 1e6;
-const [CAP, FLOOR] = [1, 3];
-const request = (kind, runtime, period, { deadline, flags = FLOOR, auto } = {}) => ({
+const CAP = Flag.RESET_ON_FORK;
+const RECLAIMING = Flag.RESET_ON_FORK | Flag.RECLAIM;
+const request = (kind, runtime, period, { deadline, flags = RECLAIMING, auto } = {}) => ({
   kind,
   flags,
   runtime: runtime * MS,
@@ -90,7 +92,7 @@ test('tickers that share a thread each get their runtime within their deadline',
   const holds = (list) => {
     const requests = list.map(([deadline, part, slack]) => ({
       kind: 'ticker',
-      flags: FLOOR,
+      flags: RECLAIMING,
       runtime: Math.ceil((deadline * part) / 1000),
       deadline,
       period: deadline * slack,

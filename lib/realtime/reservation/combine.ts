@@ -4,6 +4,7 @@ import { MIN_RUNTIME, type Params, type PeriodLimits } from '../../core/params.j
 import { type KernelReservation, otherRuntime, type Supervision } from '../../linux/sys/addon.js';
 import { Flag } from '../../linux/sys/syscalls.js';
 import {
+  type AutoBounds,
   deadlineOf,
   MAX_SERVER_SHARE,
   MAX_SHARE,
@@ -22,9 +23,10 @@ type Sizes = Params &
 export const EVENT_LOOP_PERIOD = 10 * MS;
 /** With less, merely waking up would spend a slow ticker's budget. */
 const LEAST_TICKER_SHARE = 0.01;
-/** The period is divided further, within the first two limits, if that saves the third's part of the bandwidth. */
+/** A shared period is divided by at most this number, and not below this length. */
 const MOST_DIVISOR = 8;
 const SHORTEST_DIVIDED_PERIOD = MS;
+/** It is not divided further once it wastes no more than this part of the bandwidth. */
 const WORTH_SAVING = 0.02;
 /** See `periodicReservation`. */
 const TRIM = 0.99;
@@ -65,27 +67,48 @@ function guaranteesIn(period: number, requests: readonly ReservationRequest[]): 
 const anyReclaims = (requests: readonly ReservationRequest[]): boolean =>
   requests.some(({ flags }) => flags & Flag.RECLAIM);
 
-/** A period that no deadline is shorter than, and that goes into the tickers' deadlines with little left over. */
-function sharedPeriod(requests: readonly ReservationRequest[], limits: PeriodLimits): number {
-  const reclaims = anyReclaims(requests);
-  const longest = Math.min(reclaims ? EVENT_LOOP_PERIOD : limits.max, limits.max);
-  const periods = requests.map((request) => {
-    const deadline = deadlineOf(request);
-    if (request.kind !== 'ticker') return deadline;
-    return request.runtime > 0
-      ? Math.floor(deadline / Math.ceil(deadline / longest))
-      : Math.min(deadline, longest);
-  });
-  const first = Math.max(least(periods), limits.min);
-  if (!reclaims) return first;
-  const excess = (period: number): number => guaranteesIn(period, requests) / sharesIn(period, requests);
-  let best = first;
-  for (let divisor = 2; divisor <= MOST_DIVISOR && excess(best) > 1 + WORTH_SAVING; divisor++) {
-    const period = Math.floor(first / divisor);
-    if (period >= Math.max(SHORTEST_DIVIDED_PERIOD, limits.min) && excess(period) < excess(best))
-      best = period;
+/** The longest period that serves `request`. A ticker's deadline is cut into parts of at most `longestPart`. */
+function longestPeriodFor(request: ReservationRequest, longestPart: number): number {
+  const deadline = deadlineOf(request);
+  if (request.kind !== 'ticker') return deadline;
+  if (request.runtime === 0) return Math.min(deadline, longestPart);
+  // A guarantee counts only whole periods, so the parts are equal.
+  const parts = Math.ceil(deadline / longestPart);
+  return Math.floor(deadline / parts);
+}
+
+/** `period`, or a fraction of it that goes into the tickers' deadlines with less left over. */
+function divideToSaveBandwidth(
+  period: number,
+  requests: readonly ReservationRequest[],
+  limits: PeriodLimits,
+): number {
+  const shortest = Math.max(SHORTEST_DIVIDED_PERIOD, limits.min);
+  /** What must be reserved, over what was asked for. It is 1 if nothing is left over. */
+  const costOf = (candidate: number): number =>
+    guaranteesIn(candidate, requests) / sharesIn(candidate, requests);
+  let best = period;
+  for (let divisor = 2; divisor <= MOST_DIVISOR && costOf(best) > 1 + WORTH_SAVING; divisor++) {
+    const candidate = Math.floor(period / divisor);
+    if (candidate >= shortest && costOf(candidate) < costOf(best)) best = candidate;
   }
   return best;
+}
+
+/** The kernel's period for requests that share a thread. No deadline is shorter than it. */
+function sharedPeriod(requests: readonly ReservationRequest[], limits: PeriodLimits): number {
+  const reclaims = anyReclaims(requests);
+  const longestPart = reclaims ? Math.min(EVENT_LOOP_PERIOD, limits.max) : limits.max;
+  const period = Math.max(least(requests.map((it) => longestPeriodFor(it, longestPart))), limits.min);
+  return reclaims ? divideToSaveBandwidth(period, requests, limits) : period;
+}
+
+/** The bounds of an automatic request, as runtimes in each `period`. */
+function autoBoundsIn(period: number, request: ReservationRequest, auto: AutoBounds): Required<AutoBounds> {
+  const scaled = (time: number): number => (time * period) / deadlineOf(request);
+  // A minimum that the user gave is the request's `runtime`, and is counted with the other guarantees.
+  const min = request.runtime === 0 ? scaled(auto.min) : 0;
+  return { min, max: scaled(auto.max), sustained: scaled(auto.sustained ?? auto.max) };
 }
 
 /**
@@ -97,26 +120,41 @@ function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): S
   const flags = requests.reduce((bits, request) => bits | request.flags, 0);
   const reclaims = anyReclaims(requests);
   const period = sharedPeriod(requests, limits);
-  const scaled = (time: number, request: Timing): number => (time * period) / deadlineOf(request);
-  const within = (time: number, min: number): number => Math.min(Math.max(Math.ceil(time), min), period);
+  const autoBounds = requests.flatMap((it) => (it.auto ? autoBoundsIn(period, it, it.auto) : []));
+  const automatic = autoBounds.length > 0;
 
-  const guaranteed = within((reclaims ? guaranteesIn : sharesIn)(period, requests), 0);
-  const automatic = requests.some(({ auto }) => auto);
-  const raisable = reclaims && !automatic;
-  const autoMin = most(requests.map((it) => (it.auto && it.runtime === 0 ? scaled(it.auto.min, it) : 0)));
-  const tickerMin =
-    raisable && requests.some(({ kind }) => kind === 'ticker') ? LEAST_TICKER_SHARE * period : 0;
-  const runtime = within(Math.max(guaranteed + autoMin, tickerMin), MIN_RUNTIME);
-  const ceiling = (share: number, ofAuto: (auto: NonNullable<Timing['auto']>) => number): number => {
-    const max = raisable
-      ? share * period
-      : most(requests.map((it) => (it.auto ? scaled(ofAuto(it.auto), it) : 0)));
-    return max && within(Math.floor(max), runtime);
+  const asked = reclaims ? guaranteesIn(period, requests) : sharesIn(period, requests);
+  const guaranteed = Math.min(Math.ceil(asked), period);
+
+  // With fixed runtimes that do not reclaim, these stay 0, and the supervisor never resizes the thread.
+  let min = 0;
+  let max = 0;
+  let sustained = 0;
+  if (automatic) {
+    min = guaranteed + most(autoBounds.map((bounds) => bounds.min));
+    max = most(autoBounds.map((bounds) => bounds.max));
+    sustained = most(autoBounds.map((bounds) => bounds.sustained));
+  } else if (reclaims) {
+    const hasTicker = requests.some(({ kind }) => kind === 'ticker');
+    const hasServer = requests.some(({ kind }) => kind === 'event-loop');
+    min = hasTicker ? LEAST_TICKER_SHARE * period : 0;
+    max = (hasServer ? MAX_SERVER_SHARE : MAX_SHARE) * period;
+    sustained = MAX_SHARE * period;
+  }
+
+  const runtime = Math.min(Math.max(Math.ceil(min), guaranteed, MIN_RUNTIME), period);
+  const ceiling = (time: number): number =>
+    time === 0 ? 0 : Math.min(Math.max(Math.floor(time), runtime), period);
+  return {
+    runtime,
+    deadline: period,
+    period,
+    flags,
+    maxRuntime: ceiling(max),
+    sustainedRuntime: ceiling(sustained),
+    guaranteed,
+    automatic,
   };
-  const hasServer = requests.some(({ kind }) => kind === 'event-loop');
-  const maxRuntime = ceiling(hasServer ? MAX_SERVER_SHARE : MAX_SHARE, (auto) => auto.max);
-  const sustainedRuntime = ceiling(MAX_SHARE, (auto) => auto.sustained ?? auto.max);
-  return { runtime, deadline: period, period, flags, maxRuntime, sustainedRuntime, guaranteed, automatic };
 }
 
 function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
@@ -139,11 +177,19 @@ function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
 }
 
 /** A request keeps its own parameters only if it blocks the thread, or is alone on it and direct or a cap. */
+function requestThatKeepsItsOwn(
+  requests: readonly ReservationRequest[],
+  limits: PeriodLimits,
+): ReservationRequest | undefined {
+  const blockingLoop = requests.findLast(({ kind }) => kind === 'blocking-loop');
+  if (blockingLoop || requests.length !== 1) return blockingLoop;
+  const [only] = requests;
+  const isCap = !(only.flags & Flag.RECLAIM) && Math.floor(only.period) <= limits.max;
+  return only.kind === 'direct' || isCap ? only : undefined;
+}
+
 export function combine(requests: readonly ReservationRequest[], limits: PeriodLimits): Combined {
-  const own = requests.findLast(({ kind, flags, period }) => {
-    const capped = !(flags & Flag.RECLAIM) && Math.floor(period) <= limits.max;
-    return kind === 'blocking-loop' || (requests.length === 1 && (kind === 'direct' || capped));
-  });
+  const own = requestThatKeepsItsOwn(requests, limits);
   const sizes = own ? keepOwn(own, limits) : addUp(requests, limits);
   return Object.assign(sizes, {
     firstRuntime: sizes.automatic ? Math.floor(FIRST_SHARE * sizes.deadline) : 0,

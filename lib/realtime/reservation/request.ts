@@ -1,14 +1,22 @@
 // What a holder of a thread asks for. A thread's requests combine into its one reservation.
 import type { Params } from '../../core/params.js';
 
+/** The least and the most that an automatic runtime may be. */
+export interface AutoBounds {
+  min: number;
+  max: number;
+  /** A lower maximum for a thread that never sleeps. */
+  sustained?: number;
+}
+
 /** A reservation as its user gave it: the period keeps its fraction, and a deadline that equals it is left out. */
 export interface Timing {
   /** What is guaranteed. With `auto` that is the `minRuntime` that the user gave, or else 0. */
   runtime: number;
   deadline?: number;
   period: number;
-  /** Set if the runtime is automatic: its bounds. `sustained` is a lower maximum for a thread that never sleeps. */
-  auto?: { min: number; max: number; sustained?: number };
+  /** Set if the runtime is automatic. */
+  auto?: AutoBounds;
 }
 
 export interface ReservationRequest extends Timing {
