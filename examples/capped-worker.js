@@ -7,11 +7,12 @@ const worker = new DeadlineWorker(noisy, { eval: true, runtime: '5ms', period: '
 await worker.ready;
 
 async function report() {
-  const [cpu, wall] = [worker.cpuTime(), performance.now()];
+  const cpuBefore = worker.cpuTime();
+  const began = performance.now();
   await delay(1000);
-  console.log(
-    `It took ${((worker.cpuTime() - cpu) / 1e4 / (performance.now() - wall)).toFixed(0)}% of a CPU.`,
-  );
+  const cpuMs = (worker.cpuTime() - cpuBefore) / 1e6;
+  const elapsedMs = performance.now() - began;
+  console.log(`It took ${((100 * cpuMs) / elapsedMs).toFixed(0)}% of a CPU.`);
 }
 
 await report();

@@ -4,7 +4,11 @@ import { createSocket } from 'node:dgram';
 import { createInterface } from 'node:readline';
 import { startTicker } from 'sched-deadline';
 
-const [CLOCK, START, CONTINUE, STOP] = [0xf8, 0xfa, 0xfb, 0xfc];
+const CLOCK = 0xf8;
+const START = 0xfa;
+const CONTINUE = 0xfb;
+const STOP = 0xfc;
+
 const socket = createSocket('udp4');
 const send = (byte) => socket.send(Buffer.of(byte), Number(process.argv[2] ?? 21928), '127.0.0.1');
 /** MIDI has 24 pulses to a quarter note. */

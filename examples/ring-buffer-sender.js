@@ -7,7 +7,8 @@ import { isMainThread, workerData } from 'node:worker_threads';
 import { RingBuffer } from 'ringbuf.js';
 import { startPeriodic } from 'sched-deadline';
 
-const [FRAME_BYTES, FRAMES] = [512, 150];
+const FRAME_BYTES = 512;
+const FRAMES = 150;
 const storage = workerData?.storage ?? RingBuffer.getStorageForCapacity(50 * FRAME_BYTES, Uint8Array);
 const ring = new RingBuffer(storage, Uint8Array);
 const frame = new Uint8Array(FRAME_BYTES);

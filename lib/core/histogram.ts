@@ -66,7 +66,8 @@ export class Histogram {
         sums.push(cells[at + 1]);
       }
     }
-    const [count, sum] = [counts, sums].map((values) => values.reduce((a, b) => a + b, 0));
+    const count = counts.reduce((a, b) => a + b, 0);
+    const sum = sums.reduce((a, b) => a + b, 0);
     const min = Math.max(this.head[MIN] - 1, 0);
     const max = this.head[MAX];
     const within = (value: number): number => Math.min(Math.max(Math.round(value || 0), min), max);

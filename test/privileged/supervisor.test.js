@@ -1,4 +1,4 @@
-// A reservation is a floor under the whole process. Each program runs in a process of its own.
+// The supervisor's four rules, on the real kernel. Each program runs in a process of its own.
 import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, inspectHost, Policy } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';

@@ -108,9 +108,9 @@ test('an AbortSignal stops it, and one that is aborted already is refused', asyn
 test('it keeps the process alive, unless it is unref()ed', () => {
   const code = (calls) => `let jobs = 0;
     const ticker = (await sd.startTicker({ period: '50ms', catchUp: true }, ({ stop }) => ++jobs === 4 && stop()))${calls};
-    process.on('exit', () => console.log(JSON.stringify([ticker.hasRef(), jobs === 4])));`;
-  expect(evaluate(code('.unref()'))).toEqual([false, false]);
-  expect(evaluate(code('.unref().ref()'))).toEqual([true, true]);
+    process.on('exit', () => console.log(JSON.stringify({ hasRef: ticker.hasRef(), ranToItsEnd: jobs === 4 })));`;
+  expect(evaluate(code('.unref()'))).toEqual({ hasRef: false, ranToItsEnd: false });
+  expect(evaluate(code('.unref().ref()'))).toEqual({ hasRef: true, ranToItsEnd: true });
 });
 
 test('stopping it, or terminating its worker, leaves no descriptor behind', () => {

@@ -24,10 +24,12 @@ function atLeast(kernel: KernelFacts, major: number, minor: number): boolean {
 
 /** A server's runtime in each second: as debugfs has it, or else the default if there is such a server. */
 function serverTime(kernel: KernelFacts, name: string, cpu: number, exists: boolean): number {
-  const [runtime, period] = ['runtime', 'period'].map((file) =>
-    Number(kernel.read(`${DEBUG}/${name}/cpu${cpu}/${file}`) ?? Number.NaN),
-  );
-  return period > 0 && runtime >= 0 ? (runtime * SECOND) / period : exists ? SERVER : 0;
+  const read = (file: string): number =>
+    Number(kernel.read(`${DEBUG}/${name}/cpu${cpu}/${file}`) ?? Number.NaN);
+  const runtime = read('runtime');
+  const period = read('period');
+  if (period > 0 && runtime >= 0) return (runtime * SECOND) / period;
+  return exists ? SERVER : 0;
 }
 
 /** The settings of the root domain with these CPUs, leaving out those that are `Machine`'s defaults. */

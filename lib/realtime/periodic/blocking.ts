@@ -95,7 +95,7 @@ export function runBlockingLoop(
   let inJob = false;
   let reserved: Partial<TaskRun>;
 
-  const [loop, current] = createLoop(config, state, {
+  const { loop, current } = createLoop(config, state, {
     pause() {
       if (!hooks.mayPause) throw badInput(`The job called pause(), but ${NO_RESUME}`);
       control.pause();

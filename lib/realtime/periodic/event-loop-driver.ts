@@ -41,7 +41,9 @@ export class EventLoopDriver extends BackgroundLoop {
     super(config, SharedLoopState.createLocal(config.request), new Holder(identifySelf()));
     if (config.paused) this.state.control.pause();
     const own = { stop: () => this.requestStop(), update: this.updateFromJob.bind(this) };
-    [this.loop, this.current] = createLoop(config, this.state, own, () => this.takeCommand());
+    const { loop, current } = createLoop(config, this.state, own, () => this.takeCommand());
+    this.loop = loop;
+    this.current = current;
     this.finished = new Promise<void>((resolve) => {
       this.onEnded = resolve;
     }).then(() => this.conclude());

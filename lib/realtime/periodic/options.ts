@@ -162,27 +162,26 @@ export function createLoop(
   state: SharedLoopState,
   own: Pick<Job, 'update'> & Partial<Pick<LoopJob, 'stop' | 'pause'>>,
   afterCommand?: () => void,
-): [Loop, LoopJob] {
+): { loop: Loop; current: LoopJob } {
   const command =
     (name: keyof LoopCommands | 'stop') =>
     (by: Duration): void => {
       state.control[name](by);
       afterCommand?.();
     };
-  const [stop, pause, resume, shift] = (['stop', 'pause', 'resume', 'shift'] as const).map(command);
   const current = {
     index: 0,
     release: Number.NaN,
     start: Number.NaN,
     skipped: 0,
-    stop,
-    pause,
-    resume,
-    shift,
+    stop: command('stop'),
+    pause: command('pause'),
+    resume: command('resume'),
+    shift: command('shift'),
     ...own,
   };
   // Not among the fields that a copy of the job gets, since a bigint has no JSON.
   const job = Object.defineProperty(current, 'origin', { get: () => state.origin }) as LoopJob;
   const releases = new Releases(0, config.request.period, null, config.catchUp);
-  return [new Loop(state, releases, current, { trace: config.trace }), job];
+  return { loop: new Loop(state, releases, job, { trace: config.trace }), current: job };
 }

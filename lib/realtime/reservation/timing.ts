@@ -63,13 +63,14 @@ function readAutoTiming(check: Check, kind: Kind): Timing {
   const timing = readFixedTiming(withRuntime(check, MIN_RUNTIME), kind);
   const deadline = deadlineOf(timing);
   const part = (share: number): number => Math.max(Math.floor(share * deadline), MIN_RUNTIME);
-  const [givenMin, givenMax] = AUTO_KEYS.map((key) =>
-    check.at(key).or(undefined, (field) => field.time(MIN_RUNTIME, deadline)),
-  );
-  const max = givenMax ?? Math.max(part(kind === 'event-loop' ? MAX_SERVER_SHARE : MAX_SHARE), givenMin ?? 0);
-  const min = givenMin ?? Math.min(part(kind === 'event-loop' ? MIN_SERVER_SHARE : MIN_SHARE), max);
+  const readBound = (field: Check): number => field.time(MIN_RUNTIME, deadline);
+  const givenMin = check.at('minRuntime').or(undefined, readBound);
+  const givenMax = check.at('maxRuntime').or(undefined, readBound);
+  const isServer = kind === 'event-loop';
+  const max = givenMax ?? Math.max(part(isServer ? MAX_SERVER_SHARE : MAX_SHARE), givenMin ?? 0);
+  const min = givenMin ?? Math.min(part(isServer ? MIN_SERVER_SHARE : MIN_SHARE), max);
   if (min > max) check.at('minRuntime').fail(`must be at most maxRuntime, ${exactDuration(max)}`);
-  const sustained = kind === 'event-loop' && !givenMax ? Math.max(part(MAX_SHARE), min) : undefined;
+  const sustained = isServer && !givenMax ? Math.max(part(MAX_SHARE), min) : undefined;
   return { ...timing, runtime: givenMin ?? 0, auto: { min, max, sustained } };
 }
 
@@ -142,8 +143,10 @@ export function changeTiming(timing: Timing, change: Partial<DeadlineParams>, ki
   given.finish();
   // It is spread over the loop's first request, whose `auto` must not outlast a fixed runtime.
   if (!auto) return { ...next, auto };
-  const [min, max] = [auto.min, auto.max].map((time) =>
-    Math.max(Math.round((time * deadlineOf(next)) / deadlineOf(timing)), MIN_RUNTIME),
-  );
-  return { ...next, runtime: timing.runtime && min, auto: { min, max } };
+  const rescaled = (time: number): number =>
+    Math.max(Math.round((time * deadlineOf(next)) / deadlineOf(timing)), MIN_RUNTIME);
+  const min = rescaled(auto.min);
+  const max = rescaled(auto.max);
+  // Only a minimum that the user gave is guaranteed.
+  return { ...next, runtime: timing.runtime > 0 ? min : 0, auto: { min, max } };
 }

@@ -144,7 +144,8 @@ function notesOn(model: Run, measured: Run, partners: readonly TaskRun[]): strin
     );
   }
   for (const [i, task] of partners.entries()) {
-    const [predicted, seen] = [model.tasks[i], task].map(describeParams);
+    const predicted = describeParams(model.tasks[i]);
+    const seen = describeParams(task);
     if (predicted !== seen)
       notes.push(`${show(task.name)} has ${predicted} in the model, but was measured with ${seen}.`);
     if (task.policy !== model.tasks[i].policy)

@@ -21,7 +21,9 @@ export function tardinessBounds({ tasks, cpus }: System): number[] | null {
   const heaviest = tasks.reduce((best, task) =>
     productExceeds(task.C, best.T, best.C, task.T) ? task : best,
   );
-  const [m, C, T] = [cpus, heaviest.C, heaviest.T].map(BigInt);
+  const m = BigInt(cpus);
+  const C = BigInt(heaviest.C);
+  const T = BigInt(heaviest.T);
   const top = ((m - 1n) * BigInt(Math.max(...costs)) - BigInt(Math.min(...costs))) * T;
   const bottom = m * T - (m - 2n) * C;
   const shared = Number((top + bottom - 1n) / bottom);

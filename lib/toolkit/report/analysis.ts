@@ -19,12 +19,13 @@ const TESTS: Record<string, string> = {
 function explain(evidence: Evidence): string {
   if (evidence.kind === 'utilization') return 'The tasks need more than the CPUs have.';
   if (evidence.kind === 'overload') {
-    const [interval, demand, capacity] = [evidence.interval, evidence.demand, evidence.capacity].map(
-      exactDuration,
-    );
+    const interval = exactDuration(evidence.interval);
+    const demand = exactDuration(evidence.demand);
+    const capacity = exactDuration(evidence.capacity);
     return `Released together, the jobs due within ${interval} need ${demand}, and only ${capacity} is there.`;
   }
-  const [release, deadline] = [evidence.release, evidence.deadline].map(formatDuration);
+  const release = formatDuration(evidence.release);
+  const deadline = formatDuration(evidence.deadline);
   return `There are releases under which the job of ${show(evidence.task)} released at ${release} misses its deadline at ${deadline}.`;
 }
 

@@ -77,6 +77,7 @@ export function renderTimeline(runs: Runs, options: TimelineOptions = {}): strin
   const rows = byTask(list).flatMap(({ name, lanes }) =>
     lanes.map((lane, at) => [at === 0 ? name : '', lane.label, row(lane, from, (to - from) / width, width)]),
   );
-  const [start, end] = [from, to].map(formatDuration);
+  const start = formatDuration(from);
+  const end = formatDuration(to);
   return `${table(['task', 'run', start + end.padStart(width + 2 - start.length)], rows, 3)}\n${LEGEND}`;
 }

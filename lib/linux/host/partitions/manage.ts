@@ -122,9 +122,8 @@ export function* createPartition(name: string, cpus: readonly number[]): Steps<P
     writeCgroup(folder, 'cpuset.cpus', formatCpuList(cpus));
     yield* splitRootDomain(folder, reserved);
     // The write can succeed for a partition that the kernel rejects.
-    const [state, effective] = ['cpuset.cpus.partition', 'cpuset.cpus.effective'].map((file) =>
-      readCgroup(folder, file),
-    );
+    const state = readCgroup(folder, 'cpuset.cpus.partition');
+    const effective = readCgroup(folder, 'cpuset.cpus.effective');
     if (state !== 'root' || effective !== formatCpuList(cpus))
       throw new SchedError(
         'EINVAL',

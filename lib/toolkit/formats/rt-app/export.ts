@@ -41,9 +41,9 @@ function threadOf(spec: ResolvedTask, warn: (message: string) => void): Json {
     };
   }
   const delay = micros(spec.offset + (arrivals?.[0] ?? 0));
-  const [runtime, deadline, period] = [spec.runtime, spec.deadline, spec.period].map((time) =>
-    micros(time, Math.ceil),
-  );
+  const runtime = micros(spec.runtime, Math.ceil);
+  const deadline = micros(spec.deadline, Math.ceil);
+  const period = micros(spec.period, Math.ceil);
 
   if (rounded) warn('has times that were rounded to whole microseconds.');
   if (program.costs) warn('has a cost that varies. Every job gets the longest.');

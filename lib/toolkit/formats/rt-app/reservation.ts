@@ -38,9 +38,10 @@ function covering(all: readonly Params[]): Params {
     next.runtime / next.period > most.runtime / most.period ? next : most,
   );
   if (all.every((params) => params.deadline === params.period)) return largest;
-  const [deadline, period] = (['deadline', 'period'] as const).map((key) =>
-    all.reduce((least, params) => Math.min(least, params[key]), largest[key]),
-  );
+  const shortest = (key: 'deadline' | 'period'): number =>
+    all.reduce((least, params) => Math.min(least, params[key]), largest[key]);
+  const deadline = shortest('deadline');
+  const period = shortest('period');
   const jobsWithin = (params: Params): number =>
     Math.min(Math.floor((params.deadline - deadline) / period) + 1, Math.floor(params.period / period));
   return {
