@@ -47,7 +47,14 @@ ProbeThread::~ProbeThread() {
 
 int ProbeThread::tid() const { return shared_->tid; }
 
-bool ProbeThread::IsAsleep() const { return tid() != 0 && !Sampler(tid()).IsRunnable(); }
+// /proc shows a thread as asleep a moment early, while it still holds the kernel's lock for its
+// futex. Under PREEMPT_RT it can be preempted there. Given the least runtime just then, it would be
+// throttled for hours with the lock held, and `Wake` would wait for that lock.
+bool ProbeThread::IsAsleep() const {
+  if (tid() == 0 || Sampler(tid()).IsRunnable()) return false;
+  shared_->wake_up.WaitForKernelsLock();
+  return true;
+}
 
 int ProbeThread::WaitUntilAsleep() const {
   constexpr double kLongestStart = 10 * kSecond;

@@ -27,7 +27,7 @@ inline void SleepFor(int nanoseconds) {
   nanosleep(&pause, nullptr);
 }
 
-// Wakes one waiting thread. It takes no lock, so it is safe in a signal handler.
+// Wakes one waiting thread. It takes no lock of ours, so it is safe in a signal handler.
 class WakeUp {
  public:
   // How often it has been sent.
@@ -44,6 +44,10 @@ class WakeUp {
     syscall(SYS_futex, &count_, FUTEX_WAIT_BITSET_PRIVATE, seen, until < INFINITY ? &time : nullptr,
             nullptr, FUTEX_BITSET_MATCH_ANY);
   }
+
+  // Returns once a thread that is entering `Wait` no longer holds the kernel's lock for this futex,
+  // which `Send` needs. Moving no waiters takes that lock, and does nothing else.
+  void WaitForKernelsLock() { syscall(SYS_futex, &count_, FUTEX_REQUEUE_PRIVATE, 0, 0L, &count_); }
 
  private:
   std::atomic<uint32_t> count_{0};

@@ -23,6 +23,7 @@ const GUESTS = [
   ['6.1', 'partitions supervisor kernel'],
   ['6.12-rt', 'partitions supervisor kernel'],
   ['6.12', 'supervisor stalls waking'],
+  ['6.12-rt', 'probe-thread', { GUEST_CPUS: '2', GUEST_SECONDS: '200' }],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [
     kernel,
