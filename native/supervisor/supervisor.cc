@@ -68,16 +68,15 @@ class Supervisor {
     bool reserved = !makes_way && !threads_.empty() && own.Enter();
     if (reserved && now > due_ + OwnReservation::kPeriod) missed_deadline_at_ = now;
     surroundings_.overloaded = now < missed_deadline_at_ + kOverloadedFor;
-    bool any_in_policy = SuperviseThreads();
+    SuperviseThreads();
     SuperviseHelpers(reserved, changed);
     if (makes_way || threads_.empty()) own.Leave();
-    return due_ = NextSampleTime(now, surroundings_.over_limit && !any_in_policy);
+    return due_ = NextSampleTime(now);
   }
 
  private:
-  // Returns whether any of them is in the policy.
-  bool SuperviseThreads() {
-    bool any_in_policy = false;
+  void SuperviseThreads() {
+    any_in_policy_ = false;
     resizes_ = false;
     all_are_servers_ = true;
     cpu_ = 0;
@@ -87,9 +86,8 @@ class Supervisor {
       all_are_servers_ &= thread.status.server;
       std::unique_lock lock(record->lock, std::try_to_lock);
       if (lock && thread.active) cpu_ += thread.Supervise(surroundings_);
-      any_in_policy |= thread.active && !record->reservation.is_out_for_a_while();
+      any_in_policy_ |= thread.active && !record->reservation.is_out_for_a_while();
     }
-    return any_in_policy;
   }
 
   void SuperviseHelpers(bool supervisor_is_reserved, bool changed) {
@@ -161,19 +159,23 @@ class Supervisor {
     if (threads_.empty()) return 8 * kSampleInterval;
     // A server's least runtime carries it through the start of a burst. A ticker's may not.
     if (!resizes_ || now - active_at_ > kQuietAfter) return 4 * kSampleInterval;
+    // An ordinary server comes back only after tens of milliseconds, so these are close enough. On
+    // a nearly full machine, more would take CPU time that the server needs.
+    if (all_are_servers_ && !any_in_policy_) return 2 * kSampleInterval;
     return now - busy_at_ > kQuietAfter ? 2 * kSampleInterval : kSampleInterval;
   }
 
   // Samples keep to multiples of their interval, so that each covers the same part of a period.
   // Some are left out with many threads or on a slow machine, or the supervisor would be throttled.
   // The longest gaps are safe only while the kernel itself holds every thread to the CPU limit.
-  double NextSampleTime(double now, bool held_by_kernel) {
+  double NextSampleTime(double now) {
     constexpr double kSmoothing = 1.0 / 16;
     constexpr double kMostCost = 3 * kMs;
     constexpr double kPartOfLimit = 0.04;
     cost_ += (std::min(Now() - now, kMostCost) - cost_) * kSmoothing;
     // A CPU limit does not count the supervisor's own time, so that must be small beside it.
     double share = std::min(OwnReservation::kShare, kPartOfLimit * surroundings_.limit);
+    bool held_by_kernel = surroundings_.over_limit && !any_in_policy_;
     double longest = (held_by_kernel && watched == 0 ? 400 : 100) * kMs;
     double interval = std::clamp(cost_ / share, UsualInterval(now), longest);
     return std::floor((now + interval) / kSampleInterval + 0.5) * kSampleInterval;
@@ -199,6 +201,7 @@ class Supervisor {
   double cost_ = 0;
   bool resizes_ = true;
   bool all_are_servers_ = false;
+  bool any_in_policy_ = false;
 };
 
 void SuperviseWhileNeeded() {
