@@ -2,17 +2,13 @@
 
 #include "../linux/log.h"
 #include "../linux/run-queue-clock.h"
+#include "sharing.h"
 #include "supervisor.h"
 
 namespace sd {
 namespace {
 
-// A server, or a saturated thread, keeps at most this many times the bandwidth that it leaves free.
-// Several processes then settle on like shares, without talking to each other.
-constexpr double kKeptOverFree = 1.5;
-// Any other raised runtime need leave no more than this share, on which one more process can start.
-constexpr double kRoom = 0.15;
-// How often a raised runtime is checked against those two, and a refused one is asked for again.
+// How often a raised runtime is checked against what is free, and a refused one is asked for again.
 constexpr double kShareCheckInterval = 25 * kMs;
 // A thread with a larger share gains little by reclaiming, and an administrator may have lowered
 // the kernel's limit to about this. See sys::SetReservation for the risk.
@@ -202,17 +198,13 @@ double SupervisedThread::AffordableRuntime(const Surroundings& surroundings, dou
   if (was_just_checked && (wanted <= held || was_refused_)) return std::min(wanted, held);
   next_share_check_ = surroundings.now + kShareCheckInterval;
 
-  // The most that it must leave free. A thread under a cap has nothing but its runtime, so it may
-  // take everything.
-  double most_room = history_.saturated || bounds.server ? kInfinity : kRoom * bounds.period;
-  if (!bounds.reclaim) most_room = 0;
-  double needed = wanted + std::min(most_room, wanted / kKeptOverFree) - held;
+  Sharing sharing(history_, bounds);
+  double needed = wanted + sharing.RoomBeside(wanted) - held;
   double free_share = own.FreeShare(needed / bounds.period);
   was_refused_ = free_share < needed / bounds.period;
   if (!was_refused_) return wanted;
   if (wanted > held) Add(status.refusals, 1);
-  double available = held + free_share * bounds.period;
-  double runtime = available - std::min(most_room, available / (1 + kKeptOverFree));
+  double runtime = sharing.RuntimeOutOf(held + free_share * bounds.period);
   return std::clamp(std::floor(runtime), bounds.min, wanted);
 }
 

@@ -167,6 +167,16 @@ describe('the event loop', () => {
     ]);
   });
 
+  test('on a busy machine, servers that mostly sleep leave more than an equal share to one that does not', async () => {
+    const count = 2 * host.cpus;
+    const [saturated] = await runWorkloads(
+      [[PRELOADED, 'saturated'], ...Array(count - 1).fill([PRELOADED, 'bursty'])],
+      0.5,
+      (work) => underLoad(8 * host.cpus, work),
+    );
+    expectTiming(saturated.share).toBeGreaterThan(host.free / count);
+  });
+
   test('a raised runtime makes way for a reservation of its own process', () => {
     const [reserved] = withTools(`await sd.reserveEventLoop();
       const workers = await Promise.all(Array.from({ length: ${host.cpus} }, async () => { const it = new sd.DeadlineWorker('setTimeout(() => {}, 9000)', { eval: true, runtime: '1ms', period: '10ms' }); await it.ready; return it; }));

@@ -4,6 +4,7 @@
 //   - thread: starts a new history, with these bounds
 //   - sample: prints the thread's state, its runtime and the reason. The kernel grants every
 //     runtime, up to `affordable`
+//   - keep: prints the most that this thread may keep of the runtime that is `available`
 //   - bucket: starts a new bucket for one helper thread
 //   - work: prints whether that bucket allows a boost
 //   - group: starts a new history for all helper threads
@@ -26,6 +27,7 @@
 #include "../../native/linux/idle-time.h"
 #include "../../native/linux/sys.h"
 #include "../../native/supervisor/choose-boost.h"
+#include "../../native/supervisor/sharing.h"
 
 using namespace sd;
 using Values = std::map<std::string, double>;
@@ -107,6 +109,8 @@ int main() {
       history = Choose(history, bounds, SampleOf(values, history.runtime));
       printf("{\"state\":\"%s\",\"runtime\":%.0f,\"reason\":\"%s\"}\n",
              kStateNames[history.choice.state], history.runtime, history.choice.reason);
+    } else if (word == "keep") {
+      printf("%.0f\n", Sharing(history, bounds).RuntimeOutOf(values.at("available")));
     } else if (word == "total") {
       idle_counter.Observe(values.at("now"), values.at("idle"));
       printf("%d\n", HasIdleTime(idle_counter.no_idle_for()));

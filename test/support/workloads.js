@@ -21,6 +21,10 @@ const KINDS = {
   async saturated() {
     for (; running(); await nextTurn(), done++) work(1);
   },
+  /** It needs a fifth of a CPU, in bursts. */
+  async bursty() {
+    for (; running(); await delay(24), done++) work(6);
+  },
   /** One callback that does not return. */
   hung() {
     for (; running(); done++) work(1);

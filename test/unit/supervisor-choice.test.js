@@ -307,6 +307,25 @@ describe("the controller of 'auto'", () => {
   });
 });
 
+describe('what a thread may keep of the runtime that it has and that is free', () => {
+  const keeps = (bounds, samples, available) =>
+    ask([threadLine(bounds), ...samples.map(sampleLine), line('keep', { available })]).at(-1) / MS;
+  const MOSTLY_ASLEEP = lasting(1000, { cpu: 1 });
+  const AWAKE_FOR_TWO_THIRDS = lasting(1000, { cpu: 10 / 3 });
+
+  test.each([
+    ['a saturated server keeps 1.5 times what it leaves', SERVER, SATURATION, 10, 6],
+    ['so does a saturated ticker', FIXED, SATURATION, 10, 6],
+    ['a server that sleeps keeps less, by its load', SERVER, AWAKE_FOR_TWO_THIRDS, 10, 5],
+    ['but at least half of what it leaves', SERVER, MOSTLY_ASLEEP, 9, 3],
+    ['and it never leaves more than two thirds of a CPU', SERVER, MOSTLY_ASLEEP, 16, 9.333],
+    ['a ticker that sleeps leaves only room for a process to start', FIXED, MOSTLY_ASLEEP, 9, 7.5],
+    ['a thread under a cap may take everything', CAP, SATURATION, 9, 9],
+  ])('%s', (_, bounds, samples, available, expected) => {
+    expect(keeps(bounds, samples, available)).toBeCloseTo(expected, 2);
+  });
+});
+
 describe('the boost of one helper thread', () => {
   /** Whether they are boosted after each sample. The samples are 20 ms apart. */
   const boosted = (...stretches) =>
