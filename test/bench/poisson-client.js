@@ -20,11 +20,13 @@ async function open() {
   const socket = connect({ port: Number(port), host: '127.0.0.1', noDelay: true }).setEncoding('latin1');
   const dueTimes = [];
   socket.on('data', (text) => times.push(...dueTimes.splice(0, text.split(']').length - 1).map(msSince)));
-  await once(socket, 'connect');
+  dueTimes.push(process.hrtime.bigint());
+  socket.write(REQUEST);
+  while (dueTimes.length > 0) await once(socket, 'data');
   return { socket, dueTimes };
 }
 
-// One after another, so that a cluster deals them out in turn.
+// Each is answered once before the next is opened. Only then does a cluster deal them out evenly.
 const connections = [];
 while (connections.length < CONNECTIONS) connections.push(await open());
 const unanswered = () => connections.flatMap(({ dueTimes }) => dueTimes);

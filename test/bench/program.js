@@ -24,6 +24,8 @@ const HANDLERS = {
     let count = 0;
     return () => work(++count === 700 ? 200 : 2);
   },
+  // In a cluster of 4 the total is the same, but the first worker has half of it.
+  'uneven loop': () => () => work(cluster.worker.id === 1 ? 4 : 4 / 3),
   piscina: () => withPiscina({ minThreads: 2, maxThreads: 2 }),
   'default piscina': () => withPiscina({}),
   async sharp() {
@@ -37,9 +39,20 @@ const HANDLERS = {
   },
 };
 
+/** The CPU time of a request is counted from this one on, when V8 has compiled the server. */
+const FIRST_COUNTED = 400;
+let requests = 0;
+let usageAtFirstCounted;
+
+function msPerRequest() {
+  const { user, system } = process.cpuUsage(usageAtFirstCounted);
+  return (user + system) / 1000 / (requests - FIRST_COUNTED);
+}
+
 async function serve() {
   const handle = await HANDLERS[kind]();
   const server = createServer({ keepAliveTimeout: 60_000 }, async (_, response) => {
+    if (++requests === FIRST_COUNTED) usageAtFirstCounted = process.cpuUsage();
     await handle();
     response.end('[]');
   });
@@ -58,6 +71,6 @@ if (cluster.isWorker) {
   console.log(String((await (workers > 0 ? startCluster() : serve())).port));
   await once(process.stdin, 'data');
   for (const worker of Object.values(cluster.workers)) worker.process.kill('SIGKILL');
-  console.log('{}');
+  console.log(JSON.stringify(usageAtFirstCounted ? { msPerRequest: msPerRequest() } : {}));
   process.exit();
 }

@@ -13,9 +13,6 @@ const SECONDS = 4;
 const QUIET_MS = 1000;
 const CPUS = availableParallelism();
 const BUSY = 8 * CPUS;
-/** A request takes 2 ms of work, and about this much with HTTP. */
-const REQUEST_MS = 2.08;
-const rateFor = (share) => Math.round((1000 * share) / REQUEST_MS);
 
 /** Every Worker inherits --import, and piscina's default options keep starting new ones. */
 const WITH_IMPORT = {
@@ -35,7 +32,7 @@ const busyHalfway = async (work) => {
 };
 
 /** Times are ms. `around` wraps the timed part, which follows a quiet spell. */
-async function serve(node, { program, rate, around, neighbour, seconds = SECONDS }, round) {
+async function serve(node, { program, rate, around, neighbour, wantsCost, seconds = SECONDS }, round) {
   const server = await startChild([...node, 'test/bench/program.js', ...program]);
   const client = await startChild([
     ...['env', `SEED=${round + 2}`, process.execPath, 'test/bench/poisson-client.js'],
@@ -48,8 +45,9 @@ async function serve(node, { program, rate, around, neighbour, seconds = SECONDS
     const startAt = process.hrtime.bigint() + 200_000_000n;
     return Promise.all([client.finishWith(startAt), light?.finishWith(startAt)]);
   });
-  await server.finish();
+  const { msPerRequest } = await server.finish();
   return {
+    ...(wantsCost && { msPerRequest }),
     p50: quantile(times, 0.5),
     p99: quantile(times, 0.99),
     slowest: Math.max(...times),
@@ -104,7 +102,17 @@ async function withNoBandwidthFree(work) {
   }
 }
 
+/** A request has 2 ms of work. HTTP adds a twentieth to that on a fast host, and three times as much on a slow one. */
+async function measureRequestMs() {
+  const setting = { program: ['loop'], rate: 330, around: idle, wantsCost: true };
+  const { msPerRequest } = await serve(RIVALS.plain, setting, 0);
+  console.log(`\nA request to the loop takes ${msPerRequest.toFixed(2)} ms of CPU time.`);
+  return msPerRequest;
+}
+
 export default async function programs() {
+  const requestMs = await measureRequestMs();
+  const rateFor = (share) => Math.round((1000 * share) / requestMs);
   const likeRealTime = [['p99', 'SCHED_RR', 1.5]];
   const busy = `against ${BUSY} busy processes`;
   const around = busyIn(PLACEMENTS[0]);
@@ -123,7 +131,18 @@ export default async function programs() {
       likeRealTime,
     );
   }
-  // It has no goal. It shows the price of rule 4.
+  // These three have no goal. They show the price of rule 4.
+  await compareServers(
+    `A cluster of 4 at 45% of the machine, one worker with half of the work, ${busy}`,
+    { program: ['uneven loop', 4], rate: rateFor(0.45 * CPUS), around },
+    [],
+    ['SCHED_RR', OURS],
+  );
+  await compareServers(
+    `One worker for each CPU at 70%, ${busy}`,
+    { program: ['loop', CPUS], rate: rateFor(0.7 * CPUS), around },
+    [],
+  );
   await compareServers(
     `A loop at 86% with one request of 200 ms, ${busy}`,
     { program: ['loop with one slow request'], rate: rateFor(0.86), around },

@@ -59,8 +59,8 @@ for (let count = 0; kind === 'idle Workers' && count < 64; count++) {
   await once(worker, 'message');
   worker.unref();
 }
-// V8 collects each new heap once, some seconds after it has gone idle.
-if (kind === 'idle Workers') await delay(12_000);
+// V8 collects each new heap some seconds after it has gone idle. On a slow host that goes on for about 16 s.
+if (kind === 'idle Workers') await delay(20_000);
 console.log('ready');
 const startAt = BigInt(String(await once(process.stdin, 'data')));
 process.stdin.destroy();
