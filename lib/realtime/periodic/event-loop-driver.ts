@@ -63,7 +63,6 @@ export class EventLoopDriver extends BackgroundLoop {
       throw error;
     }
     this.stalls = options.onStall && new TickerStalls(options.onStall);
-    this.loop.publishPolicy();
     this.takeCommand();
   }
 

@@ -127,11 +127,16 @@ export class Holder {
   *start(request: ReservationRequest, options: StartOptions = {}): Steps<number> {
     try {
       const isFirst = !this.hasRequested;
+      if (this.join(request)) {
+        if (isFirst) this.startMeter();
+        return 0;
+      }
       // These come first, so that they are not charged to the new budget.
       this.prepare(request);
       if (isFirst) this.startMeter();
       const askedAt = now();
-      const effectiveAt = yield* this.joinOrSet(request);
+      const effectiveAt = yield* this.set(request);
+      offerToShare(this.id as string, request);
       if (isFirst && now() - askedAt > EVENT_LOOP_PERIOD) this.startMeter();
       if (request.kind !== 'direct') warnIfNiced();
       if (request.kind !== 'direct' && isMainThread) settleBeforeSetuid();
@@ -238,15 +243,11 @@ export class Holder {
     if (request.kind !== 'direct') warnIfReservationIsLost();
   }
 
-  private *joinOrSet(request: ReservationRequest): Steps<number> {
-    const joined = request.auto && joinEqualRequest(request, stateOf(this.thread).requests);
-    if (joined) {
-      this.state = { name: 'requested', id: joined };
-      return 0;
-    }
-    const effectiveAt = yield* this.set(request);
-    offerToShare(this.id as string, request);
-    return effectiveAt;
+  /** Uses another ticker's equal request, if there is one. That ticker has prepared the process already. */
+  private join(request: ReservationRequest): boolean {
+    const id = joinEqualRequest(request, this.thread);
+    if (id !== undefined) this.state = { name: 'requested', id };
+    return id !== undefined;
   }
 
   private idFor(request: ReservationRequest): string {
