@@ -8,11 +8,17 @@
 //
 //   boosted ───── the bucket is empty ──────────────────────────────────────► not boosted
 //   not boosted ──┬─ out of work, and the bucket is half full ──────────────► boosted
+//                 ├─ catching up, and the bucket is half full ──────────────► boosted
 //                 └─ starved, and it is time to try again ──────────────────► boosted
 //
-// Without a boost, threads get little CPU time on a busy machine, however much they need. Only
-// boosting them again shows how much that is. Each time that it is too much, the wait doubles.
-// Every such try holds up the neighbours, so threads that get half of the allowance make none.
+// Without a boost, threads get little CPU time on a busy machine, however much they need. So one
+// burst could leave a backlog that never drains, though the load is well within the allowance. As
+// for an event loop, what tells such a server from a runaway is that it has been keeping up under
+// heavy load. That earns the threads a larger burst, and time in which to catch up.
+//
+// Threads that have earned nothing may need less than the allowance too. Only boosting them again
+// shows how much they need. Each time that it is too much, the wait doubles. Every such try holds
+// up the neighbours, so threads that get half of the allowance make none.
 #pragma once
 
 #include <algorithm>
@@ -46,25 +52,33 @@ struct BoostSample {
   bool asleep = true;
 };
 
+// Whether the process's helper threads, taken together, need a lot of CPU time.
+enum class Load { kLight, kHeavy };
+
 class Bucket {
  public:
   bool allows_boost() const { return allows_boost_; }
 
-  void Observe(Allowance allowance, const BoostSample& sample) {
+  void Observe(Allowance allowance, const BoostSample& sample, Load load) {
     // Boosted threads wait only for real-time threads. Counting that too keeps the helpers of
     // several processes, each within its own allowance, from filling the machine between them.
     double wait = allows_boost_ ? sample.wait : 0;
     double spent = sample.cpu + wait - allowance.share * sample.elapsed;
+    bool keeps_up = load == Load::kHeavy && allows_boost_ && sample.asleep && spent < 0;
+    if (keeps_up) may_catch_up_for_ = std::min(may_catch_up_for_ + sample.elapsed, kMostCatchUp);
+    if (!allows_boost_) may_catch_up_for_ = std::max(may_catch_up_for_ - sample.elapsed, 0.0);
+    double least = keeps_up ? -kMostBurstsSaved * allowance.burst : std::min(used_, 0.0);
     // A late sample finds them beyond the allowance, and that must be made up for too.
     double most = allows_boost_ ? kMostDebt : std::max(used_, allowance.burst);
-    used_ = std::clamp(used_ + spent, 0.0, most);
+    used_ = std::clamp(used_ + spent, least, most);
     double lost = kStarvedBelow * allowance.share * sample.elapsed - sample.cpu;
     lost_ = std::clamp(lost_ + lost, 0.0, kMostDebt);
     unchanged_for_ += sample.elapsed;
-    bool out_of_work = sample.asleep && used_ <= allowance.burst / 2;
+    bool is_half_full = used_ <= allowance.burst / 2;
+    bool may_go_on = is_half_full && (sample.asleep || may_catch_up_for_ > 0);
     bool starved = used_ == 0 && lost_ > allowance.burst;
     bool tries_again = starved && unchanged_for_ > retry_interval_;
-    bool allows = allows_boost_ ? used_ < allowance.burst : out_of_work || tries_again;
+    bool allows = allows_boost_ ? used_ < allowance.burst : may_go_on || tries_again;
     if (allows == allows_boost_) return;
     if (!allows) {
       double longer = unchanged_for_ < kSecond ? 2 * retry_interval_ : 0;
@@ -77,14 +91,19 @@ class Bucket {
 
  private:
   static constexpr double kMostDebt = 500 * kMs;
+  // Threads that keep up save what they leave of their share, up to this many bursts.
+  static constexpr double kMostBurstsSaved = 3;
+  // Catching up ends when they have been without a boost for as long as they kept up, or this long.
+  static constexpr double kMostCatchUp = 2 * kSecond;
   // A part of the allowance's share.
   static constexpr double kStarvedBelow = 0.5;
   static constexpr double kFirstRetry = 2 * kSecond;
   static constexpr double kLastRetry = 16 * kSecond;
 
   bool allows_boost_ = true;
-  // What is missing from a full bucket.
+  // What is missing from a full bucket. It is negative if the threads have saved some.
   double used_ = 0;
+  double may_catch_up_for_ = 0;
   // How far the threads have fallen behind `kStarvedBelow`, since the last change.
   double lost_ = 0;
   double unchanged_for_ = 0;
@@ -98,7 +117,7 @@ class GroupBoost {
   void Observe(BoostSample sample, int cpus, bool server, double no_idle_for) {
     // Threads that wait for each other, as in a parallel collection, fill the machine only once.
     sample.wait = std::clamp(cpus * sample.elapsed - sample.cpu, 0.0, sample.wait);
-    bucket_.Observe(AllThreads(cpus), sample);
+    bucket_.Observe(AllThreads(cpus), sample, load());
     demand_.Observe(sample.elapsed, sample.cpu);
     double owed = sample.asleep ? 0 : Lag::kOwedPart * AllThreads(cpus).share * sample.elapsed;
     lag_.Observe(sample.elapsed, owed, sample.cpu);
@@ -107,6 +126,7 @@ class GroupBoost {
     if (!needless_) lag_ = {};
   }
 
+  Load load() const { return demand_.IsHeavy() ? Load::kHeavy : Load::kLight; }
   bool has_used_allowance() const { return !bucket_.allows_boost(); }
 
   // Null if they may be boosted.

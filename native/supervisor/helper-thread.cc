@@ -31,7 +31,7 @@ void HelperThread::Reset() {
   state_ = {};
 }
 
-BoostSample HelperThread::TakeSample(double elapsed, bool may_be_waiting) {
+BoostSample HelperThread::TakeSample(double elapsed, bool may_be_waiting, Load load) {
   BoostSample sample;
   sample.elapsed = elapsed;
   double cpu_time = sys::CpuTime(tid_);
@@ -54,7 +54,7 @@ BoostSample HelperThread::TakeSample(double elapsed, bool may_be_waiting) {
   state_.wait_time = wait_time;
 
   bool never_slept = never_sleeps();
-  state_.bucket.Observe(kEachThread, sample);
+  state_.bucket.Observe(kEachThread, sample, load);
   if (never_sleeps() != never_slept) {
     logging::Debug("helper thread %d %s", tid_.load(),
                    never_slept ? "may be boosted again" : "is not boosted: it never sleeps");

@@ -54,7 +54,7 @@ class HelperThread {
 
   // Says what the thread has done since the last call. Whether it is waiting for a CPU costs a read
   // of /proc, and is looked at only with `may_be_waiting`, or when its bucket is empty.
-  BoostSample TakeSample(double elapsed, bool may_be_waiting);
+  BoostSample TakeSample(double elapsed, bool may_be_waiting, Load load);
 
   // Gives it `most`, unless it never sleeps or its user has scheduled it.
   void SetBoost(Boost most);

@@ -97,7 +97,7 @@ BoostSample HelperThreads::TakeSamples(double elapsed) {
   any_never_sleeps_ = false;
   ForEachHelper(helpers_, [&](HelperThread& helper) {
     bool was_sleepless = helper.never_sleeps();
-    BoostSample sample = helper.TakeSample(elapsed, may_be_waiting);
+    BoostSample sample = helper.TakeSample(elapsed, may_be_waiting, choice_.load());
     any_never_sleeps_ |= helper.never_sleeps();
     if (helper.is_users()) return;
     // A thread that never sleeps has lost its boost alone, and need not take the others' with it.

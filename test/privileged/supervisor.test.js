@@ -288,6 +288,27 @@ describe('helper threads', () => {
     expectTiming(seen).toEqual([4, 0, 4]);
   });
 
+  test('on a busy machine, a pool that has kept up works off a burst that is beyond its allowance', async () => {
+    const program = start(
+      script(`${TOOLS} import { pbkdf2, pbkdf2Sync } from 'node:crypto';
+      const timeOf = (rounds) => { const began = performance.now(); pbkdf2Sync('a', 'b', rounds, 32, 'sha256'); return performance.now() - began; };
+      const roundsIn8Ms = Math.round((8 * 2e4) / Math.min(...Array(10).fill(2e4).map(timeOf)));
+      await sd.reserveEventLoop(); console.log('ready'); await once(process.stdin, 'data');
+      let waiting = 0;
+      const addJob = () => { waiting++; pbkdf2('a', 'b', roundsIn8Ms, 32, 'sha256', () => waiting--); };
+      await delay(300);
+      setInterval(addJob, 20);
+      await delay(2000);
+      for (let count = 0; count < 40; count++) addJob();
+      await delay(2500);
+      console.log(waiting); process.exit();`),
+    );
+    onTestFinished(program.end);
+    await program.line();
+    const waiting = await underLoad(16 * host.cpus, () => program.stdin.write('\n') && program.line());
+    expectTiming(Number(waiting)).toBeLessThan(15);
+  });
+
   test('pools of many programs that saturate at once step back together, not one after another', async () => {
     const [light] = await runWorkloads(
       [[[process.execPath], 'light'], ...Array(3 * host.cpus).fill([PRELOADED, 'pool'])],

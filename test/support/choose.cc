@@ -119,7 +119,8 @@ int main() {
     } else if (word == "bucket") {
       bucket = {};
     } else if (word == "work") {
-      bucket.Observe(kEachThread, BoostSampleOf(values));
+      Load load = values.at("heavy") ? Load::kHeavy : Load::kLight;
+      bucket.Observe(kEachThread, BoostSampleOf(values), load);
       puts(bucket.allows_boost() ? "true" : "false");
     } else if (word == "group") {
       group = {};

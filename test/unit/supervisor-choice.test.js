@@ -331,8 +331,8 @@ describe('the boost of one helper thread', () => {
   const boosted = (...stretches) =>
     ask([
       'bucket',
-      ...stretches.flatMap(([ms, { cpu = 0, wait = 0 }]) =>
-        Array(ms / 20).fill(line('work', { elapsed: 20, cpu, wait }, { asleep: Number(cpu + wait === 0) })),
+      ...stretches.flatMap(([ms, { cpu = 0, wait = 0, asleep = Number(cpu + wait === 0), heavy = 0 }]) =>
+        Array(ms / 20).fill(line('work', { elapsed: 20, cpu, wait }, { asleep, heavy })),
       ),
     ]);
 
@@ -345,6 +345,14 @@ describe('the boost of one helper thread', () => {
     ['waiting for other real-time threads', { cpu: 8, wait: 12 }],
   ])('it loses it after 100 ms of %s', (_, sample) => {
     expect(20 * (boosted([400, sample]).indexOf(false) + 1)).toBe(100);
+  });
+
+  test.each([
+    ['light', 0, 100],
+    ['heavy', 1, 400],
+  ])('after keeping up in a %s process, it may run without a break for a while', (_, heavy, ms) => {
+    const choices = boosted([1000, { cpu: 8, asleep: 1, heavy }], [1000, { cpu: 20, heavy }]);
+    expect(20 * (choices.indexOf(false) + 1) - 1000).toBe(ms);
   });
 
   test('it has none while it gets its share, and is boosted as soon as it is out of work', () => {
@@ -410,6 +418,40 @@ describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) 
       ).toBe(tries);
     },
   );
+
+  const keepingUp = (ms) => [ms, { share: 0.5, asleep: 1 }];
+  /** For how many ms, from the start of `later`, they are boosted at times. */
+  const lastBoostAfter = (earlier, ...later) =>
+    20 * (reasons(earlier, ...later).lastIndexOf(null) + 1) - earlier[0];
+
+  test.each([
+    ['idle', [2000, { asleep: 1 }], 40],
+    ['lightly used', [2000, { share: 0.15, asleep: 1 }], 40],
+    ['keeping up under heavy load', keepingUp(2000), 200],
+  ])('rule 3: after being %s, two full threads keep it for a burst of their own', (_, earlier, ms) => {
+    expect(lastBoostAfter(earlier, [2000, { share: 2 }])).toBe(ms);
+  });
+
+  test.each([
+    ['have not kept up', [2000, { asleep: 1 }], USED_UP],
+    ['have kept up', keepingUp(2000), null],
+  ])('rule 3: with a backlog, and the allowance unused, threads that %s', (_, earlier, reason) => {
+    expect(reasons(earlier, [240, { share: 2 }], [600, { share: 0.45 }]).at(-1)).toBe(reason);
+  });
+
+  test.each([
+    [1000, within(1000, 2500)],
+    [60_000, within(2500, 5000)],
+  ])('rule 4: threads that kept up for %d ms, and then run away, soon lose it for good', (ms, expected) => {
+    // Each time, they use up the bucket, and then get half of a CPU until it is full again.
+    const cycle = [
+      [60, { share: 2 }],
+      [200, { share: 0.5 }],
+    ];
+    expect(lastBoostAfter(keepingUp(ms), [160, { share: 2 }], ...Array(60).fill(cycle).flat())).toEqual(
+      expected,
+    );
+  });
 
   test('rule 3: waiting for each other counts only until the machine is full', () => {
     const first = reasons([200, { share: 0.5, waiting: 100 }]).indexOf(USED_UP);
