@@ -32,7 +32,7 @@ const busyHalfway = async (work) => {
 };
 
 /** Times are ms. `around` wraps the timed part, which follows a quiet spell. */
-async function serve(node, { program, rate, around, neighbour, wantsCost, seconds = SECONDS }, round) {
+async function serve(node, { program, rate, around, neighbour, seconds = SECONDS }, round) {
   const server = await startChild([...node, 'test/bench/program.js', ...program]);
   const client = await startChild([
     ...['env', `SEED=${round + 2}`, process.execPath, 'test/bench/poisson-client.js'],
@@ -47,7 +47,8 @@ async function serve(node, { program, rate, around, neighbour, wantsCost, second
   });
   const { msPerRequest } = await server.finish();
   return {
-    ...(wantsCost && { msPerRequest }),
+    // A cluster does not say.
+    ...(msPerRequest && { 'CPUs needed': (msPerRequest * rate) / 1000 }),
     p50: quantile(times, 0.5),
     p99: quantile(times, 0.99),
     slowest: Math.max(...times),
@@ -104,8 +105,9 @@ async function withNoBandwidthFree(work) {
 
 /** A request has 2 ms of work. HTTP adds a twentieth to that on a fast host, and three times as much on a slow one. */
 async function measureRequestMs() {
-  const setting = { program: ['loop'], rate: 330, around: idle, wantsCost: true };
-  const { msPerRequest } = await serve(RIVALS.plain, setting, 0);
+  const setting = { program: ['loop'], rate: 330, around: idle };
+  const rounds = await interleaved({ plain: (round) => serve(RIVALS.plain, setting, round) }, 3);
+  const msPerRequest = (1000 * rounds.over(({ plain }) => plain['CPUs needed'])) / setting.rate;
   console.log(`\nA request to the loop takes ${msPerRequest.toFixed(2)} ms of CPU time.`);
   return msPerRequest;
 }
