@@ -103,7 +103,7 @@ async function withNoBandwidthFree(work) {
   }
 }
 
-/** A request has 2 ms of work. HTTP adds a twentieth to that on a fast host, and three times as much on a slow one. */
+/** A request has 2 ms of work. HTTP adds a twentieth to that on a fast host, and a quarter on a slow one. */
 async function measureRequestMs() {
   const setting = { program: ['loop'], rate: 330, around: idle };
   const rounds = await interleaved({ plain: (round) => serve(RIVALS.plain, setting, round) }, 3);
