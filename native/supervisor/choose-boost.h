@@ -121,7 +121,9 @@ class GroupBoost {
     demand_.Observe(sample.elapsed, sample.cpu);
     double owed = sample.asleep ? 0 : Lag::kOwedPart * AllThreads(cpus).share * sample.elapsed;
     lag_.Observe(sample.elapsed, owed, sample.cpu);
-    bool idle_time = needless_ ? StillHasIdleTime(no_idle_for, lag_) : HasIdleTime(no_idle_for);
+    // Helpers can fill the machine at once, so idle time from just before says nothing. If they
+    // gave up their boost for it, they would keep their allowance, and spend it a moment later.
+    bool idle_time = needless_ ? StillHasIdleTime(no_idle_for, lag_) : HasIdleTimeNow(no_idle_for);
     needless_ = server && demand_.IsHeavy() && idle_time;
     if (!needless_) lag_ = {};
   }

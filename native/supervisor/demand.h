@@ -8,8 +8,8 @@
 
 namespace sd {
 
-// A machine has idle time if the kernel has counted some this recently. It counts in steps of 10
-// ms.
+// The kernel counts idle time in steps of 10 ms. A machine has idle time if the count has grown
+// this recently.
 constexpr double kIdleLately = 50 * kMs;
 // Even a machine with room to spare is full for a moment now and then. So an ordinary thread that
 // is keeping up waits this long before it takes the machine to be busy.
@@ -67,10 +67,13 @@ class Lag {
 // last had idle time.
 inline bool HasIdleTime(double no_idle_for) { return no_idle_for < kIdleLately; }
 
-// Whether it may go on without. What it lost while a CPU was idle was not for lack of priority, and
-// is taken off `lag`.
+// Whether the count grew at the very last reading.
+inline bool HasIdleTimeNow(double no_idle_for) { return no_idle_for == 0; }
+
+// Whether heavy work may go on without priority. What it lost while a CPU was idle was not for lack
+// of priority, and is taken off `lag`.
 inline bool StillHasIdleTime(double no_idle_for, Lag& lag) {
-  if (no_idle_for == 0) lag = {};
+  if (HasIdleTimeNow(no_idle_for)) lag = {};
   return no_idle_for < (lag.lost() > kServerMayLose ? kIdleLately : kBusyForLong);
 }
 

@@ -12,6 +12,8 @@ constexpr double kLeastInterval = 20 * kMs;
 constexpr double kIntervalPerThread = 400 * kUs;
 // Helpers that have used less than this between them since the last sample are taken to be idle.
 constexpr double kLeastCpuToSample = 500 * kUs;
+// Enough for Node's own helpers: those of libuv's pool, and V8's.
+constexpr size_t kMostLooksAtOnce = 12;
 // For this long after an event loop has run, the work that it gave out may start threads.
 constexpr double kMayStartThreadsFor = 200 * kMs;
 
@@ -80,18 +82,23 @@ bool HelperThreads::OthersHaveRun() {
 // /proc. So until one is found runnable, they are looked at by turns, if they may have work.
 bool HelperThreads::AnyMayBeWaiting() {
   if (any_runnable_ || choice_.ReasonAgainst()) return true;
-  if (not_looked_at_ == 0 || helpers_.empty()) return false;
-  not_looked_at_--;
-  if (HasIdleTime(idle_.no_idle_for)) return false;
-  ThreadRecord* record = helpers_[turn_++ % helpers_.size()];
-  return record->reservation.phase() == Phase::kUnreserved && Sampler(record->tid).IsRunnable();
+  // If the CPUs have only just filled, the helpers of other processes may be what fills them. Ours
+  // must then count their wait from the start, or the processes would take their bursts in turn.
+  size_t most = HasIdleTime(idle_.no_idle_for) ? kMostLooksAtOnce : 1;
+  for (size_t looks = std::min(most, not_looked_at_); looks > 0; looks--) {
+    not_looked_at_--;
+    if (HasIdleTimeNow(idle_.no_idle_for)) return false;
+    ThreadRecord* record = helpers_[turn_++ % helpers_.size()];
+    bool is_unreserved = record->reservation.phase() == Phase::kUnreserved;
+    if (is_unreserved && Sampler(record->tid).IsRunnable()) return true;
+  }
+  return false;
 }
 
-BoostSample HelperThreads::TakeSamples(double elapsed) {
+BoostSample HelperThreads::TakeSamples(double elapsed, bool others_have_run) {
   BoostSample all;
   all.elapsed = elapsed;
   bool may_be_waiting = AnyMayBeWaiting();
-  bool others_have_run = OthersHaveRun();
   busy_ = others_have_run || may_be_waiting || any_never_sleeps_;
   if (!busy_) return all;
   any_never_sleeps_ = false;
@@ -146,8 +153,9 @@ void HelperThreads::Supervise(double now, const Needs& needs, bool roles_changed
   bool was_against = choice_.ReasonAgainst();
   if (due) {
     sampled_at_ = now;
-    BoostSample sample = TakeSamples(elapsed);
-    if (busy_ || not_looked_at_ > 0) idle_ = idle_time.Read(needs.tid, now);
+    bool others_have_run = OthersHaveRun();
+    if (others_have_run || busy_ || not_looked_at_ > 0) idle_ = idle_time.Read(needs.tid, now);
+    BoostSample sample = TakeSamples(elapsed, others_have_run);
     choice_.Observe(sample, idle_.cpus, needs.server, idle_.no_idle_for);
   }
   bool changed = has_new || roles_changed || needs.most != most_;

@@ -40,7 +40,7 @@ class HelperThreads {
   void Select(Boosted roles);
   bool OthersHaveRun();
   bool AnyMayBeWaiting();
-  BoostSample TakeSamples(double elapsed);
+  BoostSample TakeSamples(double elapsed, bool others_have_run);
   void SetBoosts(const Needs& needs);
 
   ThreadList list_;

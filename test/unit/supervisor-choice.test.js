@@ -465,6 +465,11 @@ describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) 
     expect(reasons([200, { ...heavy, share: 0.1 }]).at(-1)).toBe(null);
   });
 
+  test('rule 2: threads that have just filled an idle machine spend their allowance in one burst', () => {
+    const seen = reasons(...[20, 40, 60].map((noIdleFor) => [20, { share: 2, noIdleFor }]));
+    expect(seen).toEqual([null, null, USED_UP]);
+  });
+
   test('rule 2: they have it back soon if they are kept waiting, and later if not', () => {
     const reasonAfter = (sample) => reasons([200, { share: 0.6, noIdleFor: 0 }], [60, sample]).at(-1);
     expect(reasonAfter({ share: 0.1, noIdleFor: 60 })).toBe(null);
