@@ -288,6 +288,30 @@ describe('helper threads', () => {
     expectTiming(seen).toEqual([4, 0, 4]);
   });
 
+  test('on a very busy machine the whole pool is found before the first job, which the search would hold up', async () => {
+    const program = start(
+      script(`${TOOLS} await (await import('node:fs/promises')).stat('.');
+      console.log('ready'); await once(process.stdin, 'data');
+      await sd.startTicker({ period: '2ms', runtime: 'auto', boostV8Threads: false }, () => {});
+      // While the event loop is blocked the search cannot go on, but the supervisor boosts what it has found.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+      console.log(threads.raised().realTime); process.exit();`),
+    );
+    onTestFinished(program.end);
+    await program.line();
+    const boosted = await underLoad(32 * host.cpus, () => program.stdin.write('\n') && program.line());
+    expectTiming(Number(boosted)).toBe(4);
+  });
+
+  test('a pool that is full of long jobs does not delay the start of a ticker', () => {
+    const [took] = withTools(`import { pbkdf2 } from 'node:crypto';
+      const end = Date.now() + 1500, hash = () => Date.now() < end && pbkdf2('a', 'b', 1e6, 32, 'sha256', hash);
+      for (let count = 0; count < 8; count++) hash();
+      const began = performance.now(), ticker = await sd.startTicker({ period: '10ms', runtime: 'auto' }, () => {});
+      print(performance.now() - began); await ticker.stop();`);
+    expectTiming(took).toBeLessThan(500);
+  });
+
   test('on a busy machine, a pool that has kept up works off a burst that is beyond its allowance', async () => {
     const program = start(
       script(`${TOOLS} import { pbkdf2, pbkdf2Sync } from 'node:crypto';

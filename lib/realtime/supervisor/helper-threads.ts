@@ -1,9 +1,11 @@
 // Finds the threads that do work for an event loop, for the supervisor to boost: libuv's pool, where
 // fs, zlib, crypto and dns.lookup run, and V8's helpers, which collect garbage and compile.
 import { availableParallelism } from 'node:os';
-import { setImmediate, setTimeout } from 'node:timers';
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { addon, otherRuntime } from '../../linux/sys/addon.js';
+import { now } from '../../linux/sys/clock.js';
 import { ownThreadsInOrder, readText, threadFile, threadStat } from '../../linux/sys/proc.js';
+import { currentTid } from '../../linux/sys/syscalls.js';
 
 export interface V8ThreadOptions {
   /**
@@ -31,8 +33,12 @@ const DEFAULT_POOL_SIZE = 4;
 const MAX_POOL_SIZE = 1024;
 const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 30_000;
-/** A pool that is busy with long jobs is not waited for. Its threads are found as they come free. */
-const LONGEST_POOL_WAIT_MS = 50;
+const POOL_WAIT_MS = 50;
+const MOST_POOL_WAITS = 20;
+/** A search that took longer than this has probably waited for a thread. */
+const QUICK_SEARCH_NS = 10e6;
+
+const search = { hasAnswer: false, isAwaited: true };
 
 /**
  * Gives the pool empty jobs, one at a time, and the thread that takes each notes its id. Idle threads
@@ -42,6 +48,7 @@ async function askIdleThreads(): Promise<number> {
   let found = 0;
   for (let sinceNews = 0; sinceNews < 3 * found + 8; sinceNews++) {
     const count = await new Promise<number>((resolve) => addon().askThreadPool(resolve));
+    search.hasAnswer = true;
     if (count <= found) continue;
     found = count;
     sinceNews = 0;
@@ -49,21 +56,54 @@ async function askIdleThreads(): Promise<number> {
   return found;
 }
 
-/** The variable may have changed since the pool started, so it only says whether to ask again later. */
+function anotherThreadIsRunnable(): boolean {
+  const ownTid = currentTid();
+  return ownThreadsInOrder().some((tid) => tid !== ownTid && threadStat(tid)?.runnable);
+}
+
+/** The variable may have changed since the pool started, so it only says whether to ask again. */
 async function askPool(retryMs: number): Promise<void> {
   const size = Number.parseInt(process.env.UV_THREADPOOL_SIZE ?? '', 10) || DEFAULT_POOL_SIZE;
-  const complete = (await askIdleThreads()) >= Math.min(Math.max(size, DEFAULT_POOL_SIZE), MAX_POOL_SIZE);
-  if (!complete && retryMs < LAST_RETRY_MS) setTimeout(askPool, retryMs, 2 * retryMs).unref();
+  const began = now();
+  if ((await askIdleThreads()) >= Math.min(Math.max(size, DEFAULT_POOL_SIZE), MAX_POOL_SIZE)) return;
+  // A thread that waits for a CPU is easily missed, since the boosted ones take the jobs first.
+  if (search.isAwaited && (now() - began > QUICK_SEARCH_NS || anotherThreadIsRunnable()))
+    return askPool(retryMs);
+  if (retryMs < LAST_RETRY_MS) setTimeout(askPool, retryMs, 2 * retryMs).unref();
+}
+
+/** Whether the search is slow for lack of a CPU, rather than because the pool's threads compute or are blocked. */
+function waitsForCpu(usageBeforeWait: NodeJS.CpuUsage): boolean {
+  const { user, system } = process.cpuUsage(usageBeforeWait);
+  if ((user + system) / 1000 > POOL_WAIT_MS / 5) return false;
+  return search.hasAnswer || anotherThreadIsRunnable();
 }
 
 let poolFound: Promise<void> | undefined;
 
-/** Asking starts the pool. So it waits for the present script to end, which may yet set UV_THREADPOOL_SIZE. */
+/**
+ * A pool that is busy with long jobs is not waited for: its threads are found as they come free. But one that is
+ * slow because the machine is busy is waited for, or the search would hold up a ticker's first jobs. That is because
+ * glibc's pthread_cond_signal can block until a thread that it woke earlier has run, and that one is not boosted yet.
+ */
 export function findThreadPool(): Promise<void> {
   poolFound ??= new Promise((resolve) => {
     if (otherRuntime()) return resolve();
-    setImmediate(() => askPool(FIRST_RETRY_MS).then(resolve));
-    setTimeout(resolve, LONGEST_POOL_WAIT_MS).unref();
+    let timer: NodeJS.Timeout;
+    const stopWaiting = (): void => {
+      search.isAwaited = false;
+      clearTimeout(timer);
+      resolve();
+    };
+    const wait = (waitsLeft: number): void => {
+      const usage = process.cpuUsage();
+      const afterWait = (): void =>
+        waitsLeft > 1 && waitsForCpu(usage) ? wait(waitsLeft - 1) : stopWaiting();
+      timer = setTimeout(afterWait, POOL_WAIT_MS).unref();
+    };
+    wait(MOST_POOL_WAITS);
+    // Asking starts the pool. So it waits for the present script to end, which may yet set UV_THREADPOOL_SIZE.
+    setImmediate(() => askPool(FIRST_RETRY_MS).then(stopWaiting));
   });
   return poolFound;
 }
