@@ -31,7 +31,7 @@ void HelperThread::Reset() {
   state_ = {};
 }
 
-BoostSample HelperThread::TakeSample(double elapsed, bool may_be_waiting, Load load) {
+BoostSample HelperThread::TakeSample(double elapsed, LookAt look_at, Load load) {
   BoostSample sample;
   sample.elapsed = elapsed;
   double cpu_time = sys::CpuTime(tid_);
@@ -39,8 +39,10 @@ BoostSample HelperThread::TakeSample(double elapsed, bool may_be_waiting, Load l
   state_.cpu_time = cpu_time;
   state_.has_run = sample.cpu > 0;
 
+  bool is_active = state_.has_run || state_.runnable;
+  bool is_included = look_at == LookAt::kAll || (look_at == LookAt::kActive && is_active);
+  bool looks = is_included || never_sleeps();
   // Its files are not kept open, since a large pool would take too many descriptors.
-  bool looks = may_be_waiting || never_sleeps();
   bool was_runnable = std::exchange(state_.runnable, looks && Sampler(tid_).IsRunnable());
   sample.asleep = !state_.runnable;
   // Only a thread that is real-time waits for nothing but other real-time threads. The kernel

@@ -40,6 +40,10 @@ struct alignas(4) Boosted {
   }
 };
 
+// Which helpers a sample looks at in /proc, to see whether they are waiting for a CPU. The rest are
+// taken to be asleep. An active one has run since the last sample, or was runnable then.
+enum class LookAt { kNone, kActive, kAll };
+
 // All but `role` needs the lock of the thread's record.
 class HelperThread {
  public:
@@ -52,9 +56,9 @@ class HelperThread {
   // For a record that is to serve another thread.
   void Reset();
 
-  // Says what the thread has done since the last call. Whether it is waiting for a CPU costs a read
-  // of /proc, and is looked at only with `may_be_waiting`, or when its bucket is empty.
-  BoostSample TakeSample(double elapsed, bool may_be_waiting, Load load);
+  // Says what the thread has done since the last call. A thread whose bucket is empty is always
+  // looked at.
+  BoostSample TakeSample(double elapsed, LookAt look_at, Load load);
 
   // Gives it `most`, unless it never sleeps or its user has scheduled it.
   void SetBoost(Boost most);

@@ -95,16 +95,25 @@ bool HelperThreads::AnyMayBeWaiting() {
   return false;
 }
 
+// The wait of each boosted thread counts against the allowance. Of ordinary threads it matters only
+// whether any has work. So those that seem asleep are left out while another is known to have some,
+// or while a CPU is idle, since they would then have run.
+LookAt HelperThreads::WhichToLookAt() {
+  if (!AnyMayBeWaiting()) return LookAt::kNone;
+  if (boost_ == Boost::kRealTime) return LookAt::kAll;
+  return any_runnable_ || HasIdleTimeNow(idle_.no_idle_for) ? LookAt::kActive : LookAt::kAll;
+}
+
 BoostSample HelperThreads::TakeSamples(double elapsed, bool others_have_run) {
   BoostSample all;
   all.elapsed = elapsed;
-  bool may_be_waiting = AnyMayBeWaiting();
-  busy_ = others_have_run || may_be_waiting || any_never_sleeps_;
+  LookAt look_at = WhichToLookAt();
+  busy_ = others_have_run || look_at != LookAt::kNone || any_never_sleeps_;
   if (!busy_) return all;
   any_never_sleeps_ = false;
   ForEachHelper(helpers_, [&](HelperThread& helper) {
     bool was_sleepless = helper.never_sleeps();
-    BoostSample sample = helper.TakeSample(elapsed, may_be_waiting, choice_.load());
+    BoostSample sample = helper.TakeSample(elapsed, look_at, choice_.load());
     any_never_sleeps_ |= helper.never_sleeps();
     if (helper.is_users()) return;
     // A thread that never sleeps has lost its boost alone, and need not take the others' with it.

@@ -40,6 +40,7 @@ class HelperThreads {
   void Select(Boosted roles);
   bool OthersHaveRun();
   bool AnyMayBeWaiting();
+  LookAt WhichToLookAt();
   BoostSample TakeSamples(double elapsed, bool others_have_run);
   void SetBoosts(const Needs& needs);
 
