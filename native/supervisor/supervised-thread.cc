@@ -84,9 +84,12 @@ void SupervisedThread::End() {
 
 void SupervisedThread::EndIfChanged() {
   bool changed = reservation_.Reconcile();
-  if (active && changed)
-    logging::Debug("thread %d has exited, or was changed from outside", tid_.load());
-  if (changed || generation_ != generation) End();
+  bool process_is_ending = generation_ != generation;
+  if (!changed && !process_is_ending) return;
+  const char* reason =
+      process_is_ending ? "the process is ending" : "it has exited, or was changed from outside";
+  if (active) logging::Debug("thread %d is no longer supervised: %s", tid_.load(), reason);
+  End();
 }
 
 // Sampling

@@ -144,6 +144,7 @@ describe('the event loop', () => {
     const { stderr } = run(['env', 'NODE_DEBUG=sched-deadline', ...script(code)]);
     expect(stderr).toMatch(/^SCHED-DEADLINE \d+: thread \d+ goes from reserved to (raised|ordinary): \w+/m);
     expect(stderr).toMatch(/^SCHED-DEADLINE \d+: helper threads are/m);
+    expect(stderr).not.toMatch(/changed from outside/);
   });
 
   test('a cap is never left, even on an idle machine', () => {
