@@ -35,14 +35,17 @@ ProbeThread::ProbeThread(Cpus cpus) : shared_(new Shared) {
 }
 
 ProbeThread::~ProbeThread() {
-  // Demoting a sleeper leaks its bandwidth, so that is first swapped for none.
-  if (tid() != 0 && sys::IsReserved(tid())) {
-    sys::SetAttr(tid(), ZeroBandwidth());
-    sys::Demote(tid());
-  }
+  Release();
   shared_->closed = true;
   Wake();
   shared_->LetGo();
+}
+
+// Demoting a sleeper leaks its bandwidth, so that is first swapped for none.
+void ProbeThread::Release() {
+  if (tid() == 0 || !sys::IsReserved(tid())) return;
+  sys::SetAttr(tid(), ZeroBandwidth());
+  sys::Demote(tid());
 }
 
 int ProbeThread::tid() const { return shared_->tid; }

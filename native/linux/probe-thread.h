@@ -13,7 +13,7 @@ class ProbeThread {
   // Starts the thread, and does not wait for it.
   explicit ProbeThread(Cpus cpus);
   ProbeThread(const ProbeThread&) = delete;
-  // Gives back any bandwidth that the thread holds, and lets it end.
+  // Releases the thread, and lets it end.
   ~ProbeThread();
 
   // 0 until it has first run.
@@ -23,6 +23,8 @@ class ProbeThread {
   int WaitUntilAsleep() const;
   // It goes straight back to sleep.
   void Wake();
+  // Takes it out of the policy, and gives back any bandwidth that it holds.
+  void Release();
 
  private:
   struct Shared;

@@ -29,13 +29,25 @@ std::atomic<double> refreshed_at{-kInfinity};
 
 double PresentError() { return known_error + (Now() - measured_at) * kMostDrift; }
 
-// This uses the probe thread up: on so small a budget, merely waking leaves it hours in debt.
+// The probe thread gets budget enough to wake, and to exit if the process is killed just then.
+// With the least runtime, merely waking leaves it seconds in debt, and the process could not end
+// until that was repaid. So that serves only where no bandwidth is free.
+int ReserveForWaking(ProbeThread& probe, sys::Attr& attr) {
+  constexpr double kShare = 0.001;
+  attr = ZeroBandwidth();
+  // With a deadline this long, nothing moves it again before it has been read.
+  attr.deadline = attr.period;
+  sys::Attr with_budget = attr;
+  with_budget.runtime = std::fmax(kShare * attr.period, kLeastRuntime);
+  int result = sys::SetAttr(probe.tid(), with_budget);
+  return result == -EBUSY ? sys::SetAttr(probe.tid(), attr) : result;
+}
+
+// This uses the probe thread up: it keeps its deadline, and perhaps a debt, for a second or more.
 // Returns the deadline that it inherited, or NaN if that cannot be read.
 double MeasureOffset(ProbeThread& probe) {
-  // With a deadline this long, nothing moves it again before it has been read.
-  sys::Attr attr = ZeroBandwidth();
-  attr.deadline = attr.period;
-  if (sys::SetAttr(probe.tid(), attr) < 0) return NAN;
+  sys::Attr attr;
+  if (ReserveForWaking(probe, attr) < 0) return NAN;
   Sampler sampler(probe.tid());
   double inherited = sampler.ReadSched().server.deadline;
   double before = Now();
@@ -45,7 +57,7 @@ double MeasureOffset(ProbeThread& probe) {
     deadline = sampler.ReadSched().server.deadline;
   } while (deadline == inherited && Now() < before + kMs);
   double error = Now() - before;
-  sys::Demote(probe.tid());
+  probe.Release();
   // A thread that inherited a spent budget keeps that deadline, or moves on by whole periods.
   bool renewed =
       std::abs(static_cast<int64_t>(deadline > 0 ? deadline - inherited : 0)) % attr.period;

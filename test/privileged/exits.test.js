@@ -47,6 +47,23 @@ describe('the process', () => {
       expectTiming(performance.now() - began).toBeLessThan(PROMPTLY);
     },
   );
+
+  test("ends on SIGKILL while it reads the run queue's clock with a probe thread", async () => {
+    // A probe thread that is left in debt needs 3 s or more to exit.
+    const HUNG_AFTER = 2500;
+    const free = await idleBandwidth();
+    for (let round = 0; round < 25; round++) {
+      const program = start(
+        script(`import { addon } from './dist/linux/sys/addon.js';
+          addon().carriedDeadline(); console.log('probing');
+          for (const end = Date.now() + 3000; Date.now() < end; ) addon().carriedDeadline();`),
+      );
+      await program.line();
+      await delay(5);
+      expect(await Promise.race([program.end(), delay(HUNG_AFTER, 'hung')])).toEqual([null, 'SIGKILL']);
+    }
+    await expect.poll(freeBandwidth).toBe(free);
+  });
 });
 
 test.each(Object.keys(STATES))(
