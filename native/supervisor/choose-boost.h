@@ -65,31 +65,53 @@ class Bucket {
     double wait = allows_boost_ ? sample.wait : 0;
     double spent = sample.cpu + wait - allowance.share * sample.elapsed;
     bool keeps_up = load == Load::kHeavy && allows_boost_ && sample.asleep && spent < 0;
-    if (keeps_up) may_catch_up_for_ = std::min(may_catch_up_for_ + sample.elapsed, kMostCatchUp);
-    if (!allows_boost_) may_catch_up_for_ = std::max(may_catch_up_for_ - sample.elapsed, 0.0);
+    Spend(allowance, spent, keeps_up);
+    CountTimeToCatchUp(sample.elapsed, keeps_up);
+    double lost = kStarvedBelow * allowance.share * sample.elapsed - sample.cpu;
+    lost_ = std::clamp(lost_ + lost, 0.0, kMostDebt);
+    unchanged_for_ += sample.elapsed;
+    if (allows_boost_ && used_ >= allowance.burst) {
+      LengthenOrResetRetry();
+      SetAllowsBoost(false);
+    } else if (!allows_boost_ && MayBeBoostedAgain(allowance, sample)) {
+      SetAllowsBoost(true);
+    }
+  }
+
+ private:
+  // `spent` is what was used beyond the share, and is negative if less than that was used.
+  void Spend(Allowance allowance, double spent, bool keeps_up) {
     double least = keeps_up ? -kMostBurstsSaved * allowance.burst : std::min(used_, 0.0);
     // A late sample finds them beyond the allowance, and that must be made up for too.
     double most = allows_boost_ ? kMostDebt : std::max(used_, allowance.burst);
     used_ = std::clamp(used_ + spent, least, most);
-    double lost = kStarvedBelow * allowance.share * sample.elapsed - sample.cpu;
-    lost_ = std::clamp(lost_ + lost, 0.0, kMostDebt);
-    unchanged_for_ += sample.elapsed;
+  }
+
+  void CountTimeToCatchUp(double elapsed, bool keeps_up) {
+    if (keeps_up) may_catch_up_for_ = std::min(may_catch_up_for_ + elapsed, kMostCatchUp);
+    if (!allows_boost_) may_catch_up_for_ = std::max(may_catch_up_for_ - elapsed, 0.0);
+  }
+
+  // The three ways back in the diagram above.
+  bool MayBeBoostedAgain(Allowance allowance, const BoostSample& sample) const {
     bool is_half_full = used_ <= allowance.burst / 2;
-    bool may_go_on = is_half_full && (sample.asleep || may_catch_up_for_ > 0);
+    if (is_half_full && (sample.asleep || may_catch_up_for_ > 0)) return true;
     bool starved = used_ == 0 && lost_ > allowance.burst;
-    bool tries_again = starved && unchanged_for_ > retry_interval_;
-    bool allows = allows_boost_ ? used_ < allowance.burst : may_go_on || tries_again;
-    if (allows == allows_boost_) return;
-    if (!allows) {
-      double longer = unchanged_for_ < kSecond ? 2 * retry_interval_ : 0;
-      retry_interval_ = std::clamp(longer, kFirstRetry, kLastRetry);
-    }
+    return starved && unchanged_for_ > retry_interval_;
+  }
+
+  // A boost that lasted less than a second was a try that failed.
+  void LengthenOrResetRetry() {
+    double longer = unchanged_for_ < kSecond ? 2 * retry_interval_ : 0;
+    retry_interval_ = std::clamp(longer, kFirstRetry, kLastRetry);
+  }
+
+  void SetAllowsBoost(bool allows) {
     allows_boost_ = allows;
     unchanged_for_ = 0;
     lost_ = 0;
   }
 
- private:
   static constexpr double kMostDebt = 500 * kMs;
   // Threads that keep up save what they leave of their share, up to this many bursts.
   static constexpr double kMostBurstsSaved = 3;
