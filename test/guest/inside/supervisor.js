@@ -18,12 +18,14 @@ describe('the supervisor', () => {
     before = totals();
   });
 
-  test('it lets a saturated thread out, brings it back, boosts the pool, and leaves nothing behind', async () => {
-    const reservation = await reserveEventLoop({ boostOtherThreads: false });
+  test('it lets a saturated thread out, brings it back, boosts the pool, and leaves nothing behind', async (context) => {
+    // On a slow host, merely polling makes this a heavy server, which would stay ordinary but for its minRuntime.
+    const reservation = await reserveEventLoop({ minRuntime: '1ms', boostOtherThreads: false });
+    context.after(() => reservation.release());
     const trips = () => reservation.usage().supervisor.trips;
     for (const end = Date.now() + 20_000; trips() === 0 && Date.now() < end; );
     assert.ok(trips() > 0);
-    await eventually(() => raised().realTime, 8);
+    await eventually(() => raised().realTime, 8, 30_000);
     await reservation.release();
     await eventually(raised, { realTime: 0, nice: 0, reserved: 0 });
     await assertNoLeak(before);

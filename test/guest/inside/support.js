@@ -47,8 +47,12 @@ export function totals() {
 
 export async function eventually(read, expected, longestWait = 10_000) {
   const end = Date.now() + longestWait;
-  while (JSON.stringify(read()) !== JSON.stringify(expected) && Date.now() < end) await delay(100);
-  assert.deepEqual(read(), expected);
+  let actual = read();
+  while (JSON.stringify(actual) !== JSON.stringify(expected) && Date.now() < end) {
+    await delay(100);
+    actual = read();
+  }
+  assert.deepEqual(actual, expected);
 }
 
 export const assertNoLeak = (totalsBefore) => eventually(totals, totalsBefore, LONGEST_ZERO_LAG_MS);
