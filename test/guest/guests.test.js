@@ -51,18 +51,13 @@ async function boot(context, kernel, command, env) {
   return stdout;
 }
 
-test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context) => {
-  const imports = files.split(' ').map((name) => `await import('./test/guest/inside/${name}.js');`);
-  const command = `node --test-reporter=spec --input-type=module -e "${imports.join(' ')}"`;
-  expect(await boot(context, kernel, command, env)).toMatch(/pass [1-9]/);
-});
-
 /**
  * The privileged tests in which the number of CPUs matters most. All of them take 25 minutes there:
  * GUEST_TESTS=.test runs those.
  */
 const ON_EIGHT_CPUS = process.env.GUEST_TESTS ?? 'deadline-worker overrun refusals reserve switches usage';
 
+// This takes longest of all, so it starts first.
 test.concurrent('Linux 6.12 with 8 CPUs: the privileged tests', { timeout: 3_000_000 }, async (context) => {
   const vitest =
     'node node_modules/vitest/vitest.mjs run --config test/vitest.config.js --configLoader native';
@@ -70,4 +65,10 @@ test.concurrent('Linux 6.12 with 8 CPUs: the privileged tests', { timeout: 3_000
   const command = `set -o pipefail; CI=true ${vitest} ${flags} ${ON_EIGHT_CPUS} 2>&1 | cat`;
   const env = { GUEST_CPUS: '8', GUEST_SECONDS: process.env.GUEST_TESTS ? '2900' : '560' };
   expect(await boot(context, '6.12', command, env)).toMatch(/Tests +[1-9]\d* passed/);
+});
+
+test.concurrent.for(GUESTS)('Linux %s: %s', async ([kernel, files, env], context) => {
+  const imports = files.split(' ').map((name) => `await import('./test/guest/inside/${name}.js');`);
+  const command = `node --test-reporter=spec --input-type=module -e "${imports.join(' ')}"`;
+  expect(await boot(context, kernel, command, env)).toMatch(/pass [1-9]/);
 });
