@@ -19,7 +19,7 @@ export default function pack({ provide }) {
   for (const name of readdirSync(root).filter((it) => !LEFT_OUT.includes(it)))
     cpSync(join(root, name), file(name), { recursive: true, preserveTimestamps: true });
   symlinkSync(join(root, 'node_modules'), file('node_modules'));
-  const { status, stdout, stderr } = run(['npm', 'pack'], { cwd: folder, env: USER, timeout: 400_000 });
+  const { status, stdout, stderr } = run(['npm', 'pack'], { cwd: folder, env: USER, timeout: 900_000 });
   if (status !== 0) throw new Error(`npm pack failed:\n${stdout}${stderr}`);
   provide('tarball', file(readdirSync(folder).find((name) => name.endsWith('.tgz'))));
   return remove;
