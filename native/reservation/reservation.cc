@@ -147,11 +147,12 @@ void Reservation::ReadServer() {
   cpu_time_ = cpu_time;
 }
 
-int Reservation::StartLeaving(Duration duration) {
+int Reservation::StartLeaving(Duration duration, double progress_at) {
   RunQueueClockOffset();
   server_times_ = {};
   cpu_time_ = NAN;
   ReadServer();
+  progress_at_ = std::min(progress_at_, progress_at);
   will_return_ = duration == kForAWhile;
   SetPhase(Phase::kLeaving);
   bool is_self = tid_ == sys::Tid();

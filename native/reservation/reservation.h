@@ -79,8 +79,9 @@ class Reservation {
   void SetRequests(const std::string& requests);
 
   enum Duration { kForGood, kForAWhile };
-  // ENOSYS means that the thread could not be signalled.
-  int StartLeaving(Duration duration);
+  // ENOSYS means that the thread could not be signalled. `progress_at` is when it last ran or
+  // slept, if the caller knows. A thread that has long done neither is demoted at once.
+  int StartLeaving(Duration duration, double progress_at = kInfinity);
   void PollLeaving();
   // False if the thread is in its signal handler, and may leave at any moment.
   bool CancelLeaving();

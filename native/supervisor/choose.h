@@ -18,6 +18,7 @@
 // A thread that is in the policy takes the first line that is true of it. The words on the line are
 // the reason that NODE_DEBUG shows, and a test holds the code to them.
 //
+//   ├─ throttled, with no timer to end that ──────────────────────────► ordinary
 //   ├─ its runtime is a cap, and it ran short ────────────────────────► raised
 //   ├─ its runtime is a cap ──────────────────────────────────────────► reserved
 //   ├─ throttled, and the kernel can hold it to its CPU limit ────────► ordinary
@@ -73,7 +74,8 @@ struct Sample {
   double cpu = 0;
   // The time for which it was running or waiting to run. It equals `elapsed` if it never slept.
   double runnable = 0;
-  // How long it must still wait for its next budget. 0 if it is not throttled.
+  // How long it must still wait for its next budget. 0 if it is not throttled, and infinite if the
+  // kernel has no timer to end the throttle.
   double throttled_for = 0;
   // The runtime that the kernel has granted, or that it would have if it were not ordinary.
   double runtime = 0;
@@ -155,6 +157,9 @@ constexpr double kLimitPeriod = 100 * kMs;
 
 inline bool HasSlept(const Sample& sample) { return sample.runnable < sample.elapsed; }
 
+// Only leaving the policy frees such a thread.
+inline bool IsHung(const Sample& sample) { return sample.throttled_for == kInfinity; }
+
 inline bool NeverSleeps(const History& history, const Bounds& bounds, const Sample& sample) {
   bool is_short = sample.runtime < bounds.sustained_max;
   double after = is_short ? kNeverSleepsAfterIfShort : kNeverSleepsAfter;
@@ -216,6 +221,7 @@ inline double RuntimeIn(State state, const History& history, const Bounds& bound
 // Null if a thread that would be in `state` is to stay in the policy.
 inline const char* ReasonToLeave(State state, const History& history, const Bounds& bounds,
                                  const Sample& sample) {
+  if (IsHung(sample)) return "throttled, with no timer to end that";
   if (!bounds.reclaim) return nullptr;
   if (state == kLimited) {
     bool gains = sample.throttled_for > 0 && bounds.guaranteed < sample.limit * bounds.period;

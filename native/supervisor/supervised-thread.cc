@@ -13,7 +13,7 @@ constexpr double kShareCheckInterval = 25 * kMs;
 // A thread with a larger share gains little by reclaiming, and an administrator may have lowered
 // the kernel's limit to about this. See sys::SetReservation for the risk.
 constexpr double kMostReclaimingShare = 0.75;
-// While a thread is nearly idle, the machine's idle time is read only this often.
+// While a thread is nearly idle, its state and the machine's idle time are read only this often.
 constexpr double kIdleReadInterval = 100 * kMs;
 // A thread whose throttle should have ended this long ago, and that has not run since, is hung.
 constexpr double kHungAfter = 250 * kMs;
@@ -99,7 +99,8 @@ double SupervisedThread::ThrottledFor(Server server, double now) {
   constexpr double kLeast = 1;
   if (!(server.budget <= 0)) return 0;
   double next_period_at = TimesOf(server, attr_, RunQueueClockOffset()).next_period_at;
-  // An earlier careless release can leave a thread throttled with no timer to end that.
+  // A thread that enters the policy before the kernel's zero-lag timer has fired can stay throttled
+  // for good. We wait for that time, but the timer is late if a virtual CPU is held up.
   if (now - next_period_at > kHungAfter && now - progress_at_ > kHungAfter) return kInfinity;
   return std::fmax(next_period_at - now, kLeast);
 }
@@ -116,12 +117,15 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
   sampled_at_ = now;
   cpu_time_ = cpu_time;
 
-  // A reserved thread that had woken would have run, so an idle one costs no read of /proc.
+  // A reserved thread that has woken has also run, unless it woke while it was throttled. That is
+  // rare, so most samples of an idle thread do without a read of /proc.
   bool was_runnable = runnable_;
-  runnable_ = (sample.cpu > 0 || was_runnable || !IsInPolicy()) && sampler_.IsRunnable();
-  if (sample.cpu > 0 || !runnable_) progress_at_ = now;
+  bool read_is_due = now - idle_read_at_ > kIdleReadInterval;
+  bool may_be_runnable = sample.cpu > 0 || was_runnable || !IsInPolicy();
+  runnable_ = (may_be_runnable || read_is_due) && sampler_.IsRunnable();
+  if (sample.cpu > 0 || !runnable_ || !was_runnable) progress_at_ = now;
   bool busy = runnable_ || sample.cpu > sample.elapsed / 10 || !IsInPolicy();
-  if (busy || now - idle_read_at_ > kIdleReadInterval) {
+  if (busy || read_is_due) {
     no_idle_for_ = surroundings.idle_time.Read(tid_, now).no_idle_for;
     idle_read_at_ = now;
   }
@@ -175,7 +179,7 @@ double SupervisedThread::Supervise(Surroundings& surroundings) {
   bool has_left = reservation_.phase() == Phase::kOutOfPolicy;
   if (IsInPolicy()) {
     // A sleeper would have to be woken for it, and can as well leave when it next runs.
-    if (is_to_be_ordinary && runnable_) Leave(surroundings);
+    if (is_to_be_ordinary && runnable_) Leave(surroundings, IsHung(sample));
     if (IsInPolicy()) {
       history_.choice = history_.in_policy;
       Resize(surroundings);
@@ -256,14 +260,16 @@ void SupervisedThread::KeepWhileOrdinary(const Surroundings& surroundings) {
   attr_.runtime = std::max(std::round(kept_share_ * attr_.period), least);
 }
 
-void SupervisedThread::Leave(const Surroundings& surroundings) {
+void SupervisedThread::Leave(const Surroundings& surroundings, bool is_hung) {
   // The thread's own bandwidth comes free only after it has left, so keeping it takes as much
-  // again. Where that is not free, a thread with no guarantee to keep leaves all the same.
+  // again. Where that is not free, a thread with no guarantee to keep leaves all the same, and so
+  // does one that would otherwise never run again.
   int kept = KeepBandwidth(supervision_.bounds.min / attr_.period);
-  if (kept < 0 && (kept != -EBUSY || supervision_.bounds.guaranteed > 0)) return;
+  bool is_better_in_policy = kept < 0 && (kept != -EBUSY || supervision_.bounds.guaranteed > 0);
+  if (is_better_in_policy && !is_hung) return;
   // With a larger runtime a debt is repaid sooner, and so the thread may come back sooner.
   Resize(surroundings);
-  if (reservation_.StartLeaving(Reservation::kForAWhile) < 0) KeepBandwidth(0);
+  if (reservation_.StartLeaving(Reservation::kForAWhile, progress_at_) < 0) KeepBandwidth(0);
 }
 
 bool SupervisedThread::CancelLeaving() {

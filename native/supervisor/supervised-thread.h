@@ -109,7 +109,7 @@ class SupervisedThread {
 
   int KeepBandwidth(double share);
   void KeepWhileOrdinary(const Surroundings& surroundings);
-  void Leave(const Surroundings& surroundings);
+  void Leave(const Surroundings& surroundings, bool is_hung);
   bool CancelLeaving();
   int Reenter(const sys::Attr& attr);
   void Return(const Surroundings& surroundings);
@@ -137,7 +137,7 @@ class SupervisedThread {
   bool runnable_ = false;
   double no_idle_for_ = kInfinity;
   double idle_read_at_ = 0;
-  // When its CPU time last changed, or it was last asleep.
+  // When its CPU time last changed, or it may last have been asleep.
   double progress_at_ = 0;
 };
 

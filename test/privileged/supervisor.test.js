@@ -1,7 +1,7 @@
 // The supervisor's four rules, on the real kernel. Each program runs in a process of its own.
 import { setTimeout as delay } from 'node:timers/promises';
-import { getAttr, inspectHost, Policy } from 'sched-deadline';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { getAttr, inspectHost, Policy, setAttr } from 'sched-deadline';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { settledBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { underLoad } from '../support/load.js';
@@ -99,6 +99,23 @@ describe('the event loop', () => {
     await occupyAllBut(context, 0.005);
     program.stdin.write('\n');
     expectTiming(Number(await program.line())).toBeLessThan(350);
+  });
+
+  test.for([
+    ['with bandwidth free', false],
+    ['with too little free to keep its runtime', true],
+  ])('a thread that the kernel hangs in its sleep is freed, %s', async ([, isFull], context) => {
+    const program = start([process.execPath, 'test/support/wakes-throttled.js']);
+    onTestFinished(program.end);
+    await program.line();
+    // What is free changes whenever the program enters or leaves the policy.
+    if (isFull) await vi.waitFor(() => occupyAllBut(context, 0.03), 3000);
+    program.stdin.write('\n');
+    const outcome = await Promise.race([program.line(), delay(10_000, 'hung', { ref: false })]);
+    // Not even SIGKILL would end it.
+    if (outcome === 'hung') setAttr(program.pid, { policy: Policy.OTHER });
+    expect(outcome).not.toBe('hung');
+    expectTiming(outcome).toBe('woken');
   });
 
   test('a thread whose given runtime could not be kept for it stays in the policy', async (context) => {

@@ -74,6 +74,7 @@ const HELD_BACK = { cpu: 2, runnable: 5, throttled: 4, noIdleFor: 0 };
 
 /** For each line of the diagram in choose.h, in its order: where it leads, and samples that take it. */
 const LINES = [
+  ['throttled, with no timer to end that', 'ordinary', CAP, [{ runnable: 5, throttled: Infinity }]],
   ['its runtime is a cap, and it ran short', 'raised', CAP, [HELD_BACK]],
   ['its runtime is a cap', 'reserved', CAP, [IDLE]],
   ['throttled, and the kernel can hold it to its CPU limit', 'ordinary', {}, [LIMITED]],
