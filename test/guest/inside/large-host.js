@@ -8,13 +8,15 @@ import { assertNoLeak, totals } from './support.js';
 const PLAIN = [process.execPath];
 /** A share depends on how many threads the kernel happens to leave on the neighbour's CPU, so one round says little. */
 const ROUNDS = Number(process.env.ROUNDS ?? 4);
+/** The neighbour loses most in the first seconds, before the pools lose their boost. So a longer round favours the preload. */
+const ROUND_SECONDS = Number(process.env.ROUND_SECONDS ?? 10);
 
 const mean = (values) => values.reduce((a, b) => a + b) / values.length;
 const describe = (shares) => `${mean(shares).toFixed(2)} (${shares.map((it) => it.toFixed(2)).join(', ')})`;
 
 async function neighboursShare(node, kind) {
   const workers = Array(availableParallelism()).fill([node, kind]);
-  const [neighbour] = await runWorkloads([[PLAIN, 'hung'], ...workers], 10, undefined, 3000);
+  const [neighbour] = await runWorkloads([[PLAIN, 'hung'], ...workers], ROUND_SECONDS, undefined, 3000);
   return neighbour.share;
 }
 
