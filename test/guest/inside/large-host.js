@@ -8,7 +8,7 @@ import { assertNoLeak, totals } from './support.js';
 const PLAIN = [process.execPath];
 /** A share depends on how many threads the kernel happens to leave on the neighbour's CPU, so one round says little. */
 const ROUNDS = Number(process.env.ROUNDS ?? 4);
-/** The neighbour loses most in the first seconds, before the pools lose their boost. So a longer round favours the preload. */
+/** A round includes the first seconds, in which the pools still have their boost. So compare only rounds of one length. */
 const ROUND_SECONDS = Number(process.env.ROUND_SECONDS ?? 10);
 
 const mean = (values) => values.reduce((a, b) => a + b) / values.length;
