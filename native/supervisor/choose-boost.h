@@ -14,7 +14,8 @@
 // Without a boost, threads get little CPU time on a busy machine, however much they need. So one
 // burst could leave a backlog that never drains, though the load is well within the allowance. As
 // for an event loop, what tells such a server from a runaway is that it has been keeping up under
-// heavy load. That earns the threads a larger burst, and time in which to catch up.
+// heavy load. That earns the threads a larger burst, and time in which to catch up. They lose both
+// when the load is over, or one burst as the program starts would count for ever.
 //
 // Threads that have earned nothing may need less than the allowance too. Only boosting them again
 // shows how much they need. Each time that it is too much, the wait doubles. Every such try holds
@@ -65,6 +66,7 @@ class Bucket {
     double wait = allows_boost_ ? sample.wait : 0;
     double spent = sample.cpu + wait - allowance.share * sample.elapsed;
     bool keeps_up = load == Load::kHeavy && allows_boost_ && sample.asleep && spent < 0;
+    if (load == Load::kLight && sample.asleep) ForgetKeepingUp();
     Spend(allowance, spent, keeps_up);
     CountTimeToCatchUp(sample.elapsed, keeps_up);
     double lost = kStarvedBelow * allowance.share * sample.elapsed - sample.cpu;
@@ -79,6 +81,11 @@ class Bucket {
   }
 
  private:
+  void ForgetKeepingUp() {
+    used_ = std::max(used_, 0.0);
+    may_catch_up_for_ = 0;
+  }
+
   // `spent` is what was used beyond the share, and is negative if less than that was used.
   void Spend(Allowance allowance, double spent, bool keeps_up) {
     double least = keeps_up ? -kMostBurstsSaved * allowance.burst : std::min(used_, 0.0);

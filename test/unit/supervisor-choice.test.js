@@ -440,6 +440,14 @@ describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) 
     expect(reasons(earlier, [240, { share: 2 }], [600, { share: 0.45 }]).at(-1)).toBe(reason);
   });
 
+  test('rule 4: what they earned by keeping up is gone after a quiet second', () => {
+    const runAway = [
+      [240, { share: 2 }],
+      [600, { share: 0.45 }],
+    ];
+    expect(lastBoostAfter(keepingUp(2000), [1000, { asleep: 1 }], ...runAway)).toBe(1000 + 40);
+  });
+
   test.each([
     [1000, within(1000, 2500)],
     [60_000, within(2500, 5000)],
