@@ -70,7 +70,7 @@ class Bucket {
     Spend(allowance, spent, keeps_up);
     CountTimeToCatchUp(sample.elapsed, keeps_up);
     double lost = kStarvedBelow * allowance.share * sample.elapsed - sample.cpu;
-    lost_ = std::clamp(lost_ + lost, 0.0, kMostDebt);
+    lost_ = std::clamp(lost_ + lost, -kMostDebt, kMostDebt);
     unchanged_for_ += sample.elapsed;
     if (allows_boost_ && used_ >= allowance.burst) {
       LengthenOrResetRetry();
@@ -133,7 +133,8 @@ class Bucket {
   // What is missing from a full bucket. It is negative if the threads have saved some.
   double used_ = 0;
   double may_catch_up_for_ = 0;
-  // How far the threads have fallen behind `kStarvedBelow`, since the last change.
+  // How far the threads have fallen behind `kStarvedBelow`, since the last change. It is negative
+  // if they are ahead. Otherwise one process's try would starve the others into trying too.
   double lost_ = 0;
   double unchanged_for_ = 0;
   double retry_interval_ = 0;

@@ -420,6 +420,14 @@ describe.each([2, 8, 64])('the boost of all helper threads, on %i CPUs', (cpus) 
     },
   );
 
+  test.each([
+    [300, false],
+    [2000, true],
+  ])('rule 3: after getting the allowance, %d ms with no CPU time lead to a trial: %s', (ms, tries) => {
+    const seen = reasons([60, { share: 2 }], [3000, { share: 0.9 }], [ms, { share: 0 }]);
+    expect(seen.slice(3).includes(null)).toBe(tries);
+  });
+
   const keepingUp = (ms) => [ms, { share: 0.5, asleep: 1 }];
   /** For how many ms, from the start of `later`, they are boosted at times. */
   const lastBoostAfter = (earlier, ...later) =>
