@@ -6,6 +6,7 @@
 #include "../linux/threads.h"
 #include "../supervisor/stall-log.h"
 #include "../supervisor/supervisor.h"
+#include "../supervisor/watchdog.h"
 #include "leave.h"
 
 namespace sd {
@@ -41,6 +42,7 @@ void InstallHandlers() {
 // here, for an instant, takes over one that is still waiting. And when the last listener of a
 // signal is removed, Node restores the default action, which no worker thread is told of.
 void Watch() {
+  watchdog.Adopt();
   sigset_t all;
   sigset_t fatal;
   sigfillset(&all);

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "../linux/log.h"
+#include "watchdog.h"
 
 namespace sd {
 namespace {
@@ -33,6 +34,11 @@ void ForEachHelper(const std::vector<ThreadRecord*>& records, Visit visit) {
 }
 
 }  // namespace
+
+HelperThreads::~HelperThreads() {
+  Restore(helpers_);
+  watchdog.Lower();
+}
 
 void HelperThreads::Restore(const std::vector<ThreadRecord*>& records) {
   // Nothing would put a thread back later, so here the supervisor does wait for a lock, a little.
@@ -139,7 +145,9 @@ void HelperThreads::SetBoosts(const Needs& needs) {
   constexpr const char* kNames[] = {"not boosted", "at nice -20", "boosted"};
   if (boost != boost_) logging::Debug("helper threads are %s: %s", kNames[int(boost)], reason);
   boost_ = boost;
+  if (boost == Boost::kRealTime) watchdog.Raise();
   ForEachHelper(helpers_, [&](HelperThread& helper) { helper.SetBoost(boost); });
+  if (boost != Boost::kRealTime) watchdog.Lower();
 }
 
 void HelperThreads::Supervise(double now, const Needs& needs, bool roles_changed,

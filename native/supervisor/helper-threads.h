@@ -26,7 +26,7 @@ class HelperThreads {
     double cpu = 0;
   };
 
-  ~HelperThreads() { Restore(helpers_); }
+  ~HelperThreads();
 
   // `roles_changed` says that `needs.roles` or the role of a thread may have changed.
   void Supervise(double now, const Needs& needs, bool roles_changed, IdleTime& idle_time);

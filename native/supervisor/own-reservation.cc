@@ -4,6 +4,7 @@
 
 #include "../linux/bandwidth.h"
 #include "../linux/run-queue-clock.h"
+#include "watchdog.h"
 
 namespace sd {
 namespace {
@@ -12,7 +13,6 @@ constexpr double kReclaimBelow = 0.25;
 constexpr double kMillion = 1e6;
 // While the supervisor repays an overrun, it must still outrank the threads that it has boosted.
 constexpr int kStandInPolicy = sys::kFifo | sys::kResetOnFork;
-constexpr int kStandInPriority = 3;
 
 // When the kernel takes back the bandwidth of a thread that had `server`, and then ran for `ran`.
 double FreeAt(Server server, const sys::Attr& attr, double ran) {
@@ -53,8 +53,8 @@ int OwnReservation::Keep(double share, double before) {
 }
 
 // Demoting it while it sleeps would leak its bandwidth. A throttled thread stays on its run queue,
-// but the caller is an ordinary thread, and may be held up between its look and its call until the
-// supervisor has been replenished. So the supervisor is first kept from sleeping in the policy.
+// but the caller may be held up between its look and its call until the supervisor has been
+// replenished. So the supervisor is first kept from sleeping in the policy.
 void OwnReservation::LeaveIfThrottled(void (*wake)()) {
   sys::Attr attr;
   if (tid_ == 0 || sys::GetAttr(tid_, &attr) < 0 || attr.policy != sys::kDeadline) return;
@@ -66,7 +66,7 @@ void OwnReservation::LeaveIfThrottled(void (*wake)()) {
   if (server.budget <= 0 && sampler.ReadRunState() == sys::RunState::kOnRunQueue) {
     free_at_ = FreeAt(server, attr, 0);
     sys::Demote(tid_);
-    if (sys::RealTimeIsSafe()) sys::SetScheduler(tid_, kStandInPolicy, kStandInPriority);
+    if (sys::RealTimeIsSafe()) sys::SetScheduler(tid_, kStandInPolicy, kAboveHelpersPriority);
   }
   being_demoted_ = false;
 }

@@ -24,7 +24,7 @@ double SupervisorSettledAt();
 // Makes the supervisor let every thread go. It is safe in a signal handler.
 void EndAllSupervision();
 
-// For a thread that is never throttled to call now and then.
+// For the watchdog to call now and then: see watchdog.h.
 void FreeSupervisorIfThrottled();
 
 // While any thread is watched for stalls, the supervisor keeps these counters.

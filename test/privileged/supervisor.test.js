@@ -252,6 +252,35 @@ describe('helper threads', () => {
     expectTiming(priorities).toEqual([1, 1, 1, 1, 2, 2]);
   });
 
+  test('sd-signals outranks them while they are boosted, and only then', () => {
+    const [during, after, unboosted] =
+      withTools(`const policy = () => threads.attrOfThread('sd-signals').policy;
+      const reservation = await sd.reserveEventLoop(); await delay(150); await threads.settled();
+      const seen = [policy()]; await reservation.release(); seen.push(policy());
+      await sd.reserveEventLoop({ boostThreadPool: false, boostV8Threads: false }); await delay(150);
+      print(...seen, policy());`);
+    expect([after, unboosted]).toEqual([Policy.OTHER, Policy.OTHER]);
+    expectTiming(during).toBe(Policy.FIFO);
+  });
+
+  test('a pool that fills every CPU soon loses its boost, even if the supervisor is throttled', () => {
+    const code = `import { pbkdf2 } from 'node:crypto';
+      await sd.reserveEventLoop({ runtime: '3ms', reclaim: false }); await delay(1000);
+      const boosted = threads.raised().realTime;
+      // Its next step overruns this by far, as if a stall of the machine had been charged to it.
+      const supervisor = Number(threads.attrOfThread('sd-supervisor').tid);
+      sd.setAttr(supervisor, { policy: sd.Policy.DEADLINE, runtime: 1024, deadline: 50e6, period: 50e6 });
+      await delay(50);
+      const began = performance.now(), running = () => performance.now() < began + 1500;
+      const hash = () => running() && pbkdf2('a', 'b', 1e5, 32, 'sha256', hash);
+      for (let count = 0; count < ${2 * host.cpus}; count++) hash();
+      while (running() && threads.raised().realTime > 0) await delay(20);
+      print(boosted, performance.now() - began); process.exit();`;
+    const [boosted, took] = withTools(code, ['env', `UV_THREADPOOL_SIZE=${2 * host.cpus}`]);
+    expectTiming(boosted).toBeGreaterThanOrEqual(2 * host.cpus);
+    expectTiming(took).toBeLessThan(500);
+  });
+
   test('each boost can be turned off', () => {
     expectTiming(count('{ boostThreadPool: false }')[0]).toMatchObject({ realTime: 4, nice: 0 });
     expect(count('{ boostThreadPool: false, boostV8Threads: false }')[0]).toMatchObject({

@@ -17,6 +17,9 @@ function attrs() {
 
 export const threadNames = () => attrs().map(({ tid }) => readText(`/proc/self/task/${tid}/comm`)?.trim());
 
+export const attrOfThread = (name) =>
+  attrs().find(({ tid }) => readText(`/proc/self/task/${tid}/comm`)?.trim() === name);
+
 export function raised() {
   const all = attrs();
   const under = (policy) => all.filter((attr) => attr.policy === policy).length;
