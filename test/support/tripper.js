@@ -6,7 +6,7 @@ import { writeSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
 import { reserveEventLoop } from 'sched-deadline';
-import { raised } from './own-threads.js';
+import { attrOfThread, raised } from './own-threads.js';
 
 const [wanted, ending, seconds = 30] = process.argv.slice(2);
 const giveUpAt = Date.now() + 1000 * seconds;
@@ -48,6 +48,8 @@ if (isMainThread) {
   if (ending === 'terminate' || ending === 'release') await worker.terminate();
   if (ending === 'release') await reservation.release();
   if (ending === 'release' && raised().realTime + raised().nice > 0) throw new Error('A boost is left.');
+  if (ending === 'release' && attrOfThread('sd-signals').priority > 0)
+    throw new Error('sd-signals is still real-time.');
   writeSync(1, `${trips() + inWorker}\n`);
   spin(10 * Math.random());
   if (ending === 'exit') process.exit();
