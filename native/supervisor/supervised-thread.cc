@@ -58,7 +58,7 @@ int SupervisedThread::Set(const sys::Attr& least, const Supervision& supervision
     sampler_ = Sampler(tid_);
     sampled_at_ = progress_at_ = Now();
     cpu_time_ = sampler_.CpuTime();
-    runnable_ = false;
+    runnable_ = has_counters_ = false;
   }
   if (!was_resized || bounds.period != supervision_.bounds.period)
     history_.controller = Controller(attr.runtime);
@@ -130,19 +130,24 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
     idle_read_at_ = now;
   }
   sample.no_idle_for = no_idle_for_;
-  if (!runnable_) return sample;
+
+  // A saturated thread is read even if it is asleep just now, as it is during a garbage collection.
+  // Otherwise the time that it waited for a CPU would count as sleep, and rule 4 would let it off.
+  bool had_counters = has_counters_;
+  has_counters_ = runnable_ || history_.saturated;
+  if (!has_counters_) return sample;
 
   double wait_time = sampler_.WaitTime();
   SchedFile sched = sampler_.ReadSched();
-  if (was_runnable) {
+  if (had_counters) {
     // Where the kernel does not count sleeps, two runnable samples in a row must do.
-    bool slept = sched.sleeps > sleeps_;
+    bool slept = !runnable_ || !was_runnable || sched.sleeps > sleeps_;
     double counted = sample.cpu + wait_time - wait_time_;
     sample.runnable = slept ? std::min(counted, sample.elapsed - 1) : sample.elapsed;
   }
   sleeps_ = sched.sleeps;
   wait_time_ = wait_time;
-  if (IsInPolicy()) sample.throttled_for = ThrottledFor(sched.server, now);
+  if (runnable_ && IsInPolicy()) sample.throttled_for = ThrottledFor(sched.server, now);
   return sample;
 }
 

@@ -135,6 +135,8 @@ class SupervisedThread {
   double wait_time_ = NAN;
   double sleeps_ = NAN;
   bool runnable_ = false;
+  // Whether the last sample read `wait_time_` and `sleeps_`.
+  bool has_counters_ = false;
   double no_idle_for_ = kInfinity;
   double idle_read_at_ = 0;
   // When its CPU time last changed, or it may last have been asleep.
