@@ -58,7 +58,8 @@ int SupervisedThread::Set(const sys::Attr& least, const Supervision& supervision
     sampler_ = Sampler(tid_);
     sampled_at_ = progress_at_ = Now();
     cpu_time_ = sampler_.CpuTime();
-    runnable_ = has_counters_ = false;
+    runnable_ = false;
+    wait_time_ = NAN;
   }
   if (!was_resized || bounds.period != supervision_.bounds.period)
     history_.controller = Controller(attr.runtime);
@@ -133,13 +134,14 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
 
   // A saturated thread is read even if it is asleep just now, as it is during a garbage collection.
   // Otherwise the time that it waited for a CPU would count as sleep, and rule 4 would let it off.
-  bool had_counters = has_counters_;
-  has_counters_ = runnable_ || history_.saturated;
-  if (!has_counters_) return sample;
+  if (!runnable_ && !history_.saturated) {
+    wait_time_ = NAN;
+    return sample;
+  }
 
   double wait_time = sampler_.WaitTime();
   SchedFile sched = sampler_.ReadSched();
-  if (had_counters) {
+  if (!std::isnan(wait_time_)) {
     // Where the kernel does not count sleeps, two runnable samples in a row must do.
     bool slept = !runnable_ || !was_runnable || sched.sleeps > sleeps_;
     double counted = sample.cpu + wait_time - wait_time_;

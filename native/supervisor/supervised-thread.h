@@ -132,11 +132,10 @@ class SupervisedThread {
   Sampler sampler_;
   double sampled_at_ = 0;
   double cpu_time_ = 0;
+  // NaN if that sample read neither this nor `sleeps_`.
   double wait_time_ = NAN;
   double sleeps_ = NAN;
   bool runnable_ = false;
-  // Whether the last sample read `wait_time_` and `sleeps_`.
-  bool has_counters_ = false;
   double no_idle_for_ = kInfinity;
   double idle_read_at_ = 0;
   // When its CPU time last changed, or it may last have been asleep.
