@@ -46,10 +46,11 @@ if (isMainThread) {
   });
   await overrunUntil(() => inWorker > 0 && trips() + inWorker >= Number(wanted));
   if (ending === 'terminate' || ending === 'release') await worker.terminate();
-  if (ending === 'release') await reservation.release();
-  if (ending === 'release' && raised().realTime + raised().nice > 0) throw new Error('A boost is left.');
-  if (ending === 'release' && attrOfThread('sd-signals').priority > 0)
-    throw new Error('sd-signals is still real-time.');
+  if (ending === 'release') {
+    await reservation.release();
+    if (raised().realTime + raised().nice > 0) throw new Error('A boost is left.');
+    if (attrOfThread('sd-signals').priority > 0) throw new Error('sd-signals is still real-time.');
+  }
   writeSync(1, `${trips() + inWorker}\n`);
   spin(10 * Math.random());
   if (ending === 'exit') process.exit();
