@@ -74,6 +74,8 @@ struct Sample {
   double cpu = 0;
   // The time for which it was running or waiting to run. It equals `elapsed` if it never slept.
   double runnable = 0;
+  // Whether one of V8's helper threads is running, or waiting to run.
+  bool v8_has_work = false;
   // How long it must still wait for its next budget. 0 if it is not throttled, and infinite if the
   // kernel has no timer to end the throttle.
   double throttled_for = 0;
@@ -99,7 +101,7 @@ struct History {
   Choice in_policy;
   Controller controller;
   Demand demand;
-  // The part of the recent past for which the thread was runnable.
+  // The recent average of `BusyPart`.
   double load = 0;
   bool saturated = false;
   // For how long it has been runnable without any break, and without a break to speak of.
@@ -134,7 +136,7 @@ constexpr double kLoadTime = 50 * kMs;
 constexpr double kSaturatedAbove = 0.85;
 constexpr double kUnsaturatedBelow = 0.6;
 // A server at its peak also goes without sleep for a while, and must then be allowed to catch up.
-// Short sleeps do not count, since even an endless loop waits for the garbage collector's threads.
+// Short sleeps do not count, since a sample can miss a brief wait for V8's helpers.
 constexpr double kSleeplessAbove = 0.95;
 constexpr double kNeverSleepsAfter = 2 * kSecond;
 // A thread that shares the bandwidth with other processes may have less than rule 4 would leave it.
@@ -157,6 +159,13 @@ constexpr double kLimitPeriod = 100 * kMs;
 
 inline bool HasSlept(const Sample& sample) { return sample.runnable < sample.elapsed; }
 
+// The part of the sample in which the thread had work to do. Even an endless loop sleeps during a
+// garbage collection, until V8's helpers have finished. On a crowded host that can take long.
+inline double BusyPart(const History& history, const Sample& sample) {
+  bool waits_for_v8 = history.saturated && sample.v8_has_work;
+  return waits_for_v8 ? 1 : sample.runnable / sample.elapsed;
+}
+
 // Only leaving the policy frees such a thread.
 inline bool IsHung(const Sample& sample) { return sample.throttled_for == kInfinity; }
 
@@ -178,7 +187,7 @@ inline double MostRuntime(const History& history, const Bounds& bounds, const Sa
 inline void Observe(History& history, const Bounds& bounds, const Sample& sample) {
   double counted = CountedPart(sample.elapsed) * sample.elapsed;
   double step = counted / std::max(kLoadTime, bounds.period);
-  history.load += (sample.runnable / sample.elapsed - history.load) * step;
+  history.load += (BusyPart(history, sample) - history.load) * step;
   history.saturated = history.load > (history.saturated ? kUnsaturatedBelow : kSaturatedAbove);
   history.sleepless_for =
       history.load > kSleeplessAbove ? history.sleepless_for + sample.elapsed : 0;

@@ -69,6 +69,7 @@ void HelperThreads::Select(Boosted roles) {
   }
   Restore(dropped);
   helpers_.clear();
+  v8_has_work_ = false;
   ForEachThread([&](ThreadRecord& record) {
     bool is_ours = !FreeIfUnneeded(record) && sys::IsOwnThread(record.tid);
     if (is_ours && roles.Includes(record.helper.role)) helpers_.push_back(&record);
@@ -115,12 +116,14 @@ BoostSample HelperThreads::TakeSamples(double elapsed, bool others_have_run) {
   all.elapsed = elapsed;
   LookAt look_at = WhichToLookAt();
   busy_ = others_have_run || look_at != LookAt::kNone || any_never_sleeps_;
+  v8_has_work_ = false;
   if (!busy_) return all;
   any_never_sleeps_ = false;
   ForEachHelper(helpers_, [&](HelperThread& helper) {
     bool was_sleepless = helper.never_sleeps();
     BoostSample sample = helper.TakeSample(elapsed, look_at, choice_.load());
     any_never_sleeps_ |= helper.never_sleeps();
+    v8_has_work_ |= helper.role == Role::kV8 && !sample.asleep;
     if (helper.is_users()) return;
     // A thread that never sleeps has lost its boost alone, and need not take the others' with it.
     if (was_sleepless && !choice_.has_used_allowance()) return;

@@ -33,6 +33,8 @@ class HelperThreads {
 
   // Whether they were at work at the last sample.
   bool are_busy() const { return busy_; }
+  // Whether one of V8's was runnable then.
+  bool v8_has_work() const { return v8_has_work_; }
 
  private:
   static void Restore(const std::vector<ThreadRecord*>& records);
@@ -57,6 +59,7 @@ class HelperThreads {
   double loops_ran_at_ = 0;
   bool busy_ = false;
   bool any_runnable_ = false;
+  bool v8_has_work_ = false;
   bool any_never_sleeps_ = false;
   // The CPU time of all threads but the supervisor, and the part of its growth that is the loops'.
   double process_cpu_ = 0;

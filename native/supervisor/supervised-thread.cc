@@ -115,6 +115,7 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
   sample.runtime = attr_.runtime;
   sample.limit = surroundings.limit;
   sample.over_limit = surroundings.over_limit;
+  sample.v8_has_work = surroundings.v8_has_work;
   sampled_at_ = now;
   cpu_time_ = cpu_time;
 

@@ -25,6 +25,8 @@ struct Surroundings {
   // Reserved threads have lately taken more than the CPUs have. Several that reclaim at once can,
   // since the kernel counts what is unused for each CPU alone.
   bool overloaded = false;
+  // Whether one of V8's helper threads was runnable when they were last sampled.
+  bool v8_has_work = false;
   IdleTime idle_time;
 };
 

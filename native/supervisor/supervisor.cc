@@ -68,6 +68,7 @@ class Supervisor {
     bool reserved = !makes_way && !threads_.empty() && own.Enter();
     if (reserved && now > due_ + OwnReservation::kPeriod) missed_deadline_at_ = now;
     surroundings_.overloaded = now < missed_deadline_at_ + kOverloadedFor;
+    surroundings_.v8_has_work = helpers_.v8_has_work();
     SuperviseThreads();
     SuperviseHelpers(reserved, changed);
     if (makes_way || threads_.empty()) own.Leave();

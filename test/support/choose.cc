@@ -59,6 +59,7 @@ Sample SampleOf(const Values& values, double runtime) {
   sample.elapsed = values.at("elapsed");
   sample.cpu = values.at("cpu");
   sample.runnable = values.at("runnable");
+  sample.v8_has_work = values.at("v8HasWork");
   sample.throttled_for = values.at("throttled");
   sample.runtime = std::min(runtime, values.at("affordable"));
   sample.no_idle_for = values.at("noIdleFor");

@@ -49,7 +49,9 @@ const sampleLine = ({
   limit = Infinity,
   over = 0,
   affordable = Infinity,
-}) => line('sample', { elapsed, cpu, runnable, throttled, noIdleFor, affordable }, { limit, over });
+  v8HasWork = 0,
+}) =>
+  line('sample', { elapsed, cpu, runnable, throttled, noIdleFor, affordable }, { limit, over, v8HasWork });
 
 /** The choice after each of `samples`, which are 5 ms apart. */
 const choose = (bounds, samples) =>
@@ -155,6 +157,18 @@ describe("a thread's state", () => {
     );
     const runtimes = choose(SERVER, lasting(3000, BUSY)).map(({ runtime }) => runtime);
     expect([5 * runtimes.lastIndexOf(9.5), runtimes.at(-1)]).toEqual([within(2000, 2400), 7.5]);
+  });
+
+  test.each([
+    ["waits for V8's helpers", { v8HasWork: 1 }, 7.5],
+    ['rests', IDLE, 9.5],
+  ])('rule 4: a busy server that %s for 100 ms in every 500', (_, pause, runtime) => {
+    const cycle = [...lasting(100, pause), ...lasting(400, BUSY)];
+    expect(choose(SERVER, Array(6).fill(cycle).flat()).at(-1).runtime).toBe(runtime);
+  });
+
+  test("the work of V8's helpers does not make an idle thread saturated", () => {
+    expect(new Set(statesOf(SERVER, lasting(3000, { v8HasWork: 1 })))).toEqual(new Set(['reserved']));
   });
 
   test.each([
