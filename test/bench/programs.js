@@ -192,9 +192,12 @@ export default async function programs() {
     [['mean', 'plain', 1]],
     ['plain', OURS],
   );
-  for (const kind of ['idle', 'idle Workers'])
+  for (const [title, kind] of [
+    ['An idle program', 'idle'],
+    ['An idle program with 64 Workers', 'idle Workers'],
+  ])
     await compare(
-      `A program that is ${kind}: its share of a CPU`,
+      `${title}: its share of a CPU`,
       workload(kind, 5, 'share'),
       [['share', null, 0.008]],
       ['plain', OURS],
