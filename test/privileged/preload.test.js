@@ -1,4 +1,5 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { asNobody, needPrivilege, needRoot, tempFolder } from '../support/needs.js';
 import { root, run } from '../support/processes.js';
@@ -40,6 +41,18 @@ test.each([
     0,
   ]);
 });
+
+test.each(['.yarn/releases/yarn-4.19.0.cjs', '.yarn/releases/yarn-berry.js', 'pnpm.mjs'])(
+  'it passes over the package manager %s, and reserves what that starts',
+  (path) => {
+    const manager = tempFolder().file(path);
+    mkdirSync(dirname(manager), { recursive: true });
+    const startApp = "spawnSync(process.execPath, ['app.cjs', 'alone'], { stdio: 'inherit' })";
+    writeFileSync(manager, `process.getBuiltinModule('node:child_process').${startApp};`);
+    const { states } = runApp([process.execPath, manager], { NODE_OPTIONS: `--require ${PRELOAD}` });
+    expect(states.alone).toMatchObject({ period: 1e7 });
+  },
+);
 
 test('with SCHED_DEADLINE_CHILDREN=1 it reserves every Node process, and NODE_DEBUG says why', () => {
   const { states, stderr } = runApp(node(), { SCHED_DEADLINE_CHILDREN: '1', NODE_DEBUG: 'sched-deadline' });

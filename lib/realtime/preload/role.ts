@@ -16,7 +16,9 @@ export interface Role {
   why: string;
 }
 
-const PACKAGE_MANAGER = /^(npm|npx|pnpm|pnpx|yarn|yarnpkg)(-cli)?(\.[cm]?js)?$/;
+/** A project that keeps its own Yarn names the file after the release, as in yarn-4.19.0.cjs or yarn-berry.js. */
+const PACKAGE_MANAGER =
+  /^(corepack|npm|npx|pnpm|pnpx|yarn|yarnpkg)(-cli|-berry|-sources|-\d.*)?(\.[cm]?js)?$/;
 /** Where npm, pnpm and yarn put packages, locally and globally, and where Debian does. */
 const INSTALLED = /[\\/]node_modules[\\/]|^\/usr\/share\/nodejs\//;
 /** pm2 runs the user's script inside a wrapper of its own. */
