@@ -1,12 +1,12 @@
 // SCHED_DEADLINE_WATCH: logs a thread's stalls to standard error, and a summary when it ends. The addon does the
 // writing, so that it never blocks. It also logs a stall that has not ended, which JavaScript cannot.
-import { writeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { formatDuration, SECOND } from '../../core/duration.js';
 import { STALL_CAUSES, type Stall, type StallStats } from '../../core/stall.js';
 import { plural } from '../../core/text.js';
 import { optionalAddon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
+import { writeToStandardError } from '../../linux/sys/debug.js';
 import type { Monitor } from '../stalls/monitor.js';
 import { StallWatcher } from '../stalls/watch.js';
 
@@ -24,15 +24,8 @@ interface LogOptions {
 
 function log(text: string): void {
   const native = optionalAddon();
-  if (native) {
-    native.log(text);
-    return;
-  }
-  try {
-    writeSync(2, `sched-deadline[${process.pid}] ${new Date().toISOString()} ${text}\n`);
-  } catch {
-    // Standard error is closed or full, and that must not end the program.
-  }
+  if (native) native.log(text);
+  else writeToStandardError(`sched-deadline[${process.pid}] ${new Date().toISOString()} ${text}`);
 }
 
 function describeAll({ count, time, longestStall, causes }: StallStats): string {
