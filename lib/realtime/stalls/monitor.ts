@@ -11,6 +11,7 @@ import { SchedError } from '../../core/errors.js';
 import type { Interval } from '../../core/run.js';
 import type { Stall } from '../../core/stall.js';
 import { otherRuntime } from '../../linux/sys/addon.js';
+import { inNeutralContext } from '../../linux/sys/async-context.js';
 import { now, toHrtime } from '../../linux/sys/clock.js';
 import { findV8Helpers } from '../supervisor/helper-threads.js';
 import { type Evidence, explain } from './explain.js';
@@ -101,7 +102,7 @@ export class Monitor {
 
   /** Adds a listener to this thread's monitor, which is started if need be. */
   static listen(listener: StallListener): Monitor {
-    monitor ??= new Monitor();
+    monitor ??= inNeutralContext(() => new Monitor());
     monitor.listeners.add(listener);
     monitor.restart();
     return monitor;

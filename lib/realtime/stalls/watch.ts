@@ -1,9 +1,9 @@
 // watchEventLoop, and what it shares with a ticker's onStall: the statistics, and a guard round the user's listener.
-import { AsyncResource } from 'node:async_hooks';
 import { Check } from '../../core/check.js';
 import { type Duration, MS } from '../../core/duration.js';
 import { noStalls, type Stall, type StallStats, withStall } from '../../core/stall.js';
 import { show } from '../../core/text.js';
+import { captureContext } from '../../linux/sys/async-context.js';
 import { type Lateness, Monitor, type StallListener } from './monitor.js';
 
 /** The options of `watchEventLoop`. */
@@ -36,11 +36,11 @@ export class StallWatcher {
 
   constructor(which: Omit<StallListener, 'report'>, onStall: WatchOptions['onStall']) {
     // In the caller's AsyncLocalStorage context, as a timer's callback would be.
-    const report = AsyncResource.bind((stall: Stall): void => {
+    const report = captureContext('SchedDeadlineStall').bind((stall: Stall): void => {
       this.reported = withStall(this.reported, stall);
       // An async function turns a throw and a rejection into the same thing.
       (async () => onStall?.(stall))().catch((error) => this.warn(error));
-    }, 'SchedDeadlineStall');
+    });
     this.listener = { ...which, report };
     this.monitor = Monitor.listen(this.listener);
   }

@@ -3,6 +3,7 @@
 import { availableParallelism } from 'node:os';
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { addon, otherRuntime } from '../../linux/sys/addon.js';
+import { inNeutralContext } from '../../linux/sys/async-context.js';
 import { now } from '../../linux/sys/clock.js';
 import { ownThreadsInOrder, readText, threadFile, threadStat } from '../../linux/sys/proc.js';
 import { currentTid } from '../../linux/sys/syscalls.js';
@@ -79,15 +80,13 @@ function waitsForCpu(usageBeforeWait: NodeJS.CpuUsage): boolean {
   return search.hasAnswer || anotherThreadIsRunnable();
 }
 
-let poolFound: Promise<void> | undefined;
-
 /**
  * A pool that is busy with long jobs is not waited for: its threads are found as they come free. But one that is
  * slow because the machine is busy is waited for, or the search would hold up a ticker's first jobs. That is because
  * glibc's pthread_cond_signal can block until a thread that it woke earlier has run, and that one is not boosted yet.
  */
-export function findThreadPool(): Promise<void> {
-  poolFound ??= new Promise((resolve) => {
+function searchPool(): Promise<void> {
+  return new Promise((resolve) => {
     if (otherRuntime()) return resolve();
     let timer: NodeJS.Timeout;
     const stopWaiting = (): void => {
@@ -105,6 +104,12 @@ export function findThreadPool(): Promise<void> {
     // Asking starts the pool. So it waits for the present script to end, which may yet set UV_THREADPOOL_SIZE.
     setImmediate(() => askPool(FIRST_RETRY_MS).then(stopWaiting));
   });
+}
+
+let poolFound: Promise<void> | undefined;
+
+export function findThreadPool(): Promise<void> {
+  poolFound ??= inNeutralContext(searchPool);
   return poolFound;
 }
 

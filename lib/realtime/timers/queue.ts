@@ -8,10 +8,10 @@
 // in between, as between Node's own timers. A timer that is set during a round waits for the next,
 // even if it is overdue. So a ticker that has fallen behind holds up neither sockets nor other timers.
 
-import { AsyncResource } from 'node:async_hooks';
 import { US } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import type { Timer } from '../../linux/sys/addon.js';
+import { captureContext, inNeutralContext } from '../../linux/sys/async-context.js';
 import { now } from '../../linux/sys/clock.js';
 import { CALLED_AT, DUE, openPlainTimer, openTimerfd } from '../../linux/sys/timer.js';
 import { type HeapEntry, TimerHeap } from './heap.js';
@@ -29,7 +29,7 @@ class Queue {
   open = 0;
   referenced = 0;
   private readonly heap = new TimerHeap<QueuedTimer>();
-  private readonly timer: Timer;
+  private timer: Timer;
   /** When `timer` is to fire, and the time at which it last called back. In an array, since V8 allocates for a large number. */
   private readonly times = Float64Array.of(NEVER, 0);
   private inRound = false;
@@ -38,14 +38,30 @@ class Queue {
   private order = 0;
 
   constructor() {
-    const fireNext = (): boolean => this.fireNext();
     try {
-      this.timer = openTimerfd(this.times, fireNext);
+      this.timer = openTimerfd(this.times, this.fireNext.bind(this));
     } catch (error) {
       if (!(error instanceof SchedError)) throw error;
       this.imprecise = error;
-      this.timer = openPlainTimer(this.times, fireNext);
+      this.timer = openPlainTimer(this.times, this.fireNext.bind(this));
     }
+  }
+
+  /** A timerfd keeps the stores of the context that opened it. So it is replaced, if it outlasts its first timer. */
+  leaveContext(): void {
+    const reopen = (): void => {
+      if (this.open === 0 || this.imprecise) return;
+      try {
+        const timer = openTimerfd(this.times, this.fireNext.bind(this));
+        this.timer.close();
+        this.timer = timer;
+      } catch {
+        // No descriptor is free, and the old one serves.
+      }
+      this.timer.keepAlive(this.referenced > 0);
+      this.setWakeUp();
+    };
+    inNeutralContext(() => setImmediate(reopen).unref());
   }
 
   /** After a change of `timer.time`. */
@@ -58,6 +74,11 @@ class Queue {
       if (timer.time < NEVER) this.heap.add(timer);
       if (this.nextWakeUp() !== this.times[DUE]) this.setWakeUp();
     }
+  }
+
+  /** For a timer that has been closed. It would keep its callback's context alive. */
+  forget(timer: QueuedTimer): void {
+    if (this.searched.includes(timer)) this.searched.length = 0;
   }
 
   countReferences(change: number): void {
@@ -127,6 +148,7 @@ export class QueuedTimer implements HeapEntry {
   order = 0;
   index = -1;
   private readonly queue: Queue;
+  private readonly openedQueue: boolean;
   private referenced = false;
   private closed = false;
 
@@ -143,9 +165,10 @@ export class QueuedTimer implements HeapEntry {
     // A timerfd that could not be had for want of a descriptor may be had now.
     if (!queue || (queue.imprecise && queue.imprecise.reason !== 'unsupported')) queue = new Queue();
     this.queue = queue;
+    this.openedQueue = queue !== earlier;
     // A timerfd calls back in the context that opened it. Entering another adds a third to a wake-up.
-    if (contextName && (queue === earlier || queue.imprecise)) {
-      const context = new AsyncResource(contextName);
+    if (contextName && (!this.openedQueue || queue.imprecise)) {
+      const context = captureContext(contextName);
       this.onExpiry = () => context.runInAsyncScope(onExpiry);
     }
     queue.open++;
@@ -174,7 +197,10 @@ export class QueuedTimer implements HeapEntry {
     this.set();
     this.keepAlive(false);
     this.closed = true;
-    if (--this.queue.open > 0) return;
+    this.queue.forget(this);
+    const isLast = --this.queue.open === 0;
+    if (this.openedQueue && (soon || !isLast)) this.queue.leaveContext();
+    if (!isLast) return;
     if (soon) setImmediate(() => this.queue.closeIfUnused()).unref();
     else this.queue.closeIfUnused();
   }
