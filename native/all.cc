@@ -2,6 +2,7 @@
 #include "node/addon.cc"
 #include "node/attr.cc"
 #include "node/clock.cc"
+#include "node/event-loop-waker.cc"
 #include "node/measure.cc"
 #include "node/overruns.cc"
 #include "node/probes.cc"

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <fcntl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <charconv>
@@ -14,9 +15,38 @@
 
 namespace sd {
 
+// Of a thread's id.
+constexpr int kMostDigits = 11;
+
 struct Text {
   char chars[4096];
 };
+
+// Where the limit on descriptors is low, the program may need every one of them.
+inline bool MayKeepFilesOpen() {
+  constexpr rlim_t kUsualLimit = 1024;
+  rlimit limit;
+  return getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur >= kUsualLimit;
+}
+
+// Node raises the limit as it starts, before any addon is loaded.
+inline const bool keeps_files_open = MayKeepFilesOpen();
+
+// The start of an open file, or "" if it cannot be read.
+inline Text ReadStart(int fd) {
+  Text text;
+  ssize_t size = fd < 0 ? 0 : pread(fd, text.chars, sizeof text.chars - 1, 0);
+  text.chars[size > 0 ? size : 0] = 0;
+  return text;
+}
+
+// The same by its path. Nothing is allocated, so it is safe in a signal handler.
+inline Text ReadStart(const char* path) {
+  int fd = open(path, O_RDONLY | O_CLOEXEC);
+  Text text = ReadStart(fd);
+  if (fd >= 0) close(fd);
+  return text;
+}
 
 class KernelFile {
  public:
@@ -39,10 +69,9 @@ class KernelFile {
 
   // The start of the file, or "" if it cannot be read.
   Text Read() {
-    Text text;
     if (fd_ < 0) Open();
-    ssize_t size = fd_ < 0 ? 0 : pread(fd_, text.chars, sizeof text.chars - 1, 0);
-    text.chars[size > 0 ? size : 0] = 0;
+    Text text = ReadStart(fd_);
+    if (!keeps_files_open) Close();
     return text;
   }
 
@@ -56,7 +85,6 @@ class KernelFile {
   void Open() {
     char thread_path[64];
     if (name_) {
-      constexpr int kMostDigits = 11;
       char* end = stpcpy(thread_path, "/proc/");
       end = stpcpy(std::to_chars(end, end + kMostDigits, pid_).ptr, "/task/");
       end = stpcpy(std::to_chars(end, end + kMostDigits, tid_).ptr, "/");

@@ -30,8 +30,12 @@ struct ProbeThread::Shared {
 };
 
 ProbeThread::ProbeThread(Cpus cpus) : shared_(new Shared) {
-  started_ = StartOwnThread("sd-probe", [shared = shared_, cpus] { shared->Run(cpus); });
-  if (!started_) shared_->owners--;
+  if (!sys::MayReserve()) {
+    start_error_ = -EPERM;
+  } else if (!StartOwnThread("sd-probe", [shared = shared_, cpus] { shared->Run(cpus); })) {
+    start_error_ = -EAGAIN;
+  }
+  if (start_error_) shared_->owners--;
 }
 
 ProbeThread::~ProbeThread() {
@@ -41,11 +45,8 @@ ProbeThread::~ProbeThread() {
   shared_->LetGo();
 }
 
-// Demoting a sleeper leaks its bandwidth, so that is first swapped for none.
 void ProbeThread::Release() {
-  if (tid() == 0 || !sys::IsReserved(tid())) return;
-  sys::SetAttr(tid(), ZeroBandwidth());
-  sys::Demote(tid());
+  if (tid() != 0 && sys::IsReserved(tid())) ShrinkAndDemote(tid());
 }
 
 int ProbeThread::tid() const { return shared_->tid; }
@@ -61,7 +62,7 @@ bool ProbeThread::IsAsleep() const {
 
 int ProbeThread::WaitUntilAsleep() const {
   constexpr double kLongestStart = 10 * kSecond;
-  if (!started_) return -EAGAIN;
+  if (start_error_) return start_error_;
   for (double give_up_at = Now() + kLongestStart; !IsAsleep(); SleepFor(20 * kUs)) {
     if (Now() > give_up_at) return -ETIMEDOUT;
   }
@@ -74,10 +75,14 @@ sys::Attr ZeroBandwidth() {
   // The shortest period in which the least runtime is less than one of the kernel's units.
   double period = kLeastRuntime * kBandwidthUnit + 1;
   // These two are harmless to read, unlike the real-time sysctls beside them.
-  auto limit = [](const char* path) { return NumberAt(KernelFile(path).Read().chars) * kUs; };
+  auto limit = [](const char* path) { return NumberAt(ReadStart(path).chars) * kUs; };
   period = std::fmin(period, limit("/proc/sys/kernel/sched_deadline_period_max_us"));
   period = std::fmax(period, limit("/proc/sys/kernel/sched_deadline_period_min_us"));
   return sys::DeadlineAttr(kLeastRuntime, kLeastRuntime, period, sys::kFlagResetOnFork);
+}
+
+bool ShrinkAndDemote(int tid) {
+  return sys::SetAttr(tid, ZeroBandwidth()) == 0 && sys::Demote(tid) == 0;
 }
 
 }  // namespace sd

@@ -45,6 +45,12 @@ class Sampler {
   // Running, waiting for a CPU, throttled with work to do, or being woken.
   bool IsRunnable() { return ReadRunState() != sys::RunState::kAsleep; }
 
+  bool SleepsInterruptibly() {
+    Text stat = stat_.Read();
+    const char* name_end = strrchr(stat.chars, ')');
+    return name_end && strncmp(name_end, ") S", 3) == 0;
+  }
+
   SchedFile ReadSched() {
     constexpr size_t kLongestName = 15;
     Text sched = sched_.Read();

@@ -25,7 +25,8 @@ inline bool Install(int signal, Handler handler, const struct sigaction& expecte
   struct sigaction action = {};
   struct sigaction replaced = {};
   action.sa_sigaction = handler;
-  action.sa_flags = SA_SIGINFO | SA_RESTART;
+  // Go requires SA_ONSTACK of every handler in the process: a goroutine's stack is too small.
+  action.sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK;
   if (sigaction(signal, &action, &replaced) != 0) return false;
   if (replaced.sa_handler == expected.sa_handler) return true;
   sigaction(signal, &replaced, nullptr);

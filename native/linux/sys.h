@@ -6,12 +6,14 @@
 
 #include <sys/resource.h>
 #include <sys/syscall.h>
+#include <sys/utsname.h>
 #include <time.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <cmath>
 #include <cstdint>
+#include <cstdlib>
 #include <cstring>
 
 #include "clock.h"
@@ -25,6 +27,7 @@ constexpr int kResetOnFork = 0x40000000;  // as sched_setscheduler takes it, in 
 constexpr uint64_t kFlagResetOnFork = 1;
 constexpr uint64_t kFlagReclaim = 2;
 constexpr uint64_t kFlagOverrun = 4;
+constexpr uint64_t kFlagsOfClamps = 32 | 64;
 
 struct Attr {
   uint32_t size = sizeof(Attr);
@@ -74,6 +77,8 @@ inline int SetScheduler(int tid, int policy, int priority) {
 
 inline int GetScheduler(int tid) { return Result(syscall(SYS_sched_getscheduler, tid)); }
 
+inline int Nice(int tid) { return getpriority(PRIO_PROCESS, tid); }
+
 inline bool IsReserved(int tid) { return (GetScheduler(tid) & ~kResetOnFork) == kDeadline; }
 
 // Under a finite RLIMIT_RTTIME, one long job of a real-time thread would kill the process.
@@ -88,12 +93,42 @@ inline double ReadClock(clockid_t clock) {
   return clock_gettime(clock, &time) == 0 ? time.tv_sec * 1e9 + time.tv_nsec : NAN;
 }
 
+// The kernel's name for a thread's scheduler clock: the inverted id, then "per thread" (4) and
+// "CPUCLOCK_SCHED" (2).
+inline clockid_t CpuClockOf(uint32_t tid) { return static_cast<clockid_t>(~tid << 3 | 6); }
+
 // The CPU time of a thread of this process, and NaN if there is no such thread. Id 0 is the caller.
-inline double CpuTime(uint32_t tid) {
-  // The kernel's name for a thread's scheduler clock: the inverted id, then "per thread" (4) and
-  // "CPUCLOCK_SCHED" (2).
-  return tid >> 28 ? NAN : ReadClock(static_cast<clockid_t>(~tid << 3 | 6));
+inline double CpuTime(uint32_t tid) { return tid >> 28 ? NAN : ReadClock(CpuClockOf(tid)); }
+
+inline bool KernelIsAtLeast(long major, long minor) {
+  utsname names;
+  if (uname(&names) != 0) return false;
+  char* rest;
+  long first = strtol(names.release, &rest, 10);
+  return first > major || (first == major && strtol(rest + 1, nullptr, 10) >= minor);
 }
+
+// Reserving needs CAP_SYS_NICE in the host's user namespace. This finds that out without a
+// scheduler call, since a seccomp filter may kill for one, as systemd's do.
+enum class Privilege { kGranted, kNoCapability, kInUserNamespace };
+
+inline Privilege PrivilegeToReserve() {
+  // The kernel gives its initial namespaces fixed inode numbers.
+  constexpr ino_t kInitialUserNamespace = 0xEFFFFFFD;
+  constexpr uint32_t kCapabilitiesVersion = 0x20080522;
+  constexpr int kCapSysNice = 23;
+  uint32_t header[2] = {kCapabilitiesVersion, 0};
+  // The effective set comes first.
+  uint32_t sets[6] = {};
+  bool is_known = syscall(SYS_capget, header, sets) == 0;
+  char name[32] = "";
+  bool has_name = readlink("/proc/self/ns/user", name, sizeof name - 1) > 0;
+  if (has_name && strtoull(name + strlen("user:["), nullptr, 10) != kInitialUserNamespace)
+    return Privilege::kInUserNamespace;
+  return !is_known || sets[0] >> kCapSysNice & 1 ? Privilege::kGranted : Privilege::kNoCapability;
+}
+
+inline bool MayReserve() { return PrivilegeToReserve() == Privilege::kGranted; }
 
 inline bool IsOwnThread(int tid) { return syscall(SYS_tgkill, getpid(), tid, 0) == 0; }
 

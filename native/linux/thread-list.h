@@ -4,15 +4,14 @@
 #include <dirent.h>
 #include <fcntl.h>
 
+#include "kernel-file.h"
 #include "sys.h"
 
 class ThreadList {
  public:
   ThreadList() = default;
   ThreadList(const ThreadList&) = delete;
-  ~ThreadList() {
-    if (folder_ >= 0) close(folder_);
-  }
+  ~ThreadList() { Close(); }
 
   // Calls visit(tid) for each thread, oldest first. False if the list cannot be read.
   template <typename Visit>
@@ -58,7 +57,13 @@ class ThreadList {
         visit(tid);
       }
     }
+    if (!sd::keeps_files_open) Close();
     return true;
+  }
+
+  void Close() {
+    if (folder_ >= 0) close(folder_);
+    folder_ = -1;
   }
 
   int folder_ = -1;

@@ -18,6 +18,7 @@ static void ExportThisCopy(napi_env env, napi_value object) {
   Napi::Object exports(env, object);
   ExportAttr(exports);
   ExportClock(exports);
+  ExportEventLoopWaker(exports);
   ExportMeasure(exports);
   ExportOverruns(exports);
   ExportProbes(exports);
@@ -36,7 +37,7 @@ static void ExportThisCopy(napi_env env, napi_value object) {
 // that changes an export or the text of a thread's requests. Copies that would not understand each
 // other then keep apart.
 using Exporter = void (*)(napi_env, napi_value);
-__attribute__((visibility("default"))) inline std::atomic<Exporter> sched_deadline_first_copy_2;
+__attribute__((visibility("default"))) inline std::atomic<Exporter> sched_deadline_first_copy_3;
 
 // Other libcs share the variable only if the library that has it is in the global scope, and Node
 // loads addons outside that. The binary exports little else: see exports.map.
@@ -52,8 +53,8 @@ static void ShareWithLaterCopies() {
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   ShareWithLaterCopies();
   Exporter none = nullptr;
-  sched_deadline_first_copy_2.compare_exchange_strong(none, ExportThisCopy);
-  sched_deadline_first_copy_2.load()(env, exports);
+  sched_deadline_first_copy_3.compare_exchange_strong(none, ExportThisCopy);
+  sched_deadline_first_copy_3.load()(env, exports);
   return exports;
 }
 

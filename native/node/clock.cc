@@ -1,4 +1,5 @@
 // Clocks, and the sleep to an absolute time.
+#include "../linux/waking.h"
 #include "addon.h"
 
 namespace {
@@ -11,11 +12,7 @@ Napi::Value ReadNow(const Napi::CallbackInfo& info) {
 Napi::Value SleepUntil(const Napi::CallbackInfo& info) {
   double* cell = CellsArg(info, 0, 1);
   int64_t target = WholeNumber(info.Env(), cell[0], 0, 0x1p62);
-  timespec time = ToTimespec(target);
-  int error;
-  do {
-    error = clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, nullptr);
-  } while (error == EINTR);
+  int error = sd::SleepUntil(ToTimespec(target));
   cell[0] = Now();
   return Int(info, -error);
 }

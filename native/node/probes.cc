@@ -58,6 +58,11 @@ Napi::Value ZeroBandwidth(const Napi::CallbackInfo& info) {
   return DeadlineFields(info.Env(), sd::ZeroBandwidth());
 }
 
+Napi::Value Privilege(const Napi::CallbackInfo& info) {
+  constexpr const char* kNames[] = {"granted", "capability", "user-namespace"};
+  return Napi::String::New(info.Env(), kNames[int(sys::PrivilegeToReserve())]);
+}
+
 Napi::Value TryReserving(const Napi::CallbackInfo& info) { return Int(info, sd::TryReserving()); }
 
 Napi::Value MeasureFreeShare(const Napi::CallbackInfo& info) {
@@ -87,6 +92,7 @@ void ExportProbes(Napi::Object exports) {
   Export<ServerTimes>(exports, "serverTimes");
   Export<TimesAfterLeaving>(exports, "timesAfterLeaving");
   Export<ZeroBandwidth>(exports, "zeroBandwidth");
+  Export<Privilege>(exports, "privilege");
   Export<TryReserving>(exports, "tryReserving");
   Export<MeasureFreeShare>(exports, "measureFreeShare");
 }

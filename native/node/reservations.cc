@@ -2,7 +2,7 @@
 #include "../reservation/reservations.h"
 
 #include "../linux/log.h"
-#include "../reservation/fatal-signals.h"
+#include "../supervisor/watchdog.h"
 #include "fields.h"
 
 namespace {
@@ -26,6 +26,7 @@ sd::Supervision ReadSupervision(const FieldsArg& fields, const sys::Attr& attr) 
     bounds.job_period = fields.Whole("jobPeriod", 0, kMaxSafeInteger);
     bounds.automatic = fields.Flag("automatic");
     bounds.server = fields.Flag("server");
+    supervision.gives_way = fields.Flag("givesWay");
     supervision.first_runtime = fields.Whole("firstRuntime", 0, attr.deadline);
   }
   supervision.boosted.pool = fields.Flag("boostThreadPool");
@@ -58,13 +59,23 @@ Napi::Value SetRequests(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value EndReservation(const Napi::CallbackInfo& info) {
-  return Int(info, sd::EndReservation(TargetArg(info, 0)));
+  sd::Target target = TargetArg(info, 0);
+  return Int(info, sd::EndReservation(target, StringArg(info, 1)));
+}
+
+Napi::Value ContinueEnding(const Napi::CallbackInfo& info) {
+  return Int(info, sd::ContinueEnding(TargetArg(info, 0)));
+}
+
+Napi::Value CancelEnding(const Napi::CallbackInfo& info) {
+  return Int(info, sd::CancelEnding(TargetArg(info, 0)));
 }
 
 Napi::Value ReadState(const Napi::CallbackInfo& info) {
   sd::ThreadState state = sd::ReadState(TargetArg(info, 0));
   Fields fields(info.Env());
   fields.With("requests", state.requests)
+      .With("isEnding", state.is_ending)
       .With("freeAt", state.times.free_at)
       .With("reenterAt", state.times.reenter_at);
   if (state.reserved) fields.With("reservation", DeadlineFields(info.Env(), state.attr));
@@ -118,7 +129,7 @@ Napi::Value LeaveAll(const Napi::CallbackInfo&) {
 }
 
 Napi::Value GuardFatalSignals(const Napi::CallbackInfo&) {
-  sd::GuardFatalSignals();
+  sd::StartWatchdog();
   return Napi::Value();
 }
 
@@ -129,6 +140,8 @@ void ExportReservations(Napi::Object exports) {
   Export<Retime>(exports, "retime");
   Export<SetRequests>(exports, "setRequests");
   Export<EndReservation>(exports, "end");
+  Export<ContinueEnding>(exports, "continueEnding");
+  Export<CancelEnding>(exports, "cancelEnding");
   Export<ReadState>(exports, "state");
   Export<OwnPolicy>(exports, "ownPolicy");
   Export<NoteDemoted>(exports, "noteDemoted");
@@ -139,6 +152,7 @@ void ExportReservations(Napi::Object exports) {
   Export<WakeThread>(exports, "wakeThread");
   Export<LeaveAll>(exports, "leaveAll");
   Export<GuardFatalSignals>(exports, "guardFatalSignals");
+  sd::SettleThisThread();
   // A terminated worker runs no more JavaScript, but does run this. Node refuses the same hook
   // twice, so each has an argument of its own.
   napi_add_env_cleanup_hook(

@@ -36,17 +36,6 @@ Napi::Value SupervisorStatus(const Napi::CallbackInfo& info) {
   return fields;
 }
 
-Napi::Value OnReservationLost(const Napi::CallbackInfo& info) {
-  if (!info[0].IsFunction()) throw BadArgument(info, 0, "a function");
-  // Node ends it on this same thread, and the supervisor must not call it after that.
-  auto on_end = [](Napi::Env) { sd::OnReservationLost(nullptr); };
-  auto callback = Napi::ThreadSafeFunction::New(info.Env(), info[0].As<Napi::Function>(),
-                                                "SchedDeadlineSupervisor", 0, 1, on_end);
-  callback.Unref(info.Env());
-  sd::OnReservationLost([callback] { callback.NonBlockingCall(); });
-  return Napi::Value();
-}
-
 Napi::Value EnableDebugLog(const Napi::CallbackInfo&) {
   logging::EnableDebug();
   return Napi::Value();
@@ -98,7 +87,6 @@ void ExportSupervisor(Napi::Object exports) {
   Export<StartSupervisor>(exports, "startSupervisor");
   Export<SupervisorSettledAt>(exports, "supervisorSettledAt");
   Export<SupervisorStatus>(exports, "supervisorStatus");
-  Export<OnReservationLost>(exports, "onReservationLost");
   Export<EnableDebugLog>(exports, "enableDebugLog");
   Export<AskThreadPool>(exports, "askThreadPool");
   Export<AddV8Helper>(exports, "addV8Helper");

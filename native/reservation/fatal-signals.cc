@@ -1,12 +1,9 @@
 #include "fatal-signals.h"
 
 #include "../linux/log.h"
-#include "../linux/overruns.h"
 #include "../linux/signals.h"
 #include "../linux/threads.h"
 #include "../supervisor/stall-log.h"
-#include "../supervisor/supervisor.h"
-#include "../supervisor/watchdog.h"
 #include "leave.h"
 
 namespace sd {
@@ -14,9 +11,22 @@ namespace {
 
 constexpr int kFatal[] = {SIGHUP, SIGINT, SIGTERM};
 struct sigaction replaced[NSIG];
+// The thread that calls TakePendingFatalSignal.
+std::atomic<int> taker{0};
+
+// Rust gives each of its threads a stack of 8 kB for handlers, and reading /proc needs more.
+bool IsOnSmallStack() {
+  constexpr size_t kEnough = 32 * 1024;
+  stack_t stack;
+  return sigaltstack(nullptr, &stack) == 0 && stack.ss_flags & SS_ONSTACK &&
+         stack.ss_size < kEnough;
+}
 
 void OnFatal(int signal, siginfo_t*, void*) {
   KeepErrno keep;
+  if (IsOnSmallStack() && syscall(SYS_tgkill, getpid(), taker.load(), signal) == 0) {
+    for (;;) pause();
+  }
   LeaveAll();
   LogStallSummaries();
   logging::Flush();
@@ -24,7 +34,9 @@ void OnFatal(int signal, siginfo_t*, void*) {
   raise(signal);
 }
 
-void InstallHandlers() {
+}  // namespace
+
+void InstallFatalHandlers() {
   // The first process of a PID namespace survives these signals, and must keep its reservations.
   if (getpid() == 1) return;
   std::lock_guard lock(installing);
@@ -38,32 +50,13 @@ void InstallHandlers() {
   }
 }
 
-// The kernel offers a signal to the main thread even while that is throttled. Unblocking the signal
-// here, for an instant, takes over one that is still waiting. And when the last listener of a
-// signal is removed, Node restores the default action, which no worker thread is told of.
-void Watch() {
-  watchdog.Adopt();
-  sigset_t all;
+void TakePendingFatalSignal() {
+  taker = sys::Tid();
   sigset_t fatal;
-  sigfillset(&all);
   sigemptyset(&fatal);
   for (int signal : kFatal) sigaddset(&fatal, signal);
-  for (;;) {
-    sigprocmask(SIG_SETMASK, &all, nullptr);
-    SleepFor(100 * kMs);
-    InstallHandlers();
-    RestoreOverrunHandler();
-    FreeSupervisorIfThrottled();
-    sigprocmask(SIG_UNBLOCK, &fatal, nullptr);
-  }
-}
-
-}  // namespace
-
-void GuardFatalSignals() {
-  static std::atomic<bool> watching{false};
-  InstallHandlers();
-  if (!watching.exchange(true)) watching = StartOwnThread("sd-signals", Watch);
+  sigprocmask(SIG_UNBLOCK, &fatal, nullptr);
+  sigprocmask(SIG_BLOCK, &fatal, nullptr);
 }
 
 }  // namespace sd

@@ -4,7 +4,11 @@
 
 namespace sd {
 
-// Installs the handlers, and starts the thread that keeps them in place.
-void GuardFatalSignals();
+// For each of them that would end the process. It may be repeated.
+void InstallFatalHandlers();
+
+// The kernel offers a signal to the main thread even while that is throttled. This takes over one
+// that is still waiting. It is for the watchdog, which otherwise blocks every signal.
+void TakePendingFatalSignal();
 
 }  // namespace sd

@@ -1,8 +1,10 @@
 #include "leave.h"
 
+#include "../linux/probe-thread.h"
 #include "../linux/run-queue-clock.h"
 #include "../linux/signals.h"
 #include "../linux/thread-list.h"
+#include "../linux/waking.h"
 #include "../supervisor/supervisor.h"
 #include "thread-table.h"
 
@@ -21,36 +23,70 @@ void DemoteSelf() {
   if (sys::IsReserved(0)) sys::Demote(0);
 }
 
-void OnLeaveSignal(int, siginfo_t*, void*) {
+void OnLeaveSignal(int, siginfo_t* details, void*) {
   KeepErrno keep;
   if (leaving_all > 0) DemoteSelf();
-  if (ThreadRecord* record = FindThread(sys::Tid())) record->reservation.leave_request.Handle();
+  ThreadRecord* record = FindThread(sys::Tid());
+  if (!record) return;
+  LeaveRequest& request = record->reservation.leave_request;
+  if (details->si_code == SI_TIMER) request.OnTimer(details->si_timerid);
+  request.Answer();
 }
 
 bool HandlerIsInstalled() {
   return leave_signal && CurrentAction(leave_signal).sa_sigaction == OnLeaveSignal;
 }
 
+// One step of LeaveAll. The thread may still be running the program's code, so a syscall of its is
+// interrupted only if nothing else has worked.
+void HurryOut(int tid, const sys::Attr& attr, double waited) {
+  constexpr double kPatience = 30 * kMs;
+  Sampler sampler(tid);
+  if (DemoteIfItCannotRun(sampler, attr, waited)) return;
+  Wait wait = WaitOf(tid);
+  if (wait == Wait::kInterruptible && ShrinkAndDemote(tid)) return;
+  ThreadRecord* record = FindThread(tid);
+  bool will_answer = wait == Wait::kNone && record && record->reservation.leave_request.Send(tid);
+  if (!will_answer && (wait != Wait::kNone || waited > kPatience)) SignalThread(tid);
+}
+
 }  // namespace
 
-int LeaveRequest::Send(int tid) {
+// The state is set before the timer is read, and the handler goes the other way round. So a timer
+// that is found here has yet to see this request.
+bool LeaveRequest::Send(int tid) {
   State idle = kNotAsked;
-  if (!state_.compare_exchange_strong(idle, kAsked)) return 0;
-  int result = WakeThread(tid);
-  if (result < 0) Withdraw();
-  return result;
+  state_.compare_exchange_strong(idle, kAsked);
+  if (timer_ != kNoTimer) return true;
+  int id = HandlerIsInstalled() ? NewCpuTimer(tid, leave_signal) : -ENOSYS;
+  if (id < 0) return false;
+  int none = kNoTimer;
+  if (timer_.compare_exchange_strong(none, id)) {
+    StartCpuTimer(id);
+  } else {
+    DeleteTimer(id);
+  }
+  return true;
 }
 
 bool LeaveRequest::Withdraw() {
   State found = kAsked;
-  return state_.compare_exchange_strong(found, kNotAsked) || found != kBeingHandled;
+  return state_.compare_exchange_strong(found, kNotAsked) || found != kBeingAnswered;
 }
 
-void LeaveRequest::Handle() {
+void LeaveRequest::Answer() {
   State asked = kAsked;
-  if (!state_.compare_exchange_strong(asked, kBeingHandled)) return;
+  if (!state_.compare_exchange_strong(asked, kBeingAnswered)) return;
   DemoteSelf();
   state_ = kNotAsked;
+}
+
+void LeaveRequest::OnTimer(int id) {
+  if (timer_.compare_exchange_strong(id, kNoTimer)) DeleteTimer(id);
+}
+
+void LeaveRequest::Reset() {
+  if (int id = timer_.exchange(kNoTimer); id != kNoTimer) DeleteTimer(id);
 }
 
 int LeaveSignal() {
@@ -65,27 +101,29 @@ int LeaveSignal() {
   return HandlerIsInstalled() ? leave_signal.load() : 0;
 }
 
-int WakeThread(int tid) {
-  if (!HandlerIsInstalled()) return -ENOSYS;
-  return sys::Result(syscall(SYS_tgkill, getpid(), tid, leave_signal.load()));
-}
-
-bool CanBeAskedToLeave(int tid) {
-  int signal = LeaveSignal();
-  if (signal == 0) return false;
+bool BlocksLeaveSignal(int tid) {
   Text status = KernelFile(getpid(), tid, "status").Read();
   const char* blocked = strstr(status.chars, "\nSigBlk:");
-  return !blocked || !(strtoull(blocked + strlen("\nSigBlk:"), nullptr, 16) >> (signal - 1) & 1);
+  return blocked && strtoull(blocked + strlen("\nSigBlk:"), nullptr, 16) >> (leave_signal - 1) & 1;
 }
 
+bool SignalThread(int tid) {
+  return HandlerIsInstalled() && !BlocksLeaveSignal(tid) &&
+         syscall(SYS_tgkill, getpid(), tid, leave_signal.load()) == 0;
+}
+
+// Nothing keeps the thread from falling asleep once its throttle has ended. So the clock is read
+// last of all, and the call leaks only if its caller loses the CPU in the microsecond that follows,
+// until the thread has been replenished, gone to sleep and passed its zero-lag time.
 bool DemoteIfItCannotRun(Sampler& sampler, const sys::Attr& attr, double stuck_for) {
-  // The throttle must outlast the time from this look to the call.
-  constexpr double kMargin = 500 * kUs;
+  constexpr double kMargin = 2 * kMs;
   Server server = sampler.ReadSched().server;
-  double next_period_at = TimesOf(server, attr, KnownClockOffset()).next_period_at;
-  bool stays_throttled = server.budget <= 0 && next_period_at > Now() + kMargin;
-  if (!stays_throttled && stuck_for < kLongestStuck) return false;
-  return sampler.ReadRunState() == sys::RunState::kOnRunQueue && sys::Demote(sampler.tid()) == 0;
+  ServerTimes times = TimesOf(server, attr, KnownClockOffset());
+  double safe_until = server.budget <= 0 ? std::fmax(times.next_period_at, times.zero_lag_at) : 0;
+  if (stuck_for >= kLongestStuck) safe_until = kInfinity;
+  auto is_safe = [=] { return Now() + kMargin < safe_until; };
+  return is_safe() && sampler.ReadRunState() == sys::RunState::kOnRunQueue && is_safe() &&
+         sys::Demote(sampler.tid()) == 0;
 }
 
 void LeaveAll() {
@@ -93,9 +131,6 @@ void LeaveAll() {
   leaving_all++;
   DemoteSelf();
   ThreadList threads;
-  threads.ForEach([](int tid) {
-    if (sys::IsReserved(tid)) WakeThread(tid);
-  });
   double began = Now();
   for (bool any_left = true, last_round = false; any_left && !last_round;) {
     double waited = Now() - began;
@@ -104,12 +139,20 @@ void LeaveAll() {
     threads.ForEach([&](int tid) {
       sys::Attr attr;
       if (sys::GetAttr(tid, &attr) < 0 || attr.policy != sys::kDeadline) return;
-      Sampler sampler(tid);
       // The supervisor takes no signal. It leaves by itself, having nothing left to do.
-      if (tid == own.tid()) own.LeaveIfThrottled(WakeSupervisor);
-      any_left |= tid == own.tid() || !DemoteIfItCannotRun(sampler, attr, waited);
+      if (tid == own.tid()) {
+        own.LeaveIfThrottled(WakeSupervisor);
+      } else {
+        HurryOut(tid, attr, waited);
+      }
+      any_left |= sys::IsReserved(tid);
     });
     if (any_left) SleepFor(kMs);
+  }
+  // After execve the new program would keep them.
+  if (ThreadRecord* self = FindThread(sys::Tid())) {
+    self->attributes.RestorePolicy();
+    self->attributes.Restore();
   }
   leaving_all--;
 }

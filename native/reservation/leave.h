@@ -1,9 +1,18 @@
 // The one way in which a thread of this process is taken out of the policy.
 //
-// The kernel takes bandwidth back only from a thread that leaves while it is on a run queue.
-// Demoting a sleeper leaks its bandwidth, and a thread that is runnable may fall asleep at any
-// moment. So the thread is signalled, and demotes itself in the handler. A throttled thread cannot
-// take the signal, but with that pending it cannot go to sleep either. It is demoted from outside.
+// The kernel takes bandwidth back only from a thread that leaves while it is on a run queue, or
+// before its zero-lag time. Demoting a sleeper leaks its bandwidth, and a thread that is runnable
+// may fall asleep at any moment. So the thread is asked to demote itself, in a way that interrupts
+// none of its syscalls (see linux/waking.h):
+//
+//   it runs ─────────────────────► a timer on its CPU clock signals it, on its way to user mode
+//   it waits in its event loop ──► that is woken, if the thread has loaded the addon
+//   it is throttled ─────────────► it cannot answer, nor fall asleep, so it is demoted from outside
+//
+// The supervisor does no more than that. A reservation that ends for good cannot wait for ever:
+//
+//   it sleeps in a retried call ─► it is signalled
+//   it sleeps in any other call ─► it is demoted as a thread of another process is
 #pragma once
 
 #include <atomic>
@@ -15,29 +24,35 @@ namespace sd {
 // Whether a thread has been asked to leave. Any thread may use it without a lock.
 class LeaveRequest {
  public:
-  // Signals the thread. It fails if there is no handler, or no more signals may be queued.
-  int Send(int tid);
-  // Makes a signal that is still pending do nothing. False if the handler is running just now.
+  // It may be repeated. Returns whether the thread will get a signal once it has run for a tick.
+  bool Send(int tid);
+  // Makes a request that has not been answered do nothing. False if it is being answered just now.
   bool Withdraw();
-  // For the handler, on the thread itself.
-  void Handle();
+  // These two are for the thread itself.
+  void Answer();
+  void OnTimer(int id);
+  // For when the thread has exited.
+  void Reset();
 
  private:
-  enum State { kNotAsked, kAsked, kBeingHandled };
+  static constexpr int kNoTimer = -1;
+  enum State { kNotAsked, kAsked, kBeingAnswered };
   std::atomic<State> state_{kNotAsked};
+  // It is left to expire. Deleting it from another thread can wait for this one, if it is expiring.
+  std::atomic<int> timer_{kNoTimer};
 };
 
 // Installs the handler, once. Returns its signal, or 0 if none is free.
 int LeaveSignal();
 
-// Sends the signal without a request, which only makes the thread run for an instant.
-int WakeThread(int tid);
+bool BlocksLeaveSignal(int tid);
 
-// False if there is no signal, or the thread blocks it.
-bool CanBeAskedToLeave(int tid);
+// Sends the signal at once, which interrupts a syscall. False if that fails, or the thread blocks
+// it.
+bool SignalThread(int tid);
 
-// Demotes a thread that has been asked to leave, if it cannot take the signal. `stuck_for` is the
-// time for which it has not run. Returns whether it did. It is safe in a signal handler.
+// Demotes a thread if it is throttled for long enough. `stuck_for` is the time for which it has
+// been runnable and not run. Returns whether it did. It is safe in a signal handler.
 bool DemoteIfItCannotRun(Sampler& sampler, const sys::Attr& attr, double stuck_for);
 
 // Takes every reserved thread of this process out of the policy, as the process ends. It is safe

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "../linux/run-queue-clock.h"
+#include "../linux/waking.h"
 
 namespace sd {
 namespace {
@@ -25,6 +26,7 @@ Reservation::Summary Reservation::Summarize() const {
   do {
     version = version_;
     will_return = will_return_;
+    summary.is_ending = is_ending();
     summary.has_exited = sys::GetAttr(tid_, &summary.attr) == -ESRCH;
   } while (version != version_);
   bool in_policy = !summary.has_exited && summary.attr.policy == sys::kDeadline;
@@ -68,6 +70,7 @@ void Reservation::SetPhase(Phase phase) {
 
 // Ends the reservation in the record, and leaves the thread's policy as it is.
 void Reservation::Drop() {
+  attributes_.Restore();
   has_requests_ = false;
   least_.runtime = 0;
   was_helped_ = false;
@@ -91,8 +94,7 @@ bool Reservation::Reconcile() {
     bool is_news = phase == Phase::kUnreserved || phase == Phase::kOutOfPolicy;
     bool changed = is_news || !HaveSameTiming(attr, attr_);
     attr_ = attr;
-    // Another program has reserved it, and what it was before is unknown.
-    if (phase == Phase::kUnreserved) earlier_ = {};
+    if (phase == Phase::kUnreserved) attributes_.AssumeOrdinary();
     if (is_news) SetPhase(Phase::kInPolicy);
     return changed;
   }
@@ -110,13 +112,20 @@ bool Reservation::Reconcile() {
 
 // Entering, and changes in place
 
-int Reservation::CheckMayWrite() {
+int Reservation::PrepareToWrite(const sys::Attr& attr) {
+  // A fork that races with a reservation only fails, so a starved thread is not waited for long.
+  constexpr double kLongestWaitForForks = 20 * kMs;
   if (phase_ == Phase::kInPolicy) return 0;
   // With the same parameters as before, its old deadline and timer do no harm.
   double earliest = phase_ == Phase::kUnreserved ? reenter_at_ : free_at_;
   bool is_safe = phase_ != Phase::kLeaving && Now() >= earliest && leave_request.Withdraw();
   if (!is_safe) return -EAGAIN;
-  return phase_ == Phase::kUnreserved ? sys::GetAttr(tid_, &earlier_) : 0;
+  if (phase_ != Phase::kUnreserved) return 0;
+  // Without the privilege, what follows could not be undone.
+  if (!sys::MayReserve()) return -EPERM;
+  attributes_.Prepare(attr.flags & sys::kFlagResetOnFork);
+  bool has_waited = Now() - attributes_.prepared_at() > kLongestWaitForForks;
+  return attributes_.IsPastOldForks() || has_waited ? 0 : -EAGAIN;
 }
 
 void Reservation::ExpectWrite(const sys::Attr& attr) {
@@ -125,9 +134,10 @@ void Reservation::ExpectWrite(const sys::Attr& attr) {
 }
 
 int Reservation::Write(const sys::Attr& attr) {
-  int result = CheckMayWrite();
-  if (result == 0) result = sys::SetReservation(tid_, attr);
+  if (int result = PrepareToWrite(attr)) return result;
+  int result = attributes_.Reserve(attr);
   if (result == 0) ExpectWrite(attr);
+  if (phase_ == Phase::kUnreserved) attributes_.Restore();
   return result;
 }
 
@@ -155,17 +165,24 @@ int Reservation::StartLeaving(Duration duration, double progress_at) {
   progress_at_ = std::min(progress_at_, progress_at);
   will_return_ = duration == kForAWhile;
   SetPhase(Phase::kLeaving);
-  bool is_self = tid_ == sys::Tid();
-  int result = is_self ? sys::Demote(0) : leave_request.Send(tid_);
-  if (result < 0 && result != -ESRCH) {
-    CancelLeaving();
-    return is_self ? result : -ENOSYS;
+  asked_at_ = Now();
+  demoter_ = 0;
+  if (tid_ == sys::Tid()) {
+    if (int result = sys::Demote(0)) {
+      CancelLeaving();
+      return result;
+    }
+  } else if (sys::IsOwnThread(tid_)) {
+    will_be_told_ = leave_request.Send(tid_);
+    if (wake_event_loop) wake_event_loop();
   }
   PollLeaving();
   return 0;
 }
 
 void Reservation::PollLeaving() {
+  // A thread that is waiting for its own end cannot be woken, and need not be.
+  if (tid_ == sys::Tid()) leave_request.Answer();
   if (sys::IsReserved(tid_)) {
     ReadServer();
     Sampler sampler(tid_);
@@ -173,6 +190,35 @@ void Reservation::PollLeaving() {
   }
   double ran = sys::CpuTime(tid_) - cpu_time_;
   NoteLeft(TimesAfterLeaving(server_times_, attr_, ran, Now(), Tick()));
+}
+
+bool Reservation::Hurry() {
+  // A thread in a syscall that could be interrupted gets this long to come out of it.
+  constexpr double kPatience = 50 * kMs;
+  if (demoter_ != 0 || !sys::IsOwnThread(tid_)) return false;
+  bool is_overdue = Now() - asked_at_ > kPatience;
+  switch (WaitOf(tid_)) {
+    case Wait::kNone:
+      // Without a timer, it has had its chance to be throttled.
+      return !is_overdue || (will_be_told_ && !BlocksLeaveSignal(tid_));
+    case Wait::kEventLoop:
+      if (wake_event_loop && !is_overdue) return true;
+      [[fallthrough]];
+    case Wait::kRetried:
+      return SignalThread(tid_);
+    case Wait::kInterruptible:
+    case Wait::kUnknown:
+      // Demoting a sleeper needs the privilege, so without it only the signal is left.
+      return !is_overdue || (!sys::MayReserve() && SignalThread(tid_));
+  }
+  return false;
+}
+
+bool Reservation::HandOverToCaller() {
+  bool is_taken = demoter_ != 0 && demoter_ != sys::Tid() && sys::IsOwnThread(demoter_);
+  if (is_taken || !leave_request.Withdraw()) return false;
+  demoter_ = sys::Tid();
+  return true;
 }
 
 bool Reservation::CancelLeaving() {
@@ -191,7 +237,8 @@ void Reservation::HelpToLeave() {
   if (sys::GetAttr(tid_, &attr) < 0 || attr.policy != sys::kDeadline) return;
   Sampler sampler(tid_);
   was_helped_ = true;
-  if (leave_request.Send(tid_) == 0) DemoteIfItCannotRun(sampler, attr, 0);
+  leave_request.Send(tid_);
+  DemoteIfItCannotRun(sampler, attr, 0);
 }
 
 void Reservation::StayOut() {
@@ -207,19 +254,15 @@ void Reservation::NoteLeft(ReleaseTimes times) {
   SetPhase(Phase::kOutOfPolicy);
 }
 
-// Unlike sched_setattr, sched_setscheduler keeps the thread's nice value and time slice.
 void Reservation::Finish() {
-  bool had_flag = earlier_.flags & sys::kFlagResetOnFork;
-  int with_flag = earlier_.policy | sys::kResetOnFork;
-  // Only a privileged process may clear reset-on-fork. If both calls fail, SCHED_OTHER stays.
-  if (had_flag || sys::SetScheduler(tid_, earlier_.policy, earlier_.priority) < 0)
-    sys::SetScheduler(tid_, with_flag, earlier_.priority);
+  attributes_.RestorePolicy();
   Drop();
 }
 
 void Reservation::Reset() {
   Drop();
-  earlier_ = {};
+  leave_request.Reset();
+  wake_event_loop = nullptr;
   free_at_ = reenter_at_ = 0;
 }
 

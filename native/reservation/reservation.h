@@ -13,8 +13,10 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <string>
 
+#include "attributes.h"
 #include "leave.h"
 
 namespace sd {
@@ -23,7 +25,8 @@ enum class Phase { kUnreserved, kInPolicy, kLeaving, kOutOfPolicy };
 
 class Reservation {
  public:
-  explicit Reservation(const std::atomic<int>& tid) : tid_(tid) {}
+  Reservation(const std::atomic<int>& tid, Attributes& attributes)
+      : tid_(tid), attributes_(attributes) {}
 
   // Any thread may use this part without the record's lock.
 
@@ -32,6 +35,8 @@ class Reservation {
     bool reserved = false;
     // Reserved, but running as an ordinary thread for a while.
     bool out_of_policy = false;
+    // Still reserved, but on its way out for good. It has no requests any more.
+    bool is_ending = false;
     bool has_exited = false;
     // What the kernel has. While the thread is out of the policy, the least that it will have.
     sys::Attr attr;
@@ -42,6 +47,7 @@ class Reservation {
 
   Phase phase() const { return phase_; }
   bool is_out_for_a_while() const { return will_return_; }
+  bool is_ending() const { return phase_ == Phase::kLeaving && !will_return_; }
 
   // What JavaScript has combined into this reservation. It is empty once that has ended.
   std::string requests() const;
@@ -53,6 +59,9 @@ class Reservation {
   std::atomic<int> writes_under_way{0};
 
   // The rest needs the lock.
+
+  // Set by a thread that has loaded the addon, and has an event loop. It takes no lock.
+  std::function<void()> wake_event_loop;
 
   // What the kernel was last given.
   const sys::Attr& attr() const { return attr_; }
@@ -71,7 +80,7 @@ class Reservation {
   int Write(const sys::Attr& attr);
 
   // `Write` without the syscall, for a caller that makes that once it has given up the lock.
-  int CheckMayWrite();
+  int PrepareToWrite(const sys::Attr& attr);
   void ExpectWrite(const sys::Attr& attr);
 
   // `least` is the reservation as it was asked for. The supervisor may raise its runtime.
@@ -79,11 +88,16 @@ class Reservation {
   void SetRequests(const std::string& requests);
 
   enum Duration { kForGood, kForAWhile };
-  // ENOSYS means that the thread could not be signalled. `progress_at` is when it last ran or
-  // slept, if the caller knows. A thread that has long done neither is demoted at once.
+  // `progress_at` is when the thread last ran or slept, if the caller knows. One that has long done
+  // neither is demoted at once. It fails only if the thread is the caller.
   int StartLeaving(Duration duration, double progress_at = kInfinity);
   void PollLeaving();
-  // False if the thread is in its signal handler, and may leave at any moment.
+  // The further ways of leave.h, for an end that is under way. False if there is none left.
+  bool Hurry();
+  // The thread must then be demoted as one of another process is. False if that is not for the
+  // caller to do: another is doing it, or the thread is answering after all.
+  bool HandOverToCaller();
+  // False if the thread is answering, and may leave at any moment.
   bool CancelLeaving();
   // For a thread that was out for a while, and is not to come back after all.
   void StayOut();
@@ -102,14 +116,13 @@ class Reservation {
   void ReadServer();
 
   const std::atomic<int>& tid_;
+  Attributes& attributes_;
   std::atomic<Phase> phase_{Phase::kUnreserved};
   std::atomic<bool> will_return_{false};
   // Raised after each change of those two, so that a reader can tell that one came between.
   std::atomic<unsigned> version_{0};
 
   sys::Attr attr_;
-  // The policy to go back to.
-  sys::Attr earlier_;
   std::atomic<double> free_at_{0};
   std::atomic<double> reenter_at_{0};
   std::atomic<bool> was_helped_{false};
@@ -131,6 +144,11 @@ class Reservation {
   ServerTimes server_times_;
   double cpu_time_ = NAN;
   double progress_at_ = 0;
+  // When it was asked to leave, and whether a timer will tell it of that once it runs.
+  double asked_at_ = 0;
+  bool will_be_told_ = false;
+  // The thread that is to demote it, if one has been told to.
+  int demoter_ = 0;
 };
 
 }  // namespace sd

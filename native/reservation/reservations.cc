@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "../linux/waking.h"
 #include "../supervisor/supervisor.h"
 
 namespace sd {
@@ -27,6 +28,7 @@ class OpenRecord {
   }
 
   explicit operator bool() const { return lock_.owns_lock(); }
+  ThreadRecord& operator*() { return record_; }
   ThreadRecord* operator->() { return &record_; }
   void Unlock() { lock_.unlock(); }
 
@@ -43,18 +45,22 @@ bool FinishEnding(Reservation& reservation) {
   return reservation.phase() == Phase::kUnreserved;
 }
 
+int StepOfEnding(Reservation& reservation) {
+  if (FinishEnding(reservation) || !reservation.is_ending()) return 0;
+  return reservation.Hurry() || !reservation.HandOverToCaller() ? -EINPROGRESS : -ENOSYS;
+}
+
 // The syscall is made without the lock. A thread that gives itself a small runtime can be throttled
 // for minutes as it returns, and another thread must then be able to release it.
 int SetUnsupervised(OpenRecord& record, const Change& change) {
   Reservation& reservation = record->reservation;
-  if (int result = reservation.CheckMayWrite()) return result;
-  int tid = record->tid;
+  if (int result = reservation.PrepareToWrite(change.attr)) return result;
   sys::Attr before = reservation.attr();
   reservation.writes_under_way++;
   reservation.ExpectWrite(change.attr);
   reservation.SetRequests(change.requests_after, change.attr);
   record.Unlock();
-  int result = sys::SetReservation(tid, change.attr);
+  int result = record->attributes.Reserve(change.attr);
   if (result == 0) {
     reservation.writes_under_way--;
     return 0;
@@ -83,12 +89,19 @@ int SetSupervised(OpenRecord& record, const Change& change) {
 }  // namespace
 
 int SetReservation(Target target, const Change& change) {
+  bool is_own = sys::IsOwnThread(target.tid);
+  if (is_own) WatchForHeirs();
   OpenRecord record(target);
   if (!record || record->reservation.IsBeingWritten()) return -EAGAIN;
   // A boost must not be taken for the thread's own policy.
-  if (FinishEnding(record->reservation)) record->helper.Restore();
-  bool is_ending = record->reservation.phase() == Phase::kLeaving && !record->supervised.active;
-  if (is_ending || record->reservation.requests() != change.requests_before) return -EAGAIN;
+  if (FinishEnding(record->reservation)) record->helper.StepDown();
+  if (record->reservation.is_ending()) return -EINPROGRESS;
+  if (record->reservation.requests() != change.requests_before) return -EAGAIN;
+  if (is_own) {
+    Settle(*record);
+    NoteReserved(*record);
+  }
+  if (change.supervision.Resizes()) NoteSupervisedPeriod(change.attr.period);
   bool is_supervised = record->supervised.active || !change.supervision.IsEmpty();
   int result = is_supervised ? SetSupervised(record, change) : SetUnsupervised(record, change);
   if (result == -EBUSY) MakeWayForReservation();
@@ -113,29 +126,60 @@ int SetRequests(Target target, const std::string& before, const std::string& aft
   return 0;
 }
 
-int EndReservation(Target target) {
+int EndReservation(Target target, const std::string& requests_before) {
   OpenRecord record(target);
   Reservation& reservation = record->reservation;
-  bool is_own = sys::IsOwnThread(target.tid);
-  bool is_self = target.tid == sys::Tid();
-  if (!record && is_own && !is_self && !record->supervised.active) reservation.HelpToLeave();
+  bool is_other_of_ours = target.tid != sys::Tid() && sys::IsOwnThread(target.tid);
+  bool may_help = !record && is_other_of_ours && !record->supervised.active;
+  if (may_help && reservation.requests() == requests_before) reservation.HelpToLeave();
   if (!record || reservation.IsBeingWritten()) return -EAGAIN;
+  if (FinishEnding(reservation) || reservation.is_ending()) return StepOfEnding(reservation);
+  if (reservation.requests() != requests_before) return -EAGAIN;
   record->supervised.End();
   if (reservation.phase() == Phase::kInPolicy) {
-    if (!is_self && !(is_own && CanBeAskedToLeave(target.tid))) return -ENOSYS;
     if (int result = reservation.StartLeaving(Reservation::kForGood)) return result;
   }
-  return FinishEnding(reservation) ? 0 : -EAGAIN;
+  return StepOfEnding(reservation);
+}
+
+int ContinueEnding(Target target) {
+  OpenRecord record(target);
+  return record ? StepOfEnding(record->reservation) : -EINPROGRESS;
 }
 
 int NoteDemoted(Target target, ReleaseTimes times) {
   ThreadRecord& record = AddThread(target.tid);
   std::unique_lock lock(record.lock, std::try_to_lock);
   if (!lock || record.tid != target.tid) return -EAGAIN;
-  record.start_time = target.start_time;
-  record.reservation.NoteLeft(times);
-  record.reservation.Finish();
+  Reservation& reservation = record.reservation;
+  // Otherwise another thread has seen it leave, and knew less.
+  if (reservation.is_ending()) {
+    reservation.NoteLeft(times);
+    reservation.Finish();
+  }
+  if (reservation.phase() == Phase::kUnreserved) reservation.PostponeEntry(times.reenter_at);
   return 0;
+}
+
+int CancelEnding(Target target) {
+  OpenRecord record(target);
+  if (!record) return -EAGAIN;
+  if (record->reservation.is_ending() && !record->reservation.CancelLeaving()) return -EAGAIN;
+  FinishEnding(record->reservation);
+  return 0;
+}
+
+int WakeThread(int tid) {
+  Wait wait = WaitOf(tid);
+  if (wait == Wait::kNone) return 0;
+  ThreadRecord& record = AddThread(tid);
+  std::unique_lock lock(record.lock, std::try_to_lock);
+  if (lock && wait == Wait::kEventLoop && record.reservation.wake_event_loop) {
+    record.reservation.wake_event_loop();
+    return 0;
+  }
+  bool goes_unnoticed = wait == Wait::kEventLoop || wait == Wait::kRetried;
+  return goes_unnoticed && LeaveSignal() != 0 && SignalThread(tid) ? 0 : -EBUSY;
 }
 
 int PostponeEntry(Target target, double time) {
@@ -149,12 +193,14 @@ ThreadState ReadState(Target target) {
   ThreadRecord* record = FindThread(target.tid);
   if (!record || record->start_time != target.start_time) {
     std::atomic<int> tid{target.tid};
-    return {Reservation(tid).Summarize(), ""};
+    Attributes attributes(tid);
+    return {Reservation(tid, attributes).Summarize(), ""};
   }
   Reservation::Summary summary = record->reservation.Summarize();
   // If it exited while it was reserved, its bandwidth is still on its way back.
   if (summary.has_exited && TryReconcile(*record)) summary = record->reservation.Summarize();
-  return {summary, summary.reserved ? record->reservation.requests() : ""};
+  bool has_requests = summary.reserved && !summary.is_ending;
+  return {summary, has_requests ? record->reservation.requests() : ""};
 }
 
 double LastFreeAt() {

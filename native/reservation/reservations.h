@@ -37,10 +37,20 @@ int Retime(sys::Attr attr, const std::string& requests_before);
 // Changes the requests, and not the reservation.
 int SetRequests(Target target, const std::string& before, const std::string& after);
 
-// Ends the reservation, and gives the thread its earlier policy back. ENOSYS means that the thread
-// is in another process or cannot be signalled. The caller must then demote it, and say so:
-int EndReservation(Target target);
+// Starts to end the reservation, if the thread still has `requests_before`. From then on it has no
+// requests, and `SetReservation` gives EINPROGRESS. This returns what `ContinueEnding` does.
+int EndReservation(Target target, const std::string& requests_before);
+
+// Carries on an end that is under way, whoever began it, and never begins one. It gives EINPROGRESS
+// until the thread has its earlier policy back. ENOSYS means that the caller must demote the
+// thread, and then call one of the next two.
+int ContinueEnding(Target target);
 int NoteDemoted(Target target, ReleaseTimes times);
+// The thread has its requests again.
+int CancelEnding(Target target);
+
+// Makes a sleeping thread of this process run for an instant, if it can do that unnoticed.
+int WakeThread(int tid);
 
 // Keeps the thread from entering the policy before `time`.
 int PostponeEntry(Target target, double time);

@@ -53,9 +53,11 @@ bool TryReconcile(ThreadRecord& record) {
 void ResetRecord(ThreadRecord& record) {
   record.supervised.End();
   record.supervised.status.Reset();
-  record.supervised.on_lost = nullptr;
+  record.supervised.loss.Take();
+  record.attributes.Forget();
   record.reservation.Reset();
   record.helper.Reset();
+  record.age = Age::kUnseen;
   record.start_time = 0;
 }
 
@@ -70,6 +72,8 @@ bool FreeIfUnneeded(ThreadRecord& record) {
   if (has_exited) record.supervised.EndIfChanged();
   const Reservation& reservation = record.reservation;
   if (reservation.phase() != Phase::kUnreserved || Now() < reservation.reenter_at()) return false;
+  // It is about to be reserved.
+  if (!has_exited && !record.attributes.is_untouched()) return false;
   ResetRecord(record);
   record.tid = 0;
   return true;
@@ -86,25 +90,34 @@ void NeverBoostThisThread() {
   std::lock_guard lock(record.lock);
   record.helper.role = Role::kNeverBoosted;
   record.helper.Restore();
+  Settle(record);
 }
 
-void OnReservationLost(std::function<void()> callback) {
+void SettleThisThread() {
   ThreadRecord& record = AddThread(sys::Tid());
   std::lock_guard lock(record.lock);
-  record.supervised.on_lost = std::move(callback);
+  Settle(record);
+}
+
+void SetEventLoopWaker(std::function<void()> wake) {
+  ThreadRecord& record = AddThread(sys::Tid());
+  std::lock_guard lock(record.lock);
+  record.reservation.wake_event_loop = std::move(wake);
 }
 
 void BeforeThreadExits() {
   ThreadRecord* record = FindThread(sys::Tid());
   if (!record) return;
   // On a small runtime, with nobody to raise it, the thread could take minutes to shut down.
-  while (record->reservation.phase() != Phase::kUnreserved &&
-         EndReservation({record->tid, record->start_time}) == -EAGAIN) {
+  while (record->reservation.phase() != Phase::kUnreserved) {
+    int result = EndReservation({record->tid, record->start_time}, record->reservation.requests());
+    if (result != -EAGAIN && result != -EINPROGRESS) break;
     SleepFor(100 * kUs);
   }
   std::lock_guard lock(record->lock);
   record->helper.Restore();
   record->helper.Reset();
+  record->reservation.leave_request.Reset();
   record->supervised.status.Reset();
 }
 

@@ -1,5 +1,5 @@
-// One record for each thread that this process has reserved, or whose boost the supervisor looks
-// after. "Shared state" in docs/architecture.md says which thread may touch what.
+// One record for each thread that this process has reserved, and from then on for each of its own.
+// "Shared state" in docs/architecture.md says which thread may touch what.
 //
 // Records are never freed, so that signal handlers and other threads can walk the table and point
 // to a record without a lock. A record that is no longer needed is used again for another thread.
@@ -10,6 +10,7 @@
 #include "../linux/threads.h"
 #include "../supervisor/helper-thread.h"
 #include "../supervisor/supervised-thread.h"
+#include "heirs.h"
 #include "reservation.h"
 
 namespace sd {
@@ -21,11 +22,13 @@ struct ThreadRecord {
   std::atomic<int> tid{0};
   // As JavaScript gave it, or 0 if that has not named the thread yet.
   std::atomic<double> start_time{0};
-  // Needed to use the next three, apart from their atomic fields.
+  std::atomic<Age> age{Age::kUnseen};
+  // Needed to use the next four, apart from their atomic fields.
   SpinLock lock;
-  Reservation reservation{tid};
+  Attributes attributes{tid};
+  Reservation reservation{tid, attributes};
   SupervisedThread supervised{tid, reservation};
-  HelperThread helper{tid};
+  HelperThread helper{tid, attributes};
   // Made when a thread with this record first has its stalls logged.
   std::atomic<StallLog*> stall_log{nullptr};
   // The next in its bucket. It never changes once the record is in the table.
@@ -66,7 +69,10 @@ void ForEachThread(Visit visit) {
 // Says what a thread is. Returns whether that is news.
 bool SetRole(int tid, Role role);
 
-// Sets what is called if the calling thread loses its reservation.
-void OnReservationLost(std::function<void()> callback);
+// For a thread that is loading the addon. What it does to its scheduling from then on is no copy.
+void SettleThisThread();
+
+// For the calling thread: see `Reservation::wake_event_loop`.
+void SetEventLoopWaker(std::function<void()> wake);
 
 }  // namespace sd

@@ -6,12 +6,14 @@
 #include <atomic>
 #include <cmath>
 
+#include "../reservation/attributes.h"
 #include "choose-boost.h"
 
 namespace sd {
 
-// In rising order. kNice is nice -20, for where SCHED_RR is refused or unsafe.
-enum class Boost { kNone, kNice, kRealTime };
+// Helpers have priorities up to the first. Under SCHED_FIFO, the second outranks them all.
+constexpr int kHighestHelperPriority = 2;
+constexpr int kAboveHelpersPriority = kHighestHelperPriority + 1;
 
 enum class Role {
   // A Worker, a thread of an addon, or one of Node's own that is not named below.
@@ -47,49 +49,54 @@ enum class LookAt { kNone, kActive, kAll };
 // All but `role` needs the lock of the thread's record.
 class HelperThread {
  public:
-  explicit HelperThread(const std::atomic<int>& tid) : tid_(tid) {}
+  HelperThread(const std::atomic<int>& tid, Attributes& attributes)
+      : tid_(tid), attributes_(attributes) {}
 
   std::atomic<Role> role{Role::kOther};
 
   // Puts the thread back as it was, and forgets its samples.
   void Restore();
+  // The same for a thread that is about to be reserved, whose attributes stay prepared.
+  void StepDown();
   // For a record that is to serve another thread.
   void Reset();
+
+  // The CPU time that it has used since the last call, which `TakeSample` makes too.
+  double NewCpuTime();
 
   // Says what the thread has done since the last call. A thread whose bucket is empty is always
   // looked at.
   BoostSample TakeSample(double elapsed, LookAt look_at, Load load);
 
-  // Gives it `most`, unless it never sleeps or its user has scheduled it.
-  void SetBoost(Boost most);
+  // Gives it `most`, unless it never sleeps or its user has scheduled it. False if that must wait.
+  bool SetBoost(Boost most);
 
   // Whether its user has scheduled it. Such a thread is none of our business.
   bool is_users() const { return state_.is_users; }
   bool never_sleeps() const { return !state_.bucket.allows_boost(); }
 
  private:
-  void Raise(Boost boost);
-  void Lower();
-  bool IsAsWeLeftIt() const;
+  bool Raise(Boost boost);
 
   struct State {
     bool is_users = false;
+    // Whether it has prepared the thread's attributes.
+    bool has_prepared = false;
     // What was last asked for, and what the thread got.
     Boost asked = Boost::kNone;
     Boost boost = Boost::kNone;
     int priority = 0;
-    int earlier_policy = 0;
-    int earlier_nice = 0;
     Bucket bucket;
     // As of the last sample.
-    double cpu_time = NAN;
     double wait_time = NAN;
     bool runnable = false;
     bool has_run = false;
   };
 
   const std::atomic<int>& tid_;
+  Attributes& attributes_;
   State state_;
+  double cpu_time_ = NAN;
 };
 
 }  // namespace sd

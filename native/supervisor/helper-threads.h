@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "../linux/idle-time.h"
-#include "../linux/thread-list.h"
 #include "../reservation/thread-table.h"
 
 namespace sd {
@@ -38,32 +37,39 @@ class HelperThreads {
 
  private:
   static void Restore(const std::vector<ThreadRecord*>& records);
-  void AddNewThreads();
   void Select(Boosted roles);
-  bool OthersHaveRun();
+  double OthersCpuTime();
   bool AnyMayBeWaiting();
   LookAt WhichToLookAt();
-  BoostSample TakeSamples(double elapsed, bool others_have_run);
+  double UnseenCpuTime(double helpers_cpu);
+  BoostSample TakeSamples(double elapsed, bool others_have_run, bool counts_unseen);
   void SetBoosts(const Needs& needs);
 
-  ThreadList list_;
-  bool list_is_complete_ = false;
+  unsigned list_version_ = 0;
   std::vector<ThreadRecord*> helpers_;
+  // The rest of the process's threads.
+  std::vector<ThreadRecord*> others_;
   GroupBoost choice_;
   // What they have, and the most that the event loops last allowed.
   Boost boost_ = Boost::kNone;
   Boost most_ = Boost::kNone;
   IdleTime::Reading idle_;
 
+  double checked_at_ = 0;
   double sampled_at_ = 0;
   double loops_ran_at_ = 0;
   bool busy_ = false;
   bool any_runnable_ = false;
   bool v8_has_work_ = false;
   bool any_never_sleeps_ = false;
+  bool any_boost_waits_ = false;
   // The CPU time of all threads but the supervisor, and the part of its growth that is the loops'.
   double process_cpu_ = 0;
   double loops_cpu_ = 0;
+  // What all threads but those and the supervisor have used since the last sample.
+  double unsampled_cpu_ = 0;
+  // The part of the process's CPU time that has been put down to some thread.
+  double seen_cpu_ = NAN;
   // Whose turn it is to be looked at, and how many have not been since they may have got work.
   size_t turn_ = 0;
   size_t not_looked_at_ = 0;

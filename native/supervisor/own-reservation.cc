@@ -4,7 +4,7 @@
 
 #include "../linux/bandwidth.h"
 #include "../linux/run-queue-clock.h"
-#include "watchdog.h"
+#include "helper-thread.h"
 
 namespace sd {
 namespace {

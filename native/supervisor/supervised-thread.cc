@@ -65,6 +65,7 @@ int SupervisedThread::Set(const sys::Attr& least, const Supervision& supervision
     history_.controller = Controller(attr.runtime);
   history_.runtime = attr.runtime;
   supervision_ = supervision;
+  gives_up_for_ = nullptr;
   generation_ = generation;
   active = !supervision.IsEmpty();
   Publish(0);
@@ -182,6 +183,12 @@ double SupervisedThread::Supervise(Surroundings& surroundings) {
   if (reservation_.phase() == Phase::kLeaving) reservation_.PollLeaving();
 
   Sample sample = TakeSample(surroundings);
+  bool may_be_niced = supervision_.gives_way && sample.cpu > 0;
+  if (may_be_niced && getpriority(PRIO_PROCESS, tid_) > 0) gives_up_for_ = kLostToNice;
+  if (gives_up_for_) {
+    GiveUp();
+    return sample.cpu;
+  }
   history_ = Choose(history_, supervision_.bounds, sample);
   bool is_to_be_ordinary = history_.choice.state == kOrdinary;
   bool has_left = reservation_.phase() == Phase::kOutOfPolicy;
@@ -230,6 +237,7 @@ int SupervisedThread::Write(double runtime, bool reclaim) {
   if (attr.runtime == attr_.runtime && attr.flags == attr_.flags) return 0;
   int result = reservation_.Write(attr);
   if (result == 0) attr_ = attr;
+  if (result == -EPERM) gives_up_for_ = kLostToRefusal;
   return result;
 }
 
@@ -251,6 +259,7 @@ void SupervisedThread::Resize(const Surroundings& surroundings) {
 int SupervisedThread::KeepBandwidth(double share) {
   int result = share == kept_share_ ? 0 : own.Keep(share, kept_share_);
   if (result == 0) kept_share_ = share;
+  if (result == -EPERM) gives_up_for_ = kLostToRefusal;
   return result;
 }
 
@@ -273,11 +282,10 @@ void SupervisedThread::Leave(const Surroundings& surroundings, bool is_hung) {
   // again. Where that is not free, a thread with no guarantee to keep leaves all the same, and so
   // does one that would otherwise never run again.
   int kept = KeepBandwidth(supervision_.bounds.min / attr_.period);
-  bool is_better_in_policy = kept < 0 && (kept != -EBUSY || supervision_.bounds.guaranteed > 0);
-  if (is_better_in_policy && !is_hung) return;
+  if (kept < 0 && supervision_.bounds.guaranteed > 0 && !is_hung) return;
   // With a larger runtime a debt is repaid sooner, and so the thread may come back sooner.
   Resize(surroundings);
-  if (reservation_.StartLeaving(Reservation::kForAWhile, progress_at_) < 0) KeepBandwidth(0);
+  reservation_.StartLeaving(Reservation::kForAWhile, progress_at_);
 }
 
 bool SupervisedThread::CancelLeaving() {
@@ -313,12 +321,19 @@ void SupervisedThread::Return(const Surroundings& surroundings) {
   next_share_check_ = 0;
   int result = Reenter(attr);
   if (result == 0) Resize(surroundings);
-  if (result != -EPERM) return;
   // As after taskset. The kernel would have refused that for a thread in the policy.
-  logging::Debug("thread %d has lost its reservation: the kernel refuses it", tid_.load());
+  if (result == -EPERM) gives_up_for_ = kLostToRefusal;
+}
+
+// A thread whose reservation cannot be changed could not be held back either.
+void SupervisedThread::GiveUp() {
+  if (IsInPolicy()) reservation_.StartLeaving(Reservation::kForAWhile, progress_at_);
+  if (reservation_.phase() != Phase::kOutOfPolicy) return;
+  logging::Debug("thread %d has lost its reservation. %s", tid_.load(), gives_up_for_);
+  loss.Note(gives_up_for_);
   End();
   reservation_.Finish();
-  if (on_lost) on_lost();
+  if (reservation_.wake_event_loop) reservation_.wake_event_loop();
 }
 
 }  // namespace sd

@@ -3,13 +3,13 @@
 #pragma once
 
 #include <atomic>
-#include <functional>
 
 #include "../linux/idle-time.h"
 #include "../linux/sampler.h"
 #include "../reservation/reservation.h"
 #include "choose.h"
 #include "helper-thread.h"
+#include "loss.h"
 #include "own-reservation.h"
 
 namespace sd {
@@ -36,6 +36,8 @@ struct Supervision {
   // The runtime to start with, if that much is free.
   double first_runtime = 0;
   Boosted boosted;
+  // Whether the reservation is to end if the thread is given a positive nice value.
+  bool gives_way = false;
 
   bool Resizes() const { return bounds.max > 0; }
   bool IsEmpty() const { return !Resizes() && !boosted.Any(); }
@@ -76,8 +78,7 @@ class SupervisedThread {
 
   std::atomic<bool> active{false};
   Status status;
-  // Called on the supervisor's thread, if the kernel no longer lets the thread into the policy.
-  std::function<void()> on_lost;
+  Loss loss;
 
   // Gives the thread `least`, or more. A refusal changes nothing. EAGAIN means that the thread is
   // out of the policy, and cannot come back yet.
@@ -115,6 +116,7 @@ class SupervisedThread {
   bool CancelLeaving();
   int Reenter(const sys::Attr& attr);
   void Return(const Surroundings& surroundings);
+  void GiveUp();
 
   const std::atomic<int>& tid_;
   Reservation& reservation_;
@@ -127,6 +129,8 @@ class SupervisedThread {
   double kept_share_ = 0;
   double next_share_check_ = 0;
   bool was_refused_ = false;
+  // Why the reservation is being given up, if it is.
+  const char* gives_up_for_ = nullptr;
   // Whether its present time out of the policy is in `status.trips`.
   bool trip_is_counted_ = false;
 

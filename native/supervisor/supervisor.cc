@@ -256,10 +256,18 @@ void AddWatched(int change) {
 
 const StallCounters& CountersForStalls() { return stall_counters; }
 
-// A stall of a virtual machine can be charged to the thread that was running. On the supervisor's
-// small share, repaying 100 ms would take seconds.
-void FreeSupervisorIfThrottled() {
-  if (Now() - step_due_at > 100 * kMs) own.LeaveIfThrottled(WakeSupervisor);
+void HelpSupervisorIfHeldUp() {
+  double overdue = Now() - step_due_at;
+  // A stall of a virtual machine can be charged to the thread that was running. On the supervisor's
+  // small share, repaying 100 ms would take seconds.
+  if (overdue > 100 * kMs) own.LeaveIfThrottled(WakeSupervisor);
+  // A step can block: on malloc's lock under musl, on a lock of the kernel's, or on a file of /proc
+  // that lxcfs serves. What it waits for may be the very thread that the helpers starve.
+  if (overdue < 20 * kMs || !in_step || Sampler(own.tid()).IsRunnable()) return;
+  ForEachThread([](ThreadRecord& record) {
+    if (record.helper.role != Role::kNeverBoosted) record.attributes.EndBoost();
+  });
+  WakeSupervisor();
 }
 
 // A step that begins after this sees the new generation. One that is under way might still reserve

@@ -25,7 +25,7 @@ double SupervisorSettledAt();
 void EndAllSupervision();
 
 // For the watchdog to call now and then: see watchdog.h.
-void FreeSupervisorIfThrottled();
+void HelpSupervisorIfHeldUp();
 
 // While any thread is watched for stalls, the supervisor keeps these counters.
 void AddWatched(int change);

@@ -120,7 +120,8 @@ test('a change of period that leaves the share as it is makes no syscall', (cont
   const calls = stderr
     .split(/same share|another share|done/)
     .map((part) => part.split('sched_setattr').length - 1);
-  expect(calls.slice(1, 3)).toEqual([0, 1]);
+  // A change can take several tries, if the supervisor is asking what is free just then.
+  expect(calls.slice(1, 3)).toEqual([0, expect.toSatisfy((count) => count > 0)]);
 });
 
 test.each([

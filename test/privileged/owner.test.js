@@ -205,7 +205,8 @@ describe('when the kernel refuses', () => {
     const seen = evaluate(
       `import { closeSync, openSync } from 'node:fs'; ${HELD}
       const files = [];
-      const useAll = () => { try { for (;;) files.push(openSync('/dev/null')); } catch {} };
+      // The supervisor may be holding one for a moment.
+      const useAll = () => { for (const end = Date.now() + 20; Date.now() < end; ) try { for (;;) files.push(openSync('/dev/null')); } catch {} };
       const freeAll = () => files.splice(0).forEach((fd) => closeSync(fd));
       const seen = [];
       for (const reserve of [() => sd.setDeadline(0, { runtime: '5ms', period: '10ms' }), () => sd.reserveEventLoop({ runtime: '5ms', reclaim: false })]) {

@@ -212,17 +212,6 @@ describe('the event loop', () => {
     expect(reclaim).toBe(false);
     expect(runtime).toEqual(10 * MS);
   });
-
-  test('under nice, it warns that children will not inherit that', () => {
-    expect(
-      run([
-        'nice',
-        '-n',
-        '15',
-        ...script('await sd.reserveEventLoop(); await sd.reserveEventLoop();'),
-      ]).stderr.match(/has nice 15.*at nice 0/g),
-    ).toHaveLength(1);
-  });
 });
 
 describe('helper threads', () => {

@@ -37,13 +37,17 @@ int Reserve(int tid, bool supervised) {
 }
 
 void Release(int tid) {
-  while (EndReservation({tid, 1}) == -EAGAIN) SleepFor(kMs);
+  while (EndReservation({tid, 1}, ReadState({tid, 1}).requests) == -EAGAIN) SleepFor(kMs);
+  int result;
+  while ((result = ContinueEnding({tid, 1})) == -EINPROGRESS) SleepFor(kMs);
+  // The rest of that way is in JavaScript.
+  while (result == -ENOSYS && CancelEnding({tid, 1}) == -EAGAIN) SleepFor(kMs);
   releases++;
 }
 
 void RunLoop(int number) {
   int tid = loop_ids[number] = sys::Tid();
-  OnReservationLost([] {});
+  SetEventLoopWaker([] {});
   for (int round = number; Now() < end_at; round++) {
     Reserve(tid, round % 5 != 0);
     for (int burst = 0; burst < 4; burst++) {
@@ -77,7 +81,7 @@ int main(int, char** argv) {
   end_at = Now() + atoi(argv[1]) * kSecond;
   logging::EnableDebug();
   LeaveSignal();
-  GuardFatalSignals();
+  StartWatchdog();
   StartSupervisor();
   PrepareRunQueueClock();
   std::vector<std::thread> threads;

@@ -58,7 +58,12 @@ test('it loads in many workers, which share its records, and survives their term
   expect(new Set(tids).size).toBe(6);
   expect(tids.map((tid) => native.state({ tid, startTime: 1 }).reenterAt)).toEqual(Array(6).fill(1e15 + 2e6));
   // A later thread with the same id has none of that.
-  expect(native.state({ tid: tids[0], startTime: 2 })).toEqual({ requests: '', freeAt: 0, reenterAt: 0 });
+  expect(native.state({ tid: tids[0], startTime: 2 })).toEqual({
+    requests: '',
+    isEnding: false,
+    freeAt: 0,
+    reenterAt: 0,
+  });
 });
 
 test('both languages have the same cells for struct sched_attr', () => {
@@ -80,11 +85,13 @@ test('every argument of a wrong type or size is a TypeError', () => {
     reservation: [...anything, 1, { ...reservation, runtime: -1 }, { ...reservation, period: '1' }],
     requests: [...anything, '', { before: '', after: 1 }],
     flag: [...anything, 1],
+    text: [...anything, 1],
     words: [...anything, 'true', Buffer.alloc(0), Buffer.from('unterminated')],
   };
   const right = {
     id: NO_THREAD,
     number: 0,
+    text: '',
     cells,
     reservation,
     thread: { tid: NO_THREAD, startTime: 1 },
@@ -103,7 +110,9 @@ test('every argument of a wrong type or size is a TypeError', () => {
       cpuTime: 'id cells',
       set: 'thread reservation requests',
       setRequests: 'thread requests',
-      end: 'thread',
+      end: 'thread text',
+      continueEnding: 'thread',
+      cancelEnding: 'thread',
       state: 'thread',
       postponeEntry: 'thread number',
       readSched: 'id',

@@ -48,3 +48,12 @@ test('other folders reach reservation/ through its index alone', () => {
     .map((it) => it.target);
   expect([...new Set(targets)]).toEqual(['realtime/reservation/index.js']);
 });
+
+test("only Attributes changes the scheduling of the program's threads", () => {
+  const CHANGES = /sys::(SetScheduler|SetReservation|SetIoClass|SetTimerSlack)\(|setpriority\(/;
+  const changers = readdirSync(`${root}native`, { recursive: true })
+    .filter((file) => /\.(cc|h)$/.test(file) && CHANGES.test(readFileSync(`${root}native/${file}`, 'utf8')))
+    .sort();
+  // The first is the bare syscall that `chrt` and `measure` use, and the last is the supervisor's own thread.
+  expect(changers).toEqual(['node/attr.cc', 'reservation/attributes.cc', 'supervisor/own-reservation.cc']);
+});

@@ -23,7 +23,8 @@ beforeAll(() => {
     set: (_, reservation, requests) =>
       kernel.refuses ? -constants.errno.EPERM : change({ reservation }, requests),
     setRequests: (_, requests) => change({}, requests),
-    end: () => change({ reservation: undefined }, { before: kernel.requests, after: '' }),
+    end: (_, before) => change({ reservation: undefined }, { before, after: '' }),
+    continueEnding: () => 0,
     now(cell) {
       now(cell);
       cell[0] += kernel.waited;

@@ -1,5 +1,4 @@
 // The kernel gives one errno for many causes. This finds the cause, and says what to do about it.
-import { readlinkSync } from 'node:fs';
 import { Check } from '../../core/check.js';
 import { describeCpus, formatCpuList } from '../../core/cpu-list.js';
 import { badInput, badInputs, SchedError } from '../../core/errors.js';
@@ -11,18 +10,15 @@ import {
   readParams,
 } from '../../core/params.js';
 import { percent, printable } from '../../core/text.js';
-import type { Status } from '../sys/addon.js';
+import { addon, type Status } from '../sys/addon.js';
 import { periodLimits } from '../sys/limits.js';
-import { statusBit, statusField } from '../sys/proc.js';
+import { statusField } from '../sys/proc.js';
 import { currentTid, errnoName, Policy, policyName, type SchedAttr, trySetAttr } from '../sys/syscalls.js';
 import { listDeadlineThreads, threadsIn } from './deadline-threads.js';
 import { unreservedBandwidth } from './defaults.js';
 import { affinity, domainOf } from './domains.js';
 import { forbiddenLastCpu } from './wake.js';
 
-const CAP_SYS_NICE = 23;
-/** The kernel gives its initial namespaces fixed inode numbers. */
-const INITIAL_USER_NAMESPACE = 'user:[4026531837]';
 const NO_SUCH_POLICY = 0xfff;
 const HOLDERS_SHOWN = 8;
 
@@ -44,15 +40,7 @@ export function noSuchThread(tid: number, what = 'does not exist in this PID nam
   );
 }
 
-export const mayReserve = (): boolean => statusBit(currentTid(), 'CapEff', CAP_SYS_NICE);
-
-function inUserNamespace(): boolean {
-  try {
-    return readlinkSync('/proc/self/ns/user') !== INITIAL_USER_NAMESPACE;
-  } catch {
-    return false;
-  }
-}
+export const mayReserve = (): boolean => addon().privilege() === 'granted';
 
 /** The kernel answers an unknown policy with EINVAL before any other check. A filter answers first. */
 function isFiltered(): boolean {
@@ -66,14 +54,14 @@ function seccomp(code: string): SchedError {
   return new SchedError(
     code,
     'seccomp',
-    'A seccomp filter blocks the scheduler syscalls. Allow sched_setattr, sched_getattr and sched_setscheduler in it. ' +
-      'With systemd, add SystemCallFilter=@resources.',
+    'A seccomp filter blocks the scheduler syscalls. Allow sched_setattr, sched_getattr, sched_setscheduler and ' +
+      'ioprio_set in it. With systemd, add SystemCallFilter=@resources.',
   );
 }
 
 function notPermitted(tid: number, attr: Partial<SchedAttr> | undefined): SchedError {
   const what = attr ? `Setting ${policyName(attr.policy ?? 0)} on thread ${tid}` : `Reading thread ${tid}`;
-  if (attr && inUserNamespace()) {
+  if (attr && addon().privilege() === 'user-namespace') {
     return new SchedError(
       'EPERM',
       'user-namespace',
@@ -110,7 +98,8 @@ function notPermitted(tid: number, attr: Partial<SchedAttr> | undefined): SchedE
       'EPERM',
       'affinity',
       `Thread ${tid} was moved to ${describeCpus(allowed)} while it slept, and the kernel counts it on CPU ${lastCpu} until it has run. ` +
-        'Waking it from here failed; that needs CAP_SYS_PTRACE. Give it something to do, and try again.',
+        'It could not be woken from here: in another process that needs CAP_SYS_PTRACE, and in this one it would have ' +
+        'interrupted a syscall. Give it something to do, and try again.',
     );
   }
   return new SchedError(
@@ -184,6 +173,8 @@ export function refusal(status: Status, tid: number, attr?: Partial<SchedAttr>):
       'This kernel has no utilisation clamps (CONFIG_UCLAMP_TASK). Leave out the UTIL_CLAMP flags.';
     return new SchedError(code, 'unsupported', message);
   }
+  // Without the privilege no scheduler call is made, since a filter may kill for one.
+  if (code === 'EPERM' && attr && !mayReserve()) return notPermitted(thread, attr);
   if (isFiltered()) return seccomp(code);
   if (code === 'EPERM') return notPermitted(thread, attr);
   if (code === 'ENOSYS') {

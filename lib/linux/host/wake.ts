@@ -17,13 +17,12 @@ export function forbiddenLastCpu(tid: number): number | null {
 }
 
 /**
- * Makes such a thread run for an instant. To the thread that is like a handled signal: most blocking
- * calls go on, and some return EINTR. Returns whether it is now on a CPU that it is allowed.
+ * Makes such a thread run for an instant. One of this process is woken only if it would not notice. To one of another
+ * process it is like being stopped and continued. Returns whether it is now on a CPU that it is allowed.
  */
 export function* wakeOnAllowedCpu(tid: number): Steps<boolean> {
   if (forbiddenLastCpu(tid) === null) return true;
-  const canSignal = isOwnThread(tid) && addon().leaveSignal() > 0;
-  if ((canSignal ? addon().wakeThread(tid) : addon().interrupt(tid)) < 0) return false;
+  if ((isOwnThread(tid) ? addon().wakeThread(tid) : addon().interrupt(tid)) < 0) return false;
   for (const giveUpAt = now() + LONGEST_WAIT; now() < giveUpAt; yield MS) {
     if (forbiddenLastCpu(tid) === null) return true;
   }

@@ -26,8 +26,10 @@ export interface ReleaseTimes {
 export interface ThreadState extends ReleaseTimes {
   /** What the kernel has, or what is kept while the supervisor has the thread out of the policy. */
   reservation?: KernelReservation;
-  /** The text that `set` was last given. It is empty once the reservation has ended, however that came about. */
+  /** The text that `set` was last given. It is empty once the reservation is ending or has ended, however that came about. */
   requests: string;
+  /** Whether the thread is on its way out of the policy for good. */
+  isEnding: boolean;
 }
 
 /** The change is made only if the thread's requests are still `before`. Otherwise the status is EAGAIN. */
@@ -153,6 +155,8 @@ export interface Supervision {
   automatic: boolean;
   /** Whether rule 2 of docs/supervisor.md applies. */
   server: boolean;
+  /** Whether the reservation is to end if the thread is given a positive nice value. */
+  givesWay: boolean;
   boostThreadPool: boolean;
   boostV8Threads: boolean;
   boostOtherThreads: boolean;
@@ -177,14 +181,21 @@ export interface Addon {
   /**
    * Puts the thread in the policy or changes its reservation, and tells the supervisor what to do with it. A refusal
    * changes nothing. Here and below, EAGAIN means that it cannot be done yet, and the caller should try again.
+   * EINPROGRESS means that its last reservation is still ending.
    */
   set(thread: ThreadIdentity, reservation: KernelReservation & Supervision, requests: RequestsChange): Status;
   /** Gives the calling thread the times of `attr`, and changes nothing else. For a job, which has little time for it. */
   retime(attr: Float64Array, requestsBefore: string): Status;
   setRequests(thread: ThreadIdentity, requests: RequestsChange): Status;
-  /** Gives the thread its earlier policy back. ENOSYS if it cannot be signalled. The caller must then demote it, and call `noteDemoted`. */
-  end(thread: ThreadIdentity): Status;
+  /** Begins to end the reservation, if the thread's requests are still `requestsBefore`. It goes on as `continueEnding`. */
+  end(thread: ThreadIdentity, requestsBefore: string): Status;
+  /**
+   * Carries on an end that is under way, and never begins one. EINPROGRESS until the thread has its earlier policy back.
+   * ENOSYS if it cannot be asked to leave. The caller must then demote it and call `noteDemoted`, or else `cancelEnding`.
+   */
+  continueEnding(thread: ThreadIdentity): Status;
   noteDemoted(thread: ThreadIdentity, times: ReleaseTimes): Status;
+  cancelEnding(thread: ThreadIdentity): Status;
   /** Moves its `reenterAt` to just after `time`, unless that is later already. */
   postponeEntry(thread: ThreadIdentity, time: number): Status;
   state(thread: ThreadIdentity): ThreadState;
@@ -207,7 +218,9 @@ export interface Addon {
   carriedDeadline(): number;
   /** A reservation whose bandwidth rounds to nothing. */
   zeroBandwidth(): KernelReservation;
-  /** Tries that on a new thread, which has the caller's affinity. */
+  /** `granted`, or what keeps the calling thread from reserving. It makes no scheduler call. */
+  privilege(): 'granted' | 'capability' | 'user-namespace';
+  /** Tries `zeroBandwidth` on a new thread, which has the caller's affinity. */
   tryReserving(): Status;
   /** The share of a CPU that is free in the caller's root domain, or a status. Infinity if admission control is off. */
   measureFreeShare(cpus: number): number;
@@ -228,8 +241,8 @@ export interface Addon {
   /** Starts the supervisor's thread, once. */
   startSupervisor(): void;
   neverBoostThisThread(): void;
-  /** `callback` is called if the supervisor cannot put the calling thread back in the policy. */
-  onReservationLost(callback: () => void): void;
+  /** Lets other threads wake this one's event loop, once. `onLost` is called if the supervisor gives up its reservation. */
+  openWaker(onLost: (reason: string) => void): void;
   /** Makes the supervisor log its decisions to standard error. */
   enableDebugLog(): void;
   /** When the supervisor will have acted on every change, and any bandwidth that it gave up is free. Infinity until that is known. */
@@ -249,7 +262,7 @@ export interface Addon {
 
   /** Installs the handler with which a thread demotes itself. Returns its signal, or 0 if none is free. */
   leaveSignal(): number;
-  /** Sends that signal without asking the thread to leave, which makes it run for an instant. */
+  /** Makes a sleeping thread of this process run for an instant. EBUSY if that would interrupt its syscall. */
   wakeThread(tid: number): Status;
   /** Demotes every reserved thread of this process. */
   leaveAll(): void;

@@ -75,7 +75,7 @@ export const otherRuntime = (): string | undefined =>
  * Installed copies of the package share the addon that was loaded first. The addon sees to that itself, for
  * the whole process: see native/node/addon.cc. This also saves loading a second binary in the same thread.
  */
-const ADDON_KEY = Symbol.for('sched-deadline.addon.2');
+const ADDON_KEY = Symbol.for('sched-deadline.addon.3');
 
 function loadOnce(): Addon {
   if (!(ADDON_KEY in globalThis)) Object.defineProperty(globalThis, ADDON_KEY, { value: load() });

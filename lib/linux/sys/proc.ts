@@ -106,11 +106,6 @@ export function statusField(tid: number, name: string): string | undefined {
   return new RegExp(`^${name}:\\s*(.*)$`, 'm').exec(readText(threadFile(tid, 'status')) ?? '')?.[1];
 }
 
-/** Whether `bit` is set in a mask of /proc/TID/status, such as CapEff or SigBlk. */
-export function statusBit(tid: number, name: string, bit: number): boolean {
-  return ((BigInt(`0x${statusField(tid, name) ?? 0}`) >> BigInt(bit)) & 1n) === 1n;
-}
-
 export const NO_SCHED_FILE =
   'This kernel does not show budgets in /proc. That needs CONFIG_SCHED_DEBUG, or Linux 6.15 or later.';
 

@@ -41,7 +41,7 @@ export interface SchedAttr {
   utilMax: number;
 }
 
-export const { EAGAIN, EBUSY, EINTR, EINVAL, ENOSYS, EPERM, ESRCH, ETIMEDOUT } = constants.errno;
+export const { EAGAIN, EBUSY, EINPROGRESS, EINTR, EINVAL, ENOSYS, EPERM, ESRCH, ETIMEDOUT } = constants.errno;
 
 export function errnoName(status: Status): string {
   if (status === -constants.errno.EOPNOTSUPP) return 'EOPNOTSUPP';

@@ -1,14 +1,16 @@
 // What `sched-deadline/register` does: it reserves this process, or watches it, or leaves it alone.
 import type { ChildProcess } from 'node:child_process';
 import { subscribe } from 'node:diagnostics_channel';
-import { writeSync } from 'node:fs';
+import { getPriority } from 'node:os';
 import { basename } from 'node:path';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { SchedError } from '../../core/errors.js';
 import { printable } from '../../core/text.js';
 import { identifySelf } from '../../linux/host/target.js';
 import { runBlocking } from '../../linux/steps.js';
-import { debug } from '../../linux/sys/debug.js';
+import { optionalAddon } from '../../linux/sys/addon.js';
+import { debug, writeToStandardError } from '../../linux/sys/debug.js';
+import { Policy, policyName, tryGetAttr } from '../../linux/sys/syscalls.js';
 import { Holder, type ReservationRequest, readEventLoopOptions } from '../reservation/index.js';
 import { logStalls } from './log-stalls.js';
 import { findRole, type Role, scriptPath } from './role.js';
@@ -49,15 +51,26 @@ function shrinkWhileLaunching(holder: Holder, request: ReservationRequest): void
   });
 }
 
-/** Returns the reason for which it goes without a reservation, if it does. */
-function reserve(role: Role, request: ReservationRequest): string | undefined {
+/** How this process has been asked to give way to others, if it has. A reservation would do the opposite. */
+function askedToGiveWay(): string | undefined {
+  const nice = getPriority();
+  if (nice > 0) return `the nice value ${nice}`;
+  const attr = optionalAddon() && tryGetAttr(0);
+  const policy = typeof attr === 'object' ? attr.policy : Policy.OTHER;
+  return policy === Policy.BATCH || policy === Policy.IDLE ? `the policy ${policyName(policy)}` : undefined;
+}
+
+/** Returns why it goes without a reservation, if it does. */
+function reserve(role: Role, request: ReservationRequest): { reason: string; message: string } | undefined {
+  const lowPriority = askedToGiveWay();
+  if (lowPriority) {
+    const message = `It has ${lowPriority}, which asks it to give way to other programs. To reserve it, start it without that.`;
+    return { reason: 'gives-way', message };
+  }
   const holder = new Holder(identifySelf());
   runBlocking(holder.start(request, { mayFallBack: true }));
-  const { fallback } = holder;
-  if (!fallback && role.name === 'installed') shrinkWhileLaunching(holder, request);
-  if (fallback && fallback.reason !== readParent().refusal)
-    warn(`The program runs without a reservation. ${fallback.message}`);
-  return fallback?.reason;
+  if (!holder.fallback && role.name === 'installed') shrinkWhileLaunching(holder, request);
+  return holder.fallback;
 }
 
 function watch(role: Role, threshold: number): void {
@@ -77,7 +90,7 @@ function readSettingsOrExit(): Settings {
     return readSettings();
   } catch (error) {
     if (!(error instanceof SchedError)) throw error;
-    writeSync(2, `sched-deadline: ${error.message}\n`);
+    writeToStandardError(`sched-deadline: ${error.message}`);
     process.exit(1);
   }
 }
@@ -103,8 +116,10 @@ export function preload(): void {
 
   const parent = readParent();
   if (parent.isFirst) for (const message of ignoredVariables()) warn(message);
-  let refusal: string | undefined;
   if (watchThreshold) watch(role, watchThreshold);
-  else refusal = reserve(role, request);
+  const fallback = watchThreshold ? undefined : reserve(role, { ...request, givesWay: true });
+  const refusal = fallback?.reason;
+  if (fallback && refusal !== parent.refusal)
+    warn(`The program runs without a reservation. ${fallback.message}`);
   writeParent({ program: role.name === 'installed' ? undefined : process.pid, refusal });
 }

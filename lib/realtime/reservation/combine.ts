@@ -195,6 +195,7 @@ export function combine(requests: readonly ReservationRequest[], limits: PeriodL
     firstRuntime: sizes.automatic ? Math.floor(FIRST_SHARE * sizes.deadline) : 0,
     jobPeriod: most(requests.map((it) => (it.kind === 'ticker' && it.auto ? Math.ceil(it.period) : 0))),
     server: requests.every((it) => it.kind === 'event-loop' && it.runtime === 0 && it.flags & Flag.RECLAIM),
+    givesWay: requests.every((it) => it.givesWay),
     boostThreadPool: requests.some((it) => it.boostThreadPool),
     boostV8Threads: requests.some((it) => it.boostV8Threads),
     // Under Bun and Deno, the runtime's own threads cannot be told from the program's.

@@ -7,8 +7,8 @@ import { type Combined, combine } from './combine.js';
 import type { Requests } from './request.js';
 import { serialize, stateOf } from './state.js';
 
-/** Makes a thread's next requests from its present ones. */
-export type Edit = (requests: Requests) => Requests;
+/** Makes a thread's next requests from its present ones. Undefined means that there is nothing to change. */
+export type Edit = (requests: Requests) => Requests | undefined;
 
 const UNSUPERVISED = {
   maxRuntime: 0,
@@ -21,12 +21,14 @@ const combineAll = (requests: Requests): Combined => combine(Object.values(reque
 
 /**
  * Applies `edit`, or on a refusal changes nothing. EAGAIN means that another thread or the supervisor
- * came between, and the caller should try again. `combined` is what the kernel was asked for.
+ * came between, and the caller should try again. `combined` is what the kernel was asked for. There is
+ * none if no request is left: the reservation then begins to end, and `finishEnding` does the rest.
  */
 export function commit(target: Target, edit: Edit): { status: Status; combined?: Combined } {
   const before = stateOf(target);
   const requests = edit(before.requests);
-  if (Object.keys(requests).length === 0) return { status: 0 };
+  if (!requests) return { status: 0 };
+  if (Object.keys(requests).length === 0) return { status: addon().end(target, before.text) };
   const combined = combineAll(requests);
   const status = addon().set(target, combined, { before: before.text, after: serialize(requests, combined) });
   return { status, combined };
@@ -35,8 +37,10 @@ export function commit(target: Target, edit: Edit): { status: Status; combined?:
 /** Applies `edit` to the requests alone, and leaves the reservation as it is. That needs no privilege. */
 export function commitRequestsOnly(target: Target, edit: Edit): Status {
   const { requests, reservation, text } = stateOf(target);
-  if (!reservation) return 0;
-  return addon().setRequests(target, { before: text, after: serialize(edit(requests), reservation) });
+  const next = edit(requests);
+  if (!reservation || !next) return 0;
+  if (Object.keys(next).length === 0) return addon().end(target, text);
+  return addon().setRequests(target, { before: text, after: serialize(next, reservation) });
 }
 
 /** Takes the thread from the supervisor, and leaves it in the policy with the runtime that it would start with. */

@@ -10,9 +10,17 @@ import { runBlocking, type Steps, waitUntil } from '../../linux/steps.js';
 import { addon, type KernelReservation, type SchedState } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { schedState, threadStat } from '../../linux/sys/proc.js';
-import { currentTid, deadlineAttr, EAGAIN, EBUSY, EPERM, trySetAttr } from '../../linux/sys/syscalls.js';
+import {
+  currentTid,
+  deadlineAttr,
+  EAGAIN,
+  EBUSY,
+  EINPROGRESS,
+  EPERM,
+  trySetAttr,
+} from '../../linux/sys/syscalls.js';
 import { commit, type Edit } from './commit.js';
-import { leaveDeadline, MAX_WAIT } from './leave.js';
+import { finishEnding, leaveDeadline, MAX_WAIT } from './leave.js';
 import { type Before, oldDeadline, postponeEntry, postponeForInheritedDeadline } from './old-deadline.js';
 import { isReserved } from './state.js';
 
@@ -35,18 +43,21 @@ function* waitToReenter(target: Target): Steps<void> {
   yield* waitUntil(reenterAt);
 }
 
-/** Commits, and again while bandwidth may be on its way back. */
-function* commitWhenFree(target: Target, edit: Edit): Steps<KernelReservation | undefined> {
+/** Commits, and again while bandwidth may be on its way back. Returns the reservation, if the thread is left with one. */
+export function* commitWhenFree(target: Target, edit: Edit): Steps<KernelReservation | undefined> {
   const { tid } = target;
   const asked = now();
   let woken = false;
-  for (let freeAt = asked + BUSY_GRACE; ; yield BUSY_POLL) {
+  for (let freeAt = asked + BUSY_GRACE, pause = 0; ; yield pause) {
     yield* waitToReenter(target);
     if (!isAlive(target)) throw noSuchThread(tid, 'has exited');
     const tried = now();
     const { status, combined } = commit(target, edit);
-    if (status === 0 || !combined) return combined;
+    pause = status === -EBUSY ? BUSY_POLL : MS;
     if (status === -EAGAIN && tried < asked + MAX_WAIT) continue;
+    if (!combined || status === -EINPROGRESS) yield* finishEnding(target, status);
+    if (!combined || status === 0) return combined;
+    if (status === -EINPROGRESS) continue;
     if (status === -EPERM && !woken && forbiddenLastCpu(tid) !== null && mayReserve()) {
       woken = yield* wakeOnAllowedCpu(tid);
       if (woken) continue;
@@ -95,18 +106,18 @@ function* enterSelf(self: Target, edit: Edit): Steps<void> {
 }
 
 /** Only a reserved thread shows its budget and deadline. So it enters, and leaves again if they would stall it. */
-function* enterOther(target: Target, edit: Edit): Steps<void> {
+function* enterOther(target: Target, add: Edit, drop: Edit): Steps<void> {
   const { tid } = target;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     yield* waitToReenter(target);
     addon().runQueueOffset();
     const before = { cpuTime: schedState(tid).cpuTime, at: now() };
-    const params = yield* commitWhenFree(target, edit);
+    const params = yield* commitWhenFree(target, add);
     if (!params) return;
     checkSurvived(target);
     const old = oldDeadline(tid, params, before);
     if (old === null && !(yield* isHung(target, params, before))) return;
-    yield* leaveDeadline(target);
+    yield* commitWhenFree(target, drop);
     if (old !== null) yield* postponeEntry(target, old);
   }
   throw new SchedError(
@@ -117,10 +128,10 @@ function* enterOther(target: Target, edit: Edit): Steps<void> {
   );
 }
 
-/** Gives the thread the requests that `edit` makes of its present ones. A refusal changes nothing. */
-export function* enterDeadline(target: Target, edit: Edit): Steps<void> {
+/** Gives the thread the request that `add` makes, which `drop` would take away again. A refusal changes nothing. */
+export function* enterDeadline(target: Target, add: Edit, drop: Edit): Steps<void> {
   const self = target.tid === currentTid();
-  if (!isReserved(target)) return yield* (self ? enterSelf : enterOther)(target, edit);
-  yield* commitWhenFree(target, edit);
+  if (!isReserved(target)) return yield* self ? enterSelf(target, add) : enterOther(target, add, drop);
+  yield* commitWhenFree(target, add);
   if (!self) checkSurvived(target);
 }

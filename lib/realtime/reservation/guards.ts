@@ -1,14 +1,14 @@
 // What must be in place before a thread of this process is reserved.
 import { subscribe } from 'node:diagnostics_channel';
 import { access } from 'node:fs';
-import { getPriority } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import { MS } from '../../core/duration.js';
+import { mayReserve } from '../../linux/host/diagnose.js';
 import type { Target } from '../../linux/host/target.js';
 import { addon, optionalAddon, otherRuntime } from '../../linux/sys/addon.js';
 import { stillAlive } from '../../linux/sys/proc.js';
 import { Flag } from '../../linux/sys/syscalls.js';
-import { startSupervisor } from '../supervisor/supervisor.js';
+import { openWaker, startSupervisor } from '../supervisor/supervisor.js';
 import { isReserved } from './state.js';
 
 /** What `onOverrun` is called with. */
@@ -28,6 +28,7 @@ let exitGuarded = false;
 /** Node waits for its threads as it exits, and a throttled one can keep it waiting for minutes. */
 function guardExit(): void {
   addon().leaveSignal();
+  openWaker();
   addon().guardFatalSignals();
   // Now, since a thread that a reserved one starts inherits its deadline. It sleeps until it is needed.
   startSupervisor();
@@ -54,6 +55,8 @@ export function guardOverruns({ deliver }: { deliver: boolean }): void {
 }
 
 export function guardProcess(flags: number): void {
+  // The request will be refused.
+  if (!mayReserve()) return;
   guardExit();
   if (flags & Flag.DL_OVERRUN) guardOverruns({ deliver: false });
   // Such a thread cannot start threads, and libuv aborts if that happens as it starts its pool.
@@ -63,19 +66,6 @@ export function guardProcess(flags: number): void {
 /** `guardProcess` for the parent of a worker that will reserve itself, or else fall back. */
 export function guardForWorker(flags: number, { mayFallBack }: { mayFallBack: boolean }): void {
   if (!mayFallBack || optionalAddon()) guardProcess(flags);
-}
-
-let checkedNice = false;
-
-/** Reset-on-fork, without which a reserved thread could start nothing, also resets the nice value. */
-export function warnIfNiced(): void {
-  const nice = checkedNice ? 0 : getPriority();
-  checkedNice = true;
-  if (nice > 0)
-    process.emitWarning(
-      `This thread has nice ${nice}, but the kernel starts the workers and child processes of a reserved thread at nice 0. ` +
-        `To keep them at ${nice}, start them before reserving, or call os.setPriority for each.`,
-    );
 }
 
 const MIN_POLL = 20 * MS;

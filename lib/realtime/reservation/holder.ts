@@ -1,7 +1,7 @@
 // What stands behind each handle that a user holds: one request on one thread. Waiting, falling back
 // and ending are written here once, for setDeadline, the loops, reserveEventLoop and DeadlineWorker.
 import { channel } from 'node:diagnostics_channel';
-import { isMainThread, threadId } from 'node:worker_threads';
+import { isMainThread } from 'node:worker_threads';
 import { SchedError } from '../../core/errors.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
 import { identify, isAlive, type Target } from '../../linux/host/target.js';
@@ -11,14 +11,14 @@ import { now } from '../../linux/sys/clock.js';
 import { knownPeriodLimits } from '../../linux/sys/limits.js';
 import { deadlineAttr, Flag, packAttr, reservedAttr } from '../../linux/sys/syscalls.js';
 import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
-import { waitForSupervisor, warnIfReservationIsLost } from '../supervisor/supervisor.js';
+import { waitForSupervisor } from '../supervisor/supervisor.js';
 import { NO_USAGE, type Usage, UsageMeter } from '../supervisor/usage.js';
 import { EVENT_LOOP_PERIOD, periodicReservation, stillServes } from './combine.js';
-import { guardProcess, stopWatchingOverruns, warnIfNiced } from './guards.js';
-import { leaveWithoutDescriptors, MAX_WAIT, waitForZeroLag } from './leave.js';
+import { guardProcess, stopWatchingOverruns } from './guards.js';
+import { MAX_WAIT, waitForZeroLag } from './leave.js';
 import { effectiveTime } from './old-deadline.js';
 import { deadlineOf, type ReservationRequest, type Timing } from './request.js';
-import { directRequestId, endRequest, setRequest } from './requests.js';
+import { endRequest, endRequestWithoutDescriptors, setRequest } from './requests.js';
 import { settleBeforeSetuid } from './setuid.js';
 import { hasOtherUsers, joinEqualRequest, offerToShare, stopSharing } from './shared-requests.js';
 import { fixedLoopOf, stateOf } from './state.js';
@@ -56,12 +56,9 @@ function publishRefusal(error: unknown): void {
   refusalChannel.publish(error);
 }
 
-/** Unique among all threads and all copies of the package. */
-const newRequestId = (): string => `${threadId}:${process.hrtime.bigint()}`;
-
-/** Other threads are told from the pool's by finding those. */
+/** The search starts the pool, so it is made only where its threads and the others are to be treated differently. */
 const needsThreadPool = (request: ReservationRequest): boolean =>
-  Boolean(request.boostThreadPool || request.boostOtherThreads);
+  Boolean(request.boostThreadPool) !== Boolean(request.boostOtherThreads);
 
 /** Waits for each of the times from which requests hold, but for none that is too far off. */
 export function* waitUntilEffective(...times: number[]): Steps<void> {
@@ -138,7 +135,6 @@ export class Holder {
       const effectiveAt = yield* this.set(request);
       offerToShare(this.id as string, request);
       if (isFirst && now() - askedAt > EVENT_LOOP_PERIOD) this.startMeter();
-      if (request.kind !== 'direct') warnIfNiced();
       if (request.kind !== 'direct' && isMainThread) settleBeforeSetuid();
       if (needsThreadPool(request)) findThreadPool();
       return effectiveAt;
@@ -199,7 +195,7 @@ export class Holder {
         if (!hasOtherUsers(id)) yield* endRequest(thread, id);
       } catch (error) {
         if (!atAllCosts || !['EMFILE', 'ENFILE'].includes((error as SchedError).code)) throw error;
-        yield* leaveWithoutDescriptors(thread);
+        yield* endRequestWithoutDescriptors(thread, id);
       }
       stopSharing(id);
       this.state = { name: request ? 'released' : 'cleared' };
@@ -240,7 +236,6 @@ export class Holder {
   private prepare(request: ReservationRequest): void {
     if (this.thread.own) guardProcess(request.flags);
     if (request.boostV8Threads || request.boostOtherThreads) findV8Helpers();
-    if (request.kind !== 'direct') warnIfReservationIsLost();
   }
 
   /** Uses another ticker's equal request, if there is one. That ticker has prepared the process already. */
@@ -250,17 +245,11 @@ export class Holder {
     return id !== undefined;
   }
 
-  private idFor(request: ReservationRequest): string {
-    // A direct request takes over the id of the one that it replaces, so that the earlier handle can still end it.
-    if (request.kind === 'direct') return directRequestId(this.thread) ?? newRequestId();
-    return this.id === undefined || hasOtherUsers(this.id) ? newRequestId() : this.id;
-  }
-
   private *set(request: ReservationRequest): Steps<number> {
     const { tid } = this.thread;
     const before = reservedAttr(tid);
-    const id = this.idFor(request);
-    yield* this.setOrDropDeadline(id, request);
+    const isOwnId = this.id !== undefined && request.kind !== 'direct' && !hasOtherUsers(this.id);
+    const id = yield* this.setOrDropDeadline(request, isOwnId ? this.id : undefined);
     if (this.id !== undefined) stopSharing(this.id);
     this.state = { name: 'requested', id };
     const after = request.kind === 'blocking-loop' ? stateOf(this.thread) : undefined;
@@ -271,21 +260,22 @@ export class Holder {
   }
 
   /** A ticker's short deadline takes more bandwidth. If that is refused, its runtime is guaranteed within its period. */
-  private *setOrDropDeadline(id: string, request: ReservationRequest): Steps<void> {
+  private *setOrDropDeadline(request: ReservationRequest, id?: string): Steps<string> {
     const withoutDeadline = { ...request, deadline: undefined };
     try {
-      yield* setRequest(this.thread, id, this.ignoresDeadline ? withoutDeadline : request);
+      return yield* setRequest(this.thread, this.ignoresDeadline ? withoutDeadline : request, id);
     } catch (error) {
       publishRefusal(error);
       const paysForDeadline = request.kind === 'ticker' && request.deadline && request.flags & Flag.RECLAIM;
       if (!paysForDeadline || this.ignoresDeadline || (error as SchedError).reason !== 'bandwidth')
         throw error;
-      yield* setRequest(this.thread, id, withoutDeadline);
+      const givenId = yield* setRequest(this.thread, withoutDeadline, id);
       this.ignoresDeadline = true;
       process.emitWarning(
         "A ticker's runtime is guaranteed within its period only, since within its deadline it would take more " +
           `bandwidth than is free. Lengthen the deadline, or lower the runtime. ${(error as Error).message.split('\n')[0]}`,
       );
+      return givenId;
     }
   }
 }

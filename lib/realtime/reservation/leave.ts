@@ -6,8 +6,9 @@ import { type Steps, waitUnlessPast } from '../../linux/steps.js';
 import { addon, type ReleaseTimes, type Status } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { stillAlive } from '../../linux/sys/proc.js';
-import { EAGAIN, ENOSYS, Policy } from '../../linux/sys/syscalls.js';
+import { EAGAIN, EINPROGRESS, ENOSYS, Policy } from '../../linux/sys/syscalls.js';
 import { waitForSupervisor } from '../supervisor/supervisor.js';
+import { commit } from './commit.js';
 import { stopWatchingOverruns } from './guards.js';
 import { demoteFromOutside, notReleased } from './other-process/demote.js';
 
@@ -21,32 +22,41 @@ export function* untilDone(call: () => Status, giveUpAt = now() + MAX_WAIT): Ste
   return status;
 }
 
-/** For a thread that the addon cannot signal, as in another process. */
+/** For a thread that cannot be asked to leave, as in another process. If this fails, it keeps its requests. */
 function* leaveFromOutside(target: Target, giveUpAt: number): Steps<void> {
-  const outcome = yield* demoteFromOutside(target, giveUpAt);
-  if (!outcome) return;
-  if (stillAlive(target.tid, target.startTime)) yield* untilDone(() => addon().noteDemoted(target, outcome));
-  if (outcome.race) throw outcome.race;
+  let race: Error | undefined;
+  try {
+    const outcome = yield* demoteFromOutside(target, giveUpAt);
+    race = outcome?.race;
+    if (outcome && stillAlive(target.tid, target.startTime))
+      yield* untilDone(() => addon().noteDemoted(target, outcome));
+  } finally {
+    yield* untilDone(() => addon().cancelEnding(target));
+  }
+  if (race) throw race;
+}
+
+/**
+ * Waits for an end that is under way, of which the addon last gave `status`. It begins none, so it cannot end a
+ * reservation that another caller makes meanwhile.
+ */
+export function* finishEnding(target: Target, status: Status, giveUpAt = now() + MAX_WAIT): Steps<void> {
+  for (; status === -EINPROGRESS && now() < giveUpAt; status = addon().continueEnding(target)) yield MS;
+  if (status === -EINPROGRESS || status === -EAGAIN) {
+    yield* untilDone(() => addon().cancelEnding(target));
+    throw notReleased(target.tid, 'it has not come back from the kernel in all this time. Try again');
+  }
+  if (status === -ENOSYS) yield* leaveFromOutside(target, giveUpAt);
+  else if (status < 0) throw refusal(status, target.tid, { policy: Policy.OTHER });
 }
 
 /** Ends every request, and returns the thread to its earlier policy. The kernel may go on counting its bandwidth for a while. */
 export function* leaveDeadline(target: Target, giveUpAt = now() + MAX_WAIT): Steps<void> {
   // With no descriptor free this throws, while nothing has changed yet.
   if (!stillAlive(target.tid, target.startTime)) return;
-  const status = yield* untilDone(() => addon().end(target), giveUpAt);
-  if (status === -EAGAIN)
-    throw notReleased(
-      target.tid,
-      'it is stopped or in an uninterruptible wait. It will leave when it next runs',
-    );
-  if (status === -ENOSYS) yield* leaveFromOutside(target, giveUpAt);
-  else if (status < 0) throw refusal(status, target.tid, { policy: Policy.OTHER });
+  const status = yield* untilDone(() => commit(target, () => ({})).status, giveUpAt);
+  yield* finishEnding(target, status, giveUpAt);
   stopWatchingOverruns(target.tid);
-}
-
-/** The same for the calling thread, where no descriptor is free. The addon then allows for the worst. */
-export function* leaveWithoutDescriptors(self: Target): Steps<void> {
-  yield* untilDone(() => addon().end(self));
 }
 
 /** Waits until the kernel has the bandwidth of a thread that left, unless that is too far off. Returns the time that is then left. */

@@ -27,6 +27,8 @@ export interface ReservationRequest extends Timing {
   boostThreadPool?: boolean;
   boostV8Threads?: boolean;
   boostOtherThreads?: boolean;
+  /** Whether it ends if the thread is given a positive nice value, as the preload's does. */
+  givesWay?: boolean;
 }
 
 /** By the id of each one's holder, oldest first. */

@@ -61,8 +61,9 @@ function withKernelTiming(stored: Stored | undefined, reservation: KernelReserva
 }
 
 export function stateOf(target: Target): ReservationState {
-  const { reservation, requests: text } = addon().state(target);
+  const { reservation, requests: text, isEnding } = addon().state(target);
+  if (isEnding) return { requests: {}, text };
   return { reservation, requests: reservation ? withKernelTiming(parse(text), reservation) : {}, text };
 }
 
-export const isReserved = (target: Target): boolean => addon().state(target).reservation !== undefined;
+export const isReserved = (target: Target): boolean => stateOf(target).reservation !== undefined;

@@ -2,7 +2,7 @@
 
 import { MS, SECOND } from '../../core/duration.js';
 import { type Steps, waitUnlessPast } from '../../linux/steps.js';
-import { addon } from '../../linux/sys/addon.js';
+import { addon, otherRuntime } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { isDebugging } from '../../linux/sys/debug.js';
 import { currentTid } from '../../linux/sys/syscalls.js';
@@ -16,18 +16,15 @@ export function startSupervisor(): void {
   addon().startSupervisor();
 }
 
-let warnsOfLoss = false;
-
-/** For a thread that the supervisor may take out of the policy for a while. */
-export function warnIfReservationIsLost(): void {
-  if (warnsOfLoss) return;
-  warnsOfLoss = true;
-  addon().onReservationLost(() =>
-    process.emitWarning(
-      `Thread ${currentTid()} has lost its reservation, and now runs as an ordinary thread. While the supervisor had it ` +
-        'out of the policy, its CPU affinity was narrowed or the process lost CAP_SYS_NICE. Undo that, and reserve again.',
-    ),
+function warnOfLoss(reason: string): void {
+  process.emitWarning(
+    `Thread ${currentTid()} has lost its reservation, and now runs as an ordinary thread. ${reason}`,
   );
+}
+
+/** Lets other threads, and the supervisor, wake this one's event loop when it is to leave the policy. */
+export function openWaker(): void {
+  if (!otherRuntime()) addon().openWaker(warnOfLoss);
 }
 
 /** Waits until it has put back the helper threads that nobody needs, and perhaps until its own bandwidth is free. */

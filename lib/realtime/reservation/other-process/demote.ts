@@ -67,7 +67,7 @@ function attempt(
   return { freeAt: at, reenterAt: at + snapshot.attr.period + timerPeriod, race };
 }
 
-/** Leaves the thread under SCHED_OTHER. Null if it was not reserved, or had gone. */
+/** For a thread whose reservation is ending. It leaves it under SCHED_OTHER. Null if it was not reserved, or had gone. */
 export function* demoteFromOutside(target: Target, giveUpAt: number): Steps<Outcome | null> {
   const startedAt = now();
   const shrunk = addon().zeroBandwidth();
@@ -75,7 +75,8 @@ export function* demoteFromOutside(target: Target, giveUpAt: number): Steps<Outc
   let earliestReentry = 0;
   let unchangedSince = startedAt;
   for (let previous: ThreadSnapshot | null = null; now() < giveUpAt; yield SNAPSHOT_INTERVAL) {
-    const snapshot = chargeAndSnapshot(target);
+    // Another caller may have finished the job, and reserved the thread again.
+    const snapshot = addon().state(target).isEnding ? chargeAndSnapshot(target) : null;
     if (!snapshot) return previous && addon().timesAfterLeaving(previous, previous.attr, now() - previous.at);
     if (!isUnchanged(snapshot, previous)) unchangedSince = snapshot.at;
     const observation = { ...watch, snapshot, previous, now: now(), unchangedSince };
