@@ -63,10 +63,10 @@ export function compile(source, ...flags) {
     execFileSync(source.endsWith('.cc') ? 'c++' : 'cc', [
       '-O2',
       '-pthread',
-      ...flags,
       '-o',
       program,
       join(root, source),
+      ...flags,
     ]);
   }
   return program;
@@ -82,8 +82,8 @@ export function scratchFolder() {
   };
 }
 
-/** The prefix that runs a command under a seccomp filter, which fails `call` with `code`. */
-export const denying = (call, code) => [compile('test/support/deny.c'), call, constants.errno[code]];
+/** The prefix that runs a command under a seccomp filter, which fails `call` with `code`, or kills for KILL. */
+export const denying = (call, code) => [compile('test/support/deny.c'), call, constants.errno[code] ?? 0];
 
 /** Starts a process that prints a line and waits for one. `finishWith` sends that, and gives the JSON that it prints. */
 export async function startChild(command) {

@@ -1,10 +1,11 @@
 // Emulated time means little, so these assert states, totals and long-run shares.
 import assert from 'node:assert/strict';
+import { text } from 'node:stream/consumers';
 import { beforeEach, describe, test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
-import { reserveEventLoop } from 'sched-deadline';
+import { getAttr, Policy, reserveEventLoop } from 'sched-deadline';
 import { raised } from '../../support/own-threads.js';
-import { evaluate } from '../../support/processes.js';
+import { evaluate, script, start } from '../../support/processes.js';
 import { makeTrips } from '../../support/trips.js';
 import { assertNoLeak, eventually, succeed, totals } from './support.js';
 
@@ -57,6 +58,31 @@ describe('the supervisor', () => {
       });`);
     // A stall of the emulator can throttle it for long, which is another reason to leave.
     assert.ok(trips <= 3 && saturated > 0, JSON.stringify({ trips, saturated }));
+  });
+
+  test('a hung process whose cpuset is narrowed becomes ordinary, with one warning', async (context) => {
+    const group = '/sys/fs/cgroup/narrowed';
+    succeed(`echo +cpu +cpuset >/sys/fs/cgroup/cgroup.subtree_control; mkdir ${group}`);
+    const hang = `await sd.reserveEventLoop(); console.log(); process.stdin.once('data', () => {
+      for (const end = Date.now() + 60_000; Date.now() < end; ); });`;
+    const program = start(script(hang), { stdio: 'pipe' });
+    const warnings = text(program.stderr);
+    context.after(async () => {
+      await program.end();
+      succeed(`rmdir ${group}; echo -cpu -cpuset >/sys/fs/cgroup/cgroup.subtree_control`);
+    });
+    await program.line();
+    succeed(`echo ${program.pid} >${group}/cgroup.procs; echo 30000 100000 >${group}/cpu.max`);
+    const policies = () =>
+      succeed(`cut -d' ' -f41 /proc/${program.pid}/task/*/stat | sort -u | xargs`).trim();
+    await eventually(() => getAttr(program.pid).policy, Policy.DEADLINE, 30_000);
+    succeed(`echo 0-1 >${group}/cpuset.cpus`);
+    program.stdin.write('\n');
+    await eventually(policies, '0', 30_000);
+    await delay(4000);
+    await program.end();
+    assert.equal((await warnings).match(/has lost its reservation.*cpuset/g)?.length, 1);
+    await assertNoLeak(before);
   });
 
   test("a saturated loop and pool stay within the cpu.max of their cgroup's parent, which doctor shows", async (context) => {
