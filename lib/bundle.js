@@ -22,7 +22,7 @@ const CHUNKS = {
   report: ['toolkit/report/index'],
   'exec-commands': commands('run chrt'),
   'thread-commands': commands('doctor get set clear ps top partition'),
-  'task-commands': commands('check simulate measure compare report suggest convert'),
+  'task-commands': commands('check simulate measure record compare report suggest convert'),
 };
 
 const sourceOf = (module) => resolve(`lib/${module}.ts`);

@@ -1,3 +1,4 @@
+export type { CbsEvent, CbsRule } from './core/cbs-event.js';
 export { type Duration, formatDuration, parseDuration } from './core/duration.js';
 export type { Path } from './core/errors.js';
 export { type Problem, type Reason, SchedError } from './core/errors.js';
@@ -5,18 +6,20 @@ export type { Machine } from './core/machine.js';
 export type { DeadlineParams, Params, PeriodLimits } from './core/params.js';
 export type {
   AutoRuntimeStats,
-  CbsEvent,
-  CbsRule,
   Fallback,
   Host,
   Interval,
   JobRecord,
+  Pacing,
+  RecordedTask,
+  Recording,
   Run,
   Slice,
   Stats,
   TaskRun,
   TracedRun,
   TracedTaskRun,
+  Uncertain,
 } from './core/run.js';
 export type { Stall, StallCause, StallStats } from './core/stall.js';
 export type { Task } from './core/task.js';
@@ -80,6 +83,14 @@ export { type PartitionOptions, type PartitionPlan, planPartitions } from './too
 export type { ProofName } from './toolkit/analysis/prove.js';
 export type { Miss, Replay } from './toolkit/analysis/search.js';
 export { type Demand, type Suggestion, type SuggestOptions, suggest } from './toolkit/analysis/suggest.js';
+export type {
+  RunSuggestion,
+  SuggestedRequest,
+  SuggestedThread,
+  SuggestForRunOptions,
+} from './toolkit/analysis/suggest-for-run.js';
 export { type MeasureOptions, measure } from './toolkit/measure/measure.js';
 export type { MeasurePolicy } from './toolkit/measure/policies.js';
+export { type Change, predict } from './toolkit/model/predict.js';
 export { type SimulateOptions, simulate } from './toolkit/model/simulate.js';
+export { type RecordOptions, record } from './toolkit/recording/record.js';

@@ -3,6 +3,7 @@
 #include "node/attr.cc"
 #include "node/clock.cc"
 #include "node/event-loop-waker.cc"
+#include "node/job-log.cc"
 #include "node/measure.cc"
 #include "node/overruns.cc"
 #include "node/probes.cc"

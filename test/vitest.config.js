@@ -27,7 +27,7 @@ const RESERVING = {
 
 /** The privileged tests that take longest. Without them `npm test` stays under five minutes on a slow machine. */
 const LONG = [
-  'test/privileged/{commands,exits,no-harm,other-threads,release,supervisor,thread-sanitizer,transparency,watch-preload,watching}.test.js',
+  'test/privileged/{commands,exits,no-harm,other-threads,record,release,supervisor,thread-sanitizer,transparency,watch-preload,watching}.test.js',
 ];
 
 export default defineConfig({

@@ -40,3 +40,14 @@ export function reservationFlags(command: Command): Command {
     .option('--reclaim', 'also use bandwidth that others leave idle')
     .option('--partition <name>', 'first move it to the CPUs of this partition');
 }
+
+/** A part of a whole, as `0.1%` or `0.001`. */
+export function ratio(text: string): number {
+  const [, number, sign] = /^(\d*\.?\d+) ?(%?)$/.exec(text) ?? [];
+  const part = sign ? Number(`${number}e-2`) : Number(number);
+  // A bare 1 is more likely meant as 1% than as all.
+  if (sign ? part <= 1 : part < 1) return part;
+  throw badInput(
+    `--max-missed is ${show(text)}, but must be a percentage, such as 0.1%, or a part below 1, such as 0.001.`,
+  );
+}

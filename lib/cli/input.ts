@@ -5,7 +5,7 @@ import type { Command } from 'commander';
 import { leastCpus } from '../core/affinity.js';
 import { type Duration, SECOND } from '../core/duration.js';
 import { badInput } from '../core/errors.js';
-import type { Run } from '../core/run.js';
+import { isRecording, type Run } from '../core/run.js';
 import type { Task } from '../core/task.js';
 import type { ReadOptions } from '../toolkit/formats/options.js';
 import { readTaskFile } from '../toolkit/formats/read.js';
@@ -94,7 +94,9 @@ export async function readInput(
   });
   if (looksLikeRun(bytes)) {
     const run = parseRun(bytes, { name });
-    return over({ tasks: run.input, cpus: run.cpus, duration: run.duration, run });
+    // The task of a recorded thread that had no reservation has only a stand-in for one.
+    const tasks = run.input.filter((_, at) => !isRecording(run) || run.tasks[at]?.runtime > 0);
+    return over({ tasks, cpus: run.cpus, duration: run.duration, run });
   }
   const file = readTaskFile(
     bytes,
@@ -118,4 +120,12 @@ export function withInputWarnings<Result extends object>(
 
 export function cpusOf(input: Input): number {
   return input.cpus ?? Math.max(availableParallelism(), leastCpus(input.tasks));
+}
+
+/** For a command that takes a recording's reserved threads as tasks. */
+export function requireTasks(input: Input): Input {
+  if (input.tasks.length > 0 || !input.run) return input;
+  throw badInput(
+    'None of the recorded threads has a reservation. `suggest FILE -o tasks.json` makes a task file of them.',
+  );
 }

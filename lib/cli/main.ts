@@ -19,6 +19,7 @@ const COMMANDS = [
   'check',
   'simulate',
   'measure',
+  'record',
   'compare',
   'report',
   'suggest',

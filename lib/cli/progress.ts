@@ -34,6 +34,24 @@ export async function withProgress<T>(
   }
 }
 
+function clearLine(): void {
+  process.stderr.cursorTo(0);
+  process.stderr.clearLine(0);
+}
+
+/** For work that has no set end: shows on a terminal how long it has gone on. */
+export async function withElapsedTime<T>(
+  label: string,
+  work: (onProgress: (elapsed: number) => void) => Promise<T>,
+): Promise<T> {
+  if (!process.stderr.isTTY) return work(() => {});
+  try {
+    return await work((elapsed) => process.stderr.write(`\r${label}: ${(elapsed / 1e9).toFixed(1)} s`));
+  } finally {
+    clearLine();
+  }
+}
+
 /** For work that cannot tell how far it is: shows `label` on a terminal while it runs. */
 export function announce<T>(label: string, work: () => T): T {
   if (!process.stderr.isTTY) return work();
@@ -41,7 +59,6 @@ export function announce<T>(label: string, work: () => T): T {
   try {
     return work();
   } finally {
-    process.stderr.cursorTo(0);
-    process.stderr.clearLine(0);
+    clearLine();
   }
 }

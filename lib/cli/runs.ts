@@ -1,23 +1,27 @@
 // Making runs as the flags ask, and writing them out.
 import { type Command, Option } from 'commander';
-import { isPinned } from '../core/affinity.js';
+import { isPinned, leastCpus } from '../core/affinity.js';
 import { Check } from '../core/check.js';
-import { type Duration, readDuration } from '../core/duration.js';
+import { readDuration, SECOND } from '../core/duration.js';
 import { jsonChunks } from '../core/json-chunks.js';
-import type { Run } from '../core/run.js';
+import { readMachine } from '../core/machine.js';
+import { isRecording, type Run } from '../core/run.js';
 import { fitsInTrace } from '../core/size.js';
-import { readTasks, tasksCheck } from '../core/task.js';
+import { MAX_CPUS, readTasks, tasksCheck } from '../core/task.js';
 import { plural } from '../core/text.js';
 import type { Comparison } from '../toolkit/analysis/compare.js';
 import { type MeasureOptions, measure } from '../toolkit/measure/measure.js';
 import { placeTasks } from '../toolkit/measure/placement.js';
-import { type SimulateOptions, simulate } from '../toolkit/model/simulate.js';
+import { predictWith } from '../toolkit/model/predict.js';
+import { type Setup, type SimulateOptions, simulate } from '../toolkit/model/simulate.js';
+import { renderExplanation } from '../toolkit/report/explanation.js';
 import { renderHtml } from '../toolkit/report/html.js';
 import { perfettoChunks } from '../toolkit/report/perfetto.js';
 import { describeRun, type ReportOptions } from '../toolkit/report/subject.js';
 import { renderTable } from '../toolkit/report/table.js';
 import { renderTimeline } from '../toolkit/report/timeline.js';
 import { remarks, verdict } from '../toolkit/report/verdict.js';
+import { type Changes, SET_FLAG, withChanges } from './changes.js';
 import { readAs } from './columns.js';
 import { checkWritable, outputFile, STDOUT, save, saveAll } from './files.js';
 import { numeric } from './flags.js';
@@ -27,8 +31,10 @@ import {
   type Input,
   type InputFlags,
   readInput,
+  requireTasks,
   withInputWarnings,
 } from './input.js';
+import { untilInterrupted } from './interrupt.js';
 import { type JsonFlag, report, warn } from './output.js';
 import { withProgress } from './progress.js';
 
@@ -37,17 +43,19 @@ export interface ScheduleFlags extends JsonFlag {
   html?: string;
   trace?: string;
   timeline?: boolean;
+  explain?: boolean;
   save?: string;
 }
 
-export type ModelFlags = Pick<SimulateOptions, 'rules' | 'tick'>;
+export type ModelFlags = Pick<SimulateOptions, 'rules' | 'tick'> & { set?: Changes };
 export type MeasureFlags = Pick<MeasureOptions, 'load' | 'policy'>;
 
 export function scheduleFlags(command: Command): Command {
   return command
     .option('--html <file>', 'write the report as one HTML file', outputFile)
     .option('--trace <file>', 'write the schedule for ui.perfetto.dev', outputFile)
-    .option('--timeline', 'draw the start of the schedule in the terminal');
+    .option('--timeline', 'draw the start of the schedule in the terminal')
+    .option('--explain', 'print each change of a budget and a scheduling deadline, with its rule');
 }
 
 export const SAVE_FLAG = ['--save <file>', 'save the run, to compare or report later', outputFile] as const;
@@ -55,7 +63,8 @@ export const SAVE_FLAG = ['--save <file>', 'save the run, to compare or report l
 export function modelFlags(command: Command): Command {
   return command
     .addOption(new Option('--rules <name>', 'the CBS rules (default: linux)').choices(['linux', 'textbook']))
-    .option('--tick <time>', 'notice a spent budget only at ticks this far apart, such as 4ms');
+    .option('--tick <time>', 'notice a spent budget only at ticks this far apart, such as 4ms')
+    .option(...SET_FLAG);
 }
 
 export function measureFlags(command: Command): Command {
@@ -70,7 +79,7 @@ export function measureFlags(command: Command): Command {
     );
 }
 
-const outputsOf = (flags: ScheduleFlags): (string | undefined)[] => [
+export const outputsOf = (flags: ScheduleFlags): (string | undefined)[] => [
   flags.save,
   flags.html,
   flags.trace,
@@ -82,20 +91,39 @@ export function checkOutputs(flags: ScheduleFlags, ...inputs: (string | undefine
 }
 
 export function wantsSchedule(flags: ScheduleFlags): boolean {
-  return Boolean(flags.html || flags.trace || flags.timeline);
+  return Boolean(flags.html || flags.trace || flags.timeline || flags.explain);
 }
 
 /** For output that is better with a trace, but does not need one. */
 export function traceFits({ tasks, duration = DEFAULT_DURATION }: Input): boolean {
   const time = readDuration(duration);
-  return typeof time === 'number' && fitsInTrace(readTasks(tasksCheck(tasks)), time);
+  return tasks.length === 0 || (typeof time === 'number' && fitsInTrace(readTasks(tasksCheck(tasks)), time));
 }
 
-export function modelRun(input: Input, { rules, tick }: ModelFlags, trace: boolean): Promise<Run> {
-  const duration: Duration = input.duration ?? DEFAULT_DURATION;
-  return withProgress('Simulating', (onProgress) =>
-    simulate(input.tasks, { cpus: cpusOf(input), duration, rules, tick, trace, onProgress }),
-  );
+/** The recorded host's CPUs and tick hold, unless a flag says otherwise. */
+function settingsFor({ cpus, duration }: Input, run: Run, { rules, tick }: ModelFlags): Partial<Setup> {
+  const check = Check.of(tick, '--tick');
+  if (rules === 'textbook' && check.given)
+    check.fail('the textbook rules have no such thing', ' Use --rules linux.');
+  const settings = {
+    cpus: Check.of(cpus, '--cpus', check).integer(leastCpus(run.input), MAX_CPUS),
+    duration: Check.of(duration, '--duration', check).time(1, Math.ceil(run.duration)),
+    ...(rules === 'textbook' ? { rules, tick: 0 } : check.given && { tick: check.time(0, SECOND) }),
+  };
+  check.finish();
+  const machine = { ...run.machine, ...(cpus !== run.cpus && { capacity: undefined }) };
+  return { ...settings, domain: readMachine(Check.of(machine, 'machine'), settings.cpus) };
+}
+
+export function modelRun(input: Input, flags: ModelFlags, trace: boolean): Promise<Run> {
+  const { rules, tick, set } = flags;
+  const { run } = input;
+  const options = { cpus: cpusOf(input), duration: input.duration ?? DEFAULT_DURATION, rules, tick };
+  return withProgress('Simulating', (onProgress) => {
+    if (run && isRecording(run))
+      return predictWith(run, set ?? {}, { ...settingsFor(input, run, flags), trace, onProgress });
+    return simulate(set ? withChanges(input.tasks, set) : input.tasks, { ...options, trace, onProgress });
+  });
 }
 
 /** The first Ctrl-C ends the measurement with what it has. A second one ends the process. */
@@ -104,6 +132,7 @@ export async function kernelRun(
   flags: MeasureFlags & InputFlags,
   trace: boolean,
 ): Promise<Run> {
+  requireTasks(input);
   const { cpus } = placeTasks(readTasks(tasksCheck(input.tasks)));
   const check = Check.of(flags.cpus ?? cpus, '--cpus');
   if (check.value !== cpus)
@@ -112,21 +141,15 @@ export async function kernelRun(
   if (input.cpus && input.cpus !== cpus && !isPinned(input.tasks))
     warn([`The file is for ${plural(input.cpus, 'CPU')}, but is measured on the ${cpus} here.`]);
 
-  const interrupt = new AbortController();
-  const abort = (): void => interrupt.abort();
-  process.once('SIGINT', abort);
   const options = {
     duration: input.duration ?? DEFAULT_DURATION,
     load: flags.load,
     policy: flags.policy,
     trace,
-    signal: interrupt.signal,
   };
-  try {
-    return await withProgress('Measuring', (onProgress) => measure(input.tasks, { ...options, onProgress }));
-  } finally {
-    process.off('SIGINT', abort);
-  }
+  return untilInterrupted((signal) =>
+    withProgress('Measuring', (onProgress) => measure(input.tasks, { ...options, signal, onProgress })),
+  );
 }
 
 interface Result extends ReportOptions {
@@ -164,8 +187,20 @@ export function makeAndReport<Flags>(make: (input: Input, flags: Flags, trace: b
   };
 }
 
-export function timelineOf(runs: readonly Run[]): string {
+function timelineOf(runs: readonly Run[]): string {
   return renderTimeline(runs, { width: Math.min(Math.max((process.stdout.columns || 100) - 28, 20), 200) });
+}
+
+/** A measurement's result is shown even if it has nothing to explain. */
+function explanationOf(runs: readonly Run[]): string {
+  const hasEvents = runs.some(({ tasks }) => tasks.some(({ events }) => events));
+  return hasEvents
+    ? renderExplanation(runs)
+    : 'There is nothing to explain, since no task has a traced reservation.';
+}
+
+export function scheduleTextOf(runs: readonly Run[], { timeline, explain }: ScheduleFlags): string[] {
+  return [...(timeline ? [timelineOf(runs)] : []), ...(explain ? [explanationOf(runs)] : [])];
 }
 
 export function describeRuns(runs: readonly Run[], flags: ScheduleFlags, comparison?: Comparison): string {
@@ -173,7 +208,7 @@ export function describeRuns(runs: readonly Run[], flags: ScheduleFlags, compari
   return [
     runs.map(describeRun).join('\n'),
     renderTable(runs),
-    ...(flags.timeline ? [timelineOf(runs)] : []),
+    ...scheduleTextOf(runs, flags),
     conclusion.join('\n'),
   ].join('\n\n');
 }

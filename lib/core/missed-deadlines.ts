@@ -1,10 +1,11 @@
 import { Releases } from './releases.js';
-import { isLate, type Run, type TaskRun } from './run.js';
+import { isLate, jobDeadlineOf, type Run, type TaskRun } from './run.js';
 import { readTasks, tasksCheck } from './task.js';
 
 /** The deadlines that a traced task missed. A trace has only finished jobs, so the others' come from the task's releases. */
 export function missedDeadlines(run: Run, task: TaskRun): number[] {
-  const { jobs = [], deadline } = task;
+  const { jobs = [] } = task;
+  const deadline = jobDeadlineOf(task);
   const missed = jobs.filter((job) => isLate(job, task)).map((job) => job.release + deadline);
   const given = run.input?.[run.tasks.indexOf(task)];
   if (!given || !task.jobs || missed.length >= task.missed) return missed;

@@ -1,3 +1,5 @@
+import type { CbsEvent } from './cbs-event.js';
+import type { Machine } from './machine.js';
 import type { Params } from './params.js';
 import type { StallStats } from './stall.js';
 import type { Task } from './task.js';
@@ -43,45 +45,6 @@ export interface Slice {
   cpu: number;
 }
 
-/** Each rule of the Constant Bandwidth Server, as docs/model.md describes it. */
-export const CBS_RULES = [
-  'new-period',
-  'keep',
-  'overflow',
-  'revised',
-  'wait-for-period',
-  'still-throttled',
-  'exhausted',
-  'yield',
-  'refill',
-  'repay-debt',
-  'lagging',
-  'block',
-  'zero-lag',
-  'observed',
-] as const;
-/** A rule of the Constant Bandwidth Server. See docs/model.md#two-rule-sets. */
-export type CbsRule = (typeof CBS_RULES)[number];
-
-export const CBS_EVENT_TYPES = ['wake', 'sleep', 'throttle', 'replenish', 'inactive', 'sample'] as const;
-
-/**
- * A task's budget and scheduling deadline, just after they changed. In a measured run, the rule is always
- * `observed`.
- */
-export interface CbsEvent {
-  /** When it happened, in nanoseconds from the run's start. */
-  time: number;
-  /** What happened. */
-  type: (typeof CBS_EVENT_TYPES)[number];
-  /** The rule that applied. */
-  rule: CbsRule;
-  /** The runtime left in this period, in nanoseconds. It is negative after an overrun. */
-  budget: number;
-  /** The absolute scheduling deadline. */
-  deadline: number;
-}
-
 /** Why a call with `fallback: true` went on without its guarantee. The fields are those of the `SchedError` that it would have thrown. */
 export interface Fallback {
   /** The errno's name, such as `EPERM`. */
@@ -101,6 +64,14 @@ export interface AutoRuntimeStats {
   /** The runtime that was reserved, on average over the jobs. */
   meanRuntime: number;
 }
+
+export const PACINGS = ['schedule', 'interval', 'pause', 'woken', 'loop', 'irregular', 'endless'] as const;
+/** What makes a recorded thread's jobs come due. See docs/recording.md#how-jobs-are-found. */
+export type Pacing = (typeof PACINGS)[number];
+
+export const UNCERTAIN = ['reservation', 'cpuShare', 'response', 'jobs'] as const;
+/** A figure of a recorded thread that rests on something which was not seen. `jobs` stands for all the counts. */
+export type Uncertain = (typeof UNCERTAIN)[number];
 
 /** What became of one task's or one loop's jobs. With an automatic runtime, `runtime` is the latest. */
 export interface TaskRun extends Params {
@@ -136,11 +107,25 @@ export interface TaskRun extends Params {
   fallback?: Fallback;
   /** Set for a loop with `runtime: 'auto'`. */
   auto?: AutoRuntimeStats;
+  /** For a recorded thread: the kernel's id for it. */
+  tid?: number;
+  /** For a recorded thread: what makes its jobs come due. */
+  pacing?: Pacing;
+  /** For a recorded thread: the usual time between two jobs, if there is one. */
+  interval?: number;
+  /** For a recorded thread that another one wakes: that one's name. */
+  wokenBy?: string;
+  /** For a recorded thread: the time within which a job must finish, where that is not `deadline`. */
+  jobDeadline?: number;
+  /** For a recorded thread: when it slept in the middle of a job. */
+  sleeps?: Interval[];
+  /** For a recorded thread: the figures that are estimates, or leave something out. The run's `warnings` say why. */
+  uncertain?: Uncertain[];
   /** With `trace`: each finished job. */
   jobs?: JobRecord[];
-  /** With `trace`, from `simulate` and `measure`: each stretch on a CPU. */
+  /** With `trace`, from `simulate`, `measure` and `record`: each stretch on a CPU. */
   slices?: Slice[];
-  /** With `trace`, from `simulate` and `measure`: each change of budget and scheduling deadline. */
+  /** With `trace`, from `simulate`, `measure` and `record`: each change of budget and scheduling deadline. */
   events?: CbsEvent[];
 }
 
@@ -154,6 +139,25 @@ export interface TracedRun extends Run {
 export interface TracedTaskRun extends TaskRun {
   /** Each finished job, in order. */
   jobs: JobRecord[];
+}
+
+/** The result of `record`. */
+export interface Recording extends TracedRun {
+  /** One for each thread that ran, the busiest first. */
+  tasks: RecordedTask[];
+}
+
+/**
+ * One thread of a recording. If it has no reservation, its `runtime` is 0, and its `deadline` and `period` are its
+ * `interval`. Without one of those they are 0 too, and no job counts as missed.
+ */
+export interface RecordedTask extends TracedTaskRun {
+  /** The kernel's id for the thread. */
+  tid: number;
+  /** What makes its jobs come due. */
+  pacing: Pacing;
+  /** Each stretch on a CPU. */
+  slices: Slice[];
 }
 
 /** The machine that a kernel run comes from. */
@@ -180,10 +184,11 @@ export interface Interval {
   end: number;
 }
 
-/** Raise it only together with a migration in lib/toolkit/formats/saved-run/read.ts. */
+/** Each version only adds fields, so every earlier one is read as it is. A run has the first that can hold it. */
 export const RUN_VERSION = 1;
+export const RECORDING_VERSION = 2;
 
-/** What `simulate` and `measure` give. It is plain data, and its JSON is the saved form. */
+/** What `simulate`, `measure`, `record` and `predict` give. It is plain data, and its JSON is the saved form. */
 export interface Run {
   /** The version of the saved form. */
   version: number;
@@ -199,8 +204,10 @@ export interface Run {
   input: Task[];
   /** Model runs: the rule set. */
   rules?: 'linux' | 'textbook';
-  /** Model runs: the time between scheduler ticks in nanoseconds, or 0 for exact enforcement. */
+  /** Model runs and recordings: the time between scheduler ticks in nanoseconds, or 0 for exact enforcement. */
   tick?: number;
+  /** Recordings: the host's settings, and what its other threads had reserved. */
+  machine?: Machine;
   /** Kernel runs: the machine. */
   host?: Host;
   /** Kernel runs: the number of competing busy threads. */
@@ -226,9 +233,23 @@ export function throttledSpans({ events = [] }: TaskRun, duration: number): Inte
   return spans.filter((span) => span.end > span.start);
 }
 
+/** The time within which each job must finish. Infinity for a recorded thread that has no period. */
+export const jobDeadlineOf = ({ jobDeadline, deadline }: TaskRun): number =>
+  (jobDeadline ?? deadline) || Number.POSITIVE_INFINITY;
+
+/** A reservation with a shorter period than its thread's jobs, and no deadline of its own, is only a share of a CPU. */
+export const deadlineOfJobs = ({ deadline, period }: Params, interval = 0): number =>
+  deadline === period && interval > 1.1 * period ? interval : deadline;
+
 export function isLate(job: JobRecord, task: TaskRun): boolean {
-  return job.finish - job.release > task.deadline;
+  return job.finish - job.release > jobDeadlineOf(task);
 }
+
+/** Missed and skipped jobs, over released ones. */
+export const missRatioOf = ({ missed, skipped, released }: TaskRun): number =>
+  (missed + skipped) / released || 0;
+
+export const isRecording = (run: Run): boolean => run.source === 'kernel' && run.tasks[0]?.tid !== undefined;
 
 /** How the warning of a model run begins if its tasks would not be admitted. */
 export const NOT_ADMITTED = 'The kernel would refuse these tasks';

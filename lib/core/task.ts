@@ -4,7 +4,16 @@ import { sortedCpus } from './cpu-list.js';
 import { type Duration, exactDuration, HOUR } from './duration.js';
 import { type DeadlineParams, PARAM_KEYS, type Params, readParams } from './params.js';
 import { showList } from './text.js';
-import { isEndless, MAX_LIST, type Program, readWork, singleRun, type Work, workOf } from './work.js';
+import {
+  type Action,
+  isEndless,
+  MAX_LIST,
+  type Program,
+  readWork,
+  singleRun,
+  type Work,
+  workOf,
+} from './work.js';
 
 /** A reservation, and the jobs that run under it. */
 export interface Task extends DeadlineParams {
@@ -45,6 +54,13 @@ export interface ResolvedTask extends Params {
   catchUp: boolean;
   jobCount: number;
   affinity: number[] | null;
+  // Only a recorded thread has the rest.
+  /** The time within which a job must finish, if that is not `deadline`. */
+  jobDeadline?: number;
+  /** Set if each job is due `interval` after this point of the one before. */
+  countsFrom?: 'start' | 'finish';
+  /** The steps of those jobs that sleep on their way, by their index. */
+  scripts?: ReadonlyMap<number, Action[]>;
 }
 
 export const TASK_KEYS = [

@@ -33,10 +33,19 @@ class Sampler {
   // the thread's budget.
   double CpuTime() const { return sys::CpuTime(tid_); }
 
-  // The time that it has spent runnable but not running. The kernel adds a wait to this only
-  // when the wait ends. `unknown` if /proc or the kernel does not say.
+  // The time that it has spent running, as last charged, and runnable but not running. The kernel
+  // adds a wait to that only when the wait ends. They are NaN if /proc or the kernel does not say.
+  struct Times {
+    double cpu;
+    double wait;
+  };
+  Times ReadTimes() {
+    Text file = schedstat_.Read();
+    return {NumberAt(file.chars), NumberAt(file.chars, 1)};
+  }
+
   double WaitTime(double unknown = 0) {
-    double time = NumberAt(schedstat_.Read().chars, 1);
+    double time = ReadTimes().wait;
     return std::isnan(time) ? unknown : time;
   }
 

@@ -19,6 +19,7 @@ static void ExportThisCopy(napi_env env, napi_value object) {
   ExportAttr(exports);
   ExportClock(exports);
   ExportEventLoopWaker(exports);
+  ExportJobLog(exports);
   ExportMeasure(exports);
   ExportOverruns(exports);
   ExportProbes(exports);

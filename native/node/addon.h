@@ -86,6 +86,7 @@ std::function<double()> StallSamplerArg(const Napi::CallbackInfo& info, size_t i
 void ExportAttr(Napi::Object exports);
 void ExportClock(Napi::Object exports);
 void ExportEventLoopWaker(Napi::Object exports);
+void ExportJobLog(Napi::Object exports);
 void ExportMeasure(Napi::Object exports);
 void ExportOverruns(Napi::Object exports);
 void ExportProbes(Napi::Object exports);

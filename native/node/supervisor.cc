@@ -1,6 +1,8 @@
 // What JavaScript may ask of the supervisor.
 #include "../supervisor/supervisor.h"
 
+#include <sys/prctl.h>
+
 #include "../linux/cpu-limit.h"
 #include "../linux/log.h"
 #include "../reservation/thread-table.h"
@@ -75,6 +77,11 @@ Napi::Value NeverBoostThisThread(const Napi::CallbackInfo&) {
   return Napi::Value();
 }
 
+Napi::Value NameThisThread(const Napi::CallbackInfo& info) {
+  prctl(PR_SET_NAME, StringArg(info, 0).c_str());
+  return Napi::Value();
+}
+
 Napi::Value CpuLimit(const Napi::CallbackInfo& info) {
   sd::CpuLimits limits;
   limits.Refresh();
@@ -91,5 +98,6 @@ void ExportSupervisor(Napi::Object exports) {
   Export<AskThreadPool>(exports, "askThreadPool");
   Export<AddV8Helper>(exports, "addV8Helper");
   Export<NeverBoostThisThread>(exports, "neverBoostThisThread");
+  Export<NameThisThread>(exports, "nameThisThread");
   Export<CpuLimit>(exports, "cpuLimit");
 }

@@ -16,6 +16,7 @@
 namespace sd {
 
 class StallLog;
+struct JobLog;
 
 struct ThreadRecord {
   // 0 while the record is free.
@@ -31,6 +32,8 @@ struct ThreadRecord {
   HelperThread helper{tid, attributes};
   // Made when a thread with this record first has its stalls logged.
   std::atomic<StallLog*> stall_log{nullptr};
+  // Made when one first finishes a loop's job during a recording.
+  std::atomic<JobLog*> job_log{nullptr};
   // The next in its bucket. It never changes once the record is in the table.
   ThreadRecord* next = nullptr;
 };

@@ -16,6 +16,8 @@ const PRIVILEGED = [
   'syscalls',
   'agreement',
   'exactness',
+  'recording',
+  'recorder-cost',
   'gc',
   'soak',
   'trips',

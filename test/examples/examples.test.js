@@ -1,4 +1,5 @@
-import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { transformSync } from 'esbuild';
 import { expect, test } from 'vitest';
 import { blocksOf } from '../support/manual.js';
 import { asNobody, needPrivilege, needRoot, tempFolder } from '../support/needs.js';
@@ -37,7 +38,8 @@ const EXAMPLES = {
 test('every example is run', () => {
   const elsewhere =
     readFileSync(`${root}test/examples/receivers.test.js`, 'utf8') +
-    readFileSync(`${root}examples/demo.js`, 'utf8');
+    readFileSync(`${root}examples/demo.js`, 'utf8') +
+    readFileSync(`${root}examples/pipeline.ts`, 'utf8');
   const untested = (name) => name.endsWith('.js') && !(name in EXAMPLES) && !elsewhere.includes(`${name}'`);
   expect(readdirSync(`${root}examples`).filter(untested)).toEqual([]);
 });
@@ -46,6 +48,23 @@ test.each(Object.keys(EXAMPLES))('%s', (name) => {
   const { status, stdout, stderr } = run([process.execPath, `examples/${name}`]);
   expect([status, stderr]).toEqual([0, '']);
   EXAMPLES[name](stdout);
+});
+
+test('pipeline.ts', () => {
+  const code = transformSync(readFileSync(`${root}examples/pipeline.ts`, 'utf8'), { loader: 'ts' }).code;
+  const { folder, file } = tempFolder();
+  mkdirSync(file('node_modules'));
+  symlinkSync(root, file('node_modules/sched-deadline'));
+  writeFileSync(file('pipeline.mjs'), code);
+  writeFileSync(file('package.json'), '{ "type": "module" }');
+  copyFileSync(`${root}examples/pipeline-stage.js`, file('pipeline-stage.js'));
+  const { status, stdout, stderr } = run([process.execPath, 'pipeline.mjs'], { cwd: folder });
+  expect([status, stderr]).toEqual([0, '']);
+  expect(readFileSync(file('report.html'), 'utf8')).toContain('Recorded: 3 s');
+  expectTiming([stdout.match(/ (model|kernel) +[\d.]+%/g).length, stdout]).toEqual([
+    6,
+    expect.stringContaining('They agree: true'),
+  ]);
 });
 
 test('without privilege the demo says so, and shows the rest', (context) => {

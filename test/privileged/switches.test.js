@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { now } from '../../dist/linux/sys/clock.js';
-import { SwitchLog } from '../../dist/toolkit/measure/switches.js';
+import { SwitchLog, slicesOf } from '../../dist/toolkit/measure/switches.js';
 import { needPrivilege } from '../support/needs.js';
 import { worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
@@ -16,8 +16,9 @@ test('a small ring wraps round with its slices in order, and lost records are co
     await delay(100);
     log.drain();
   }
-  const slices = log.slicesFrom(origin, now() - origin);
+  const slices = slicesOf(log.columnsFrom(origin, now() - origin));
   log.close();
+  expectTiming(log.holes.length).toBeGreaterThan(3);
   expectTiming(log.lost).toBeGreaterThan(100);
   expectTiming(slices.length).toBeGreaterThan(200);
   expect(slices.every((slice, at) => slice.start >= (slices[at - 1]?.end ?? 0))).toBe(true);

@@ -13,9 +13,9 @@ export const SECTIONS = {
     'setDeadline setDeadlines clearDeadline getDeadline getBudget currentTid DeadlineWorker',
   'Loops and servers': 'startTicker reserveEventLoop sleepUntil startPeriodic runPeriodic LoopControl',
   'Looking at the host': 'inspectHost listDeadlineThreads watchEventLoop',
-  'Check, model, measure': 'analyze suggest planPartitions simulate measure compare',
+  'Check, model, measure': 'analyze suggest planPartitions simulate measure record predict compare',
   'Files and reports':
-    'parseTaskFile formatTaskFile parseRun renderTable renderTimeline renderHtml renderPerfetto',
+    'parseTaskFile formatTaskFile parseRun renderTable renderTimeline renderHtml renderPerfetto renderExplanation renderSuggestion',
   'Times and errors': 'parseDuration formatDuration SchedError',
   'The bare syscalls': 'getAttr setAttr Policy Flag',
 };
@@ -84,12 +84,18 @@ function otherParametersOf(symbol, signature) {
   });
 }
 
-function callableEntry(symbol) {
-  // Earlier overloads only narrow the result.
-  const declaration = symbol.declarations.at(-1);
+/** Overloads that have JSDoc of their own are different uses. The others only narrow the result. */
+function callableEntries(symbol) {
+  const documented = symbol.declarations.filter((declaration) => declaration.jsDoc);
+  if (documented.length < 2) return callableEntry(symbol.name, symbol, symbol.declarations.at(-1));
+  return documented.flatMap((it) => callableEntry(symbol.name, checker.getSignatureFromDeclaration(it), it));
+}
+
+/** `symbol` has the JSDoc. */
+function callableEntry(name, symbol, declaration) {
   const isClass = ts.isClassDeclaration(declaration);
   const signature = isClass ? declaration.members.find(ts.isConstructorDeclaration) : declaration;
-  const call = `${symbol.name}(${parametersOf(signature)})`;
+  const call = `${name}(${parametersOf(signature)})`;
   const result = isClass ? undefined : oneLine(signature.type.getText());
   const [errors] = tags(symbol, 'throws');
   return [
@@ -129,7 +135,10 @@ const entry = (name, parts) => [`### ${name}`, ...parts.flat().filter(Boolean)].
 
 function valueEntry(name) {
   const symbol = byName.get(name);
-  return entry(name, symbol.flags & ts.SymbolFlags.Variable ? constantEntry(symbol) : callableEntry(symbol));
+  return entry(
+    name,
+    symbol.flags & ts.SymbolFlags.Variable ? constantEntry(symbol) : callableEntries(symbol),
+  );
 }
 
 export function apiReference() {

@@ -116,6 +116,8 @@ test('every argument of a wrong type or size is a TypeError', () => {
       state: 'thread',
       postponeEntry: 'thread number',
       readSched: 'id',
+      readJobs: 'id cells',
+      countRecordings: 'flag',
       catchOverruns: 'flag',
       wakeThread: 'id',
       overruns: 'id',
@@ -143,7 +145,7 @@ test('every argument of a wrong type or size is a TypeError', () => {
   }
   expect(() => native.setAttr(NO_THREAD, new Float64Array(9))).toThrow(TypeError);
   expect(() => ring.drain.call(new native.Timer())).toThrow(TypeError);
-  expect(ring.drain()).toHaveLength(0);
+  expect(ring.drain()).toBeUndefined();
   expect(native.exec(Buffer.from('/no/such/program\0x\0'))).toBeLessThan(0);
 });
 

@@ -107,7 +107,7 @@ describe('the HTML report', () => {
     expect(await page.evaluate(() => [window.hacked, document.images.length])).toEqual([undefined, 0]);
     for (const color of [MODEL, KERNEL, MISS, THROTTLED])
       expect(await pixels(page, '#timeline', color)).toBeGreaterThan(10);
-    for (const id of ['#budget', '#latency', '#response'])
+    for (const id of ['#budget', '#deadline', '#latency', '#response'])
       expect(await pixels(page, id, MODEL)).toBeGreaterThan(50);
 
     await windowOf(page).toMatch(/^0 ms to 40 ms/);
@@ -123,6 +123,29 @@ describe('the HTML report', () => {
     await page.hover('#timeline', { position: { x: 250, y: 135 } });
     expect(await page.textContent('#detail')).toContain('3 ms after its deadline');
     expect(trouble).toEqual([]);
+  });
+
+  test('pointing at an event explains it', async (context) => {
+    const work = [{ run: '4ms' }, { sleep: '70ms' }, { run: '1ms' }];
+    const { page } = await open(
+      context,
+      renderHtml(model([{ runtime: '20ms', period: '100ms', work }], '100ms')),
+    );
+    for (const chart of ['#timeline', '#budget', '#deadline']) {
+      const { width } = await page.locator(chart).boundingBox();
+      await page.hover(chart, { position: { x: 170, y: 40 } });
+      await page.hover(chart, { position: { x: 170 + 0.739 * (width - 194), y: 40 } });
+      expect(await page.textContent('#detail')).toContain(
+        '74 ms: wakes with q = 16, d = 100. 16/26 > 20/100, so q = 20, d = 174',
+      );
+    }
+  });
+
+  test("a traced loop's result, which has no slices, has a bar for each job", async (context) => {
+    const { slices, events, ...loop } = model(TASKS).tasks[1];
+    expect(renderTimeline(loop)).toContain('███');
+    const { page } = await open(context, renderHtml(loop));
+    expect(await pixels(page, '#timeline', KERNEL)).toBeGreaterThan(1000);
   });
 
   test('it stays usable with 100,000 slices', async (context) => {

@@ -96,6 +96,7 @@ test('the examples compile, and so do traced results and a program for the first
       /```ts\n(.*?)```/s.exec(tags(symbol, 'example')[0])?.[1] ?? 'missing',
     ]),
     [`${root}test/traced.ts`, TRACED],
+    [`${root}test/pipeline.ts`, readFileSync(`${root}examples/pipeline.ts`, 'utf8')],
     [`${root}test/released.ts`, readFileSync(`${root}test/fixtures/released-program.ts`, 'utf8')],
   ]);
   const host = ts.createCompilerHost(COMPILER_OPTIONS);

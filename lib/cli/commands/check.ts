@@ -8,7 +8,15 @@ import { isProven, renderAnalysis } from '../../toolkit/report/analysis.js';
 import { readAs } from '../columns.js';
 import { outputFile } from '../files.js';
 import { numeric } from '../flags.js';
-import { cpusOf, type Input, type InputFlags, inputFlags, readInput, withInputWarnings } from '../input.js';
+import {
+  cpusOf,
+  type Input,
+  type InputFlags,
+  inputFlags,
+  readInput,
+  requireTasks,
+  withInputWarnings,
+} from '../input.js';
 import { REFUSED, warn } from '../output.js';
 import { announce } from '../progress.js';
 import {
@@ -17,7 +25,7 @@ import {
   reportAndSave,
   type ScheduleFlags,
   scheduleFlags,
-  timelineOf,
+  scheduleTextOf,
   wantsSchedule,
 } from '../runs.js';
 import { writeTasks } from '../task-output.js';
@@ -52,7 +60,7 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
   if (flags.host && flags.cpus !== undefined)
     throw badInput('--host takes the number of CPUs from this host. Leave out --cpus.');
   checkOutputs(flags, file);
-  const input = await readInput(file, flags);
+  const input = requireTasks(await readInput(file, flags));
   const host = flags.host ? await inspectHost() : undefined;
   const hostCpus = host && (isPinned(input.tasks) ? Math.max(...host.rootDomains.flat()) + 1 : host.cpus);
   const options = { cpus: hostCpus ?? cpusOf(input), machine: host?.machine };
@@ -78,7 +86,9 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
       readAs(input) +
       assumption +
       advice +
-      (flags.timeline ? `\n\n${timelineOf(runs)}` : ''),
+      scheduleTextOf(runs, flags)
+        .map((text) => `\n\n${text}`)
+        .join(''),
     more: () => flags.replay && writeTasks(replay, { output: flags.replay }),
   });
   if (!isProven(analysis)) process.exitCode = REFUSED;

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { badInput } from '../../core/errors.js';
-import type { Run } from '../../core/run.js';
+import { isRecording, type Run } from '../../core/run.js';
 import { compare } from '../../toolkit/analysis/compare.js';
 import { readAs } from '../columns.js';
 import { type Input, type InputFlags, inputFlags, readInput, readRun } from '../input.js';
@@ -48,8 +48,12 @@ async function compareRuns(
   const input = await readInput(file, flags);
   const measured = await measuredRun(input, second, flags);
   const duration = measured.interrupted ? measured.duration : (flags.duration ?? measured.duration);
-  const alike = { tasks: input.tasks, cpus: flags.cpus ?? measured.cpus, duration };
-  const model = input.run?.source === 'model' ? input.run : await modelRun(alike, flags, traceFits(alike));
+  const alike = { tasks: input.tasks, run: input.run, cpus: flags.cpus ?? measured.cpus, duration };
+  // Tasks from a file are set beside a recording under the recorded host's tick.
+  const tick =
+    flags.tick ?? (isRecording(measured) && flags.rules !== 'textbook' ? measured.tick : undefined);
+  const model =
+    input.run?.source === 'model' ? input.run : await modelRun(alike, { ...flags, tick }, traceFits(alike));
 
   const comparison = compare(model, measured);
   const reported = { ...comparison, notes: [...comparison.notes, ...(input.warnings ?? [])] };

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { badInput } from '../../core/errors.js';
 import { checkWritable } from '../files.js';
-import { type InputFlags, inputFlags, readInput } from '../input.js';
+import { type InputFlags, inputFlags, readInput, requireTasks } from '../input.js';
 import { type TaskOutputFlags, taskOutputFlags, writeTasks } from '../task-output.js';
 
 export function define(command: Command): void {
@@ -11,7 +11,7 @@ export function define(command: Command): void {
       if (flags.json && (flags.to === 'yaml' || flags.to === 'csv'))
         throw badInput(`--json and --to ${flags.to} ask for two formats. Keep one.`);
       checkWritable([flags.output], [file]);
-      writeTasks(await readInput(file, flags), {
+      writeTasks(requireTasks(await readInput(file, flags)), {
         output: flags.output,
         to: flags.to ?? (flags.json ? 'json' : undefined),
       });

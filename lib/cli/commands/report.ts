@@ -12,7 +12,7 @@ export function define(command: Command): void {
     .action(async (file: string | undefined, flags: ScheduleFlags & JsonFlag) => {
       checkOutputs(flags, file);
       const run = await readRun(file);
-      if ((flags.trace || flags.timeline) && !run.tasks[0].jobs)
+      if ((flags.trace || flags.timeline || flags.explain) && !run.tasks[0].jobs)
         throw badInput('This run has no trace. Make one with --save, which records it.');
       reportAndSave(flags, { value: run, runs: [run], text: () => describeRuns([run], flags) });
     });

@@ -2,21 +2,22 @@ import type { Command } from 'commander';
 import { Check } from '../../core/check.js';
 import { exactDuration } from '../../core/duration.js';
 import { badInput } from '../../core/errors.js';
+import { isRecording } from '../../core/run.js';
 import { MAX_CPUS } from '../../core/task.js';
 import { percent, plural } from '../../core/text.js';
 import { budgetEnforcement } from '../../linux/host/defaults.js';
 import { addon, optionalAddon } from '../../linux/sys/addon.js';
-import { type Suggestion, type SuggestOptions, suggest } from '../../toolkit/analysis/suggest.js';
+import { type Suggestion, suggest } from '../../toolkit/analysis/suggest.js';
 import { table } from '../../toolkit/report/table.js';
 import { readAs } from '../columns.js';
 import { checkWritable } from '../files.js';
-import { numeric, threadId } from '../flags.js';
+import { numeric, ratio, threadId } from '../flags.js';
 import { type InputFlags, inputFlags, readInput, withInputWarnings } from '../input.js';
 import { REFUSED, report, warn } from '../output.js';
 import { announce } from '../progress.js';
 import { suggestPartitions } from '../suggest-partitions.js';
-import { suggestForPid } from '../suggest-thread.js';
-import { type TaskOutputFlags, taskOutputFlags, writesToStdout, writeTasks } from '../task-output.js';
+import { type SuggestRunFlags, suggestForPid, suggestForRecording } from '../suggest-run.js';
+import { taskOutputFlags, writesToStdout, writeTasks } from '../task-output.js';
 
 function describe({ tasks, cpus }: Suggestion, available: number): string {
   const rows = tasks.map(({ name, runtime, deadline, period }) => [
@@ -42,16 +43,21 @@ function hostTick(): number | undefined {
 
 async function suggestFor(
   file: string | undefined,
-  flags: InputFlags & SuggestOptions & TaskOutputFlags & { pid?: number; partition?: boolean },
+  flags: InputFlags & SuggestRunFlags & { pid?: number; partition?: boolean },
 ): Promise<void> {
-  const { headroom, quantile, tick = hostTick() } = flags;
+  checkWritable([flags.output], flags.pid === undefined ? [file] : []);
   if (flags.pid !== undefined) {
-    if (file !== undefined || flags.to || flags.output || flags.partition)
-      throw badInput('--pid watches a thread, and reads or writes no task file. Keep one of the two.');
-    return suggestForPid(flags.pid, flags, { headroom, quantile, tick });
+    if (file !== undefined || flags.partition)
+      throw badInput(
+        '--pid records a program, and goes with neither a file nor --partition. Keep one of the two.',
+      );
+    return suggestForPid(flags.pid, flags);
   }
-  checkWritable([flags.output], [file]);
   const input = await readInput(file, flags, true);
+  if (input.run && isRecording(input.run) && !flags.partition) return suggestForRecording(input.run, flags);
+  if (flags.maxMissed !== undefined)
+    throw badInput('--max-missed is for a recording, or for --pid. For a task file, use --quantile.');
+  const { headroom, quantile, tick = hostTick() } = flags;
   if (flags.partition) return suggestPartitions(input, flags, { headroom, quantile, tick });
   const check = Check.of(input.cpus ?? MAX_CPUS, '--cpus');
   const available = check.integer(1, MAX_CPUS);
@@ -75,15 +81,20 @@ async function suggestFor(
 
 export function define(command: Command): void {
   taskOutputFlags(inputFlags(command))
-    .description("size reservations from the tasks' work, and find the fewest CPUs for them")
-    .option('--pid <tid>', 'watch this running thread for --duration (default: 5s), and size it', threadId)
-    .option('--partition', 'assign the tasks to --cpus CPUs; a task that has a runtime keeps it')
-    .option('--headroom <ratio>', 'how much to add to each cost (default: 0.25)', numeric)
+    .description("size reservations from a recording or from the tasks' work")
+    .option('--pid <id>', 'record this process or thread for --duration (default: 5s), and size it', threadId)
     .option(
-      '--quantile <ratio>',
-      'the part of the measured costs to cover (default: 1, or 0.95 with --pid)',
+      '--max-missed <part>',
+      'for a recording: the jobs that may be missed or skipped (default: 0.1%)',
+      ratio,
+    )
+    .option('--partition', 'assign the tasks to --cpus CPUs; a task that has a runtime keeps it')
+    .option(
+      '--headroom <ratio>',
+      'how much to add to each cost (default: 0.25, or 0.05 for a recording)',
       numeric,
     )
+    .option('--quantile <ratio>', 'the part of the measured costs to cover (default: 1)', numeric)
     .option('--tick <time>', "the host's scheduler tick (default: this host's)")
     .action(suggestFor);
 }

@@ -78,8 +78,10 @@ export interface SupervisorStatus {
 export interface SwitchRing {
   /** `bytes` is a power of two. */
   open(tid: number, bytes: number): Status;
-  /** The raw perf records written since the last call. */
-  drain(): Buffer;
+  /** The raw perf records written since the last call, if there are any. */
+  drain(): ArrayBuffer | undefined;
+  /** Leaves the thread's CPU time, its time spent waiting for a CPU, and perhaps its budget and scheduling deadline in `cells`. */
+  readCounters(cells: Float64Array, withBudget: boolean, keepFilesOpen: boolean): void;
   close(): void;
 }
 
@@ -238,9 +240,18 @@ export interface Addon {
   /** Leaves the calling thread's budget and scheduling deadline in `cells`, or NaN. It keeps a descriptor until the thread ends. */
   readOwnServer(cells: Float64Array): void;
 
+  /** Says that a recording begins or ends. `noteJob` does nothing while there is none. */
+  countRecordings(begins: boolean): void;
+  /** Notes the job in its `job`, whose cells are in job-log.ts, for the calling thread. */
+  readonly noteJob: (() => void) & { readonly job: Float64Array };
+  /** Those that a thread has noted since `place`, which this moves on. */
+  readJobs(tid: number, place: Float64Array): Float64Array | undefined;
+
   /** Starts the supervisor's thread, once. */
   startSupervisor(): void;
   neverBoostThisThread(): void;
+  /** The kernel keeps the first 15 bytes. */
+  nameThisThread(name: string): void;
   /** Lets other threads wake this one's event loop, once. `onLost` is called if the supervisor gives up its reservation. */
   openWaker(onLost: (reason: string) => void): void;
   /** Makes the supervisor log its decisions to standard error. */

@@ -5,6 +5,14 @@ import type { Releases } from '../../core/releases.js';
 import { type JobRecord, MAX_TRACE_RECORDS } from '../../core/run.js';
 import { optionalAddon } from '../../linux/sys/addon.js';
 import { type Clocks, clocks } from '../../linux/sys/clock.js';
+import {
+  JOB_DEADLINE,
+  JOB_FINISH,
+  JOB_PERIOD,
+  JOB_RELEASE,
+  JOB_SKIPPED,
+  JOB_START,
+} from '../../linux/sys/job-log.js';
 import { CELL } from '../../linux/sys/syscalls.js';
 import { PAUSED, STOP, shiftOf, VERSION } from './control.js';
 import {
@@ -59,6 +67,7 @@ export class Loop {
   wokeAt = UNSET;
   behind = UNSET;
 
+  private readonly noteJob = optionalAddon()?.noteJob;
   private readonly paced: boolean;
   private readonly shift: BigInt64Array;
   /** The oldest job that has been neither started nor skipped. */
@@ -160,6 +169,7 @@ export class Loop {
     const finish = clock[0] - this.origin;
     state.tally.waited(current.start - current.release);
     state.tally.finished(finish - current.release, this.deadline);
+    this.tellRecordings();
     this.skipNext = 0;
     if (finish - current.release > this.deadline) this.noteMiss();
     if (state.commandFlags[VERSION] !== this.version)
@@ -231,6 +241,20 @@ export class Loop {
     const earliest = resumed ? time : periodChanged ? notBefore : Number.NEGATIVE_INFINITY;
     releases.postpone(this.next, earliest);
     stats[LAST_RELEASE] = this.paused ? UNSET : releases.at(this.next - 1);
+  }
+
+  /** Takes the job's finish in `clock`. */
+  private tellRecordings(): void {
+    const { noteJob, current, origin } = this;
+    if (!noteJob) return;
+    const { job } = noteJob;
+    job[JOB_RELEASE] = origin + current.release;
+    job[JOB_START] = origin + current.start;
+    job[JOB_FINISH] = this.clock[0];
+    job[JOB_SKIPPED] = current.skipped;
+    job[JOB_DEADLINE] = this.deadline;
+    job[JOB_PERIOD] = this.period;
+    noteJob();
   }
 
   private traceJob(jobs: JobRecord[]): void {

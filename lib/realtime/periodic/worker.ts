@@ -188,7 +188,12 @@ export async function startPeriodic(
   const link: Link = WorkerLink.start(
     new URL('worker-thread.js', import.meta.url),
     { module: url, config, memory: state.memory },
-    { workerData, transferList, resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits } },
+    {
+      name: config.name,
+      workerData,
+      transferList,
+      resourceLimits: { ...SMALL_YOUNG_GENERATION, ...resourceLimits },
+    },
   );
   const holderState = (await link.next()) as HolderState;
   const thread = new LoopThread(config, state, Holder.actingFor(link.target, holderState), link);

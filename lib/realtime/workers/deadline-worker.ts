@@ -94,12 +94,17 @@ export class DeadlineWorker extends Worker {
     guardForWorker(direct.request.flags, { mayFallBack: fallback });
 
     super(bootstrap(), { ...options, eval: true });
-    this.#link = new WorkerLink(this, new URL('deadline-thread.js', import.meta.url), {
-      entry,
-      request: direct.request,
-      fallback,
-      reserveAfterLoad,
-    });
+    this.#link = new WorkerLink(
+      this,
+      new URL('deadline-thread.js', import.meta.url),
+      {
+        entry,
+        request: direct.request,
+        fallback,
+        reserveAfterLoad,
+      },
+      options.name,
+    );
     this.#options = direct;
     this.#ready = this.#whenReserved();
     this.#ready.catch(() => {});

@@ -41,11 +41,12 @@ export class WorkerLink<Init, Report> {
     readonly worker: Worker,
     entry: URL,
     init: Init,
+    name?: string,
   ) {
     const { port1, port2 } = new MessageChannel();
     this.port = port1;
     port1.on('message', (message) => this.receive(message)).unref();
-    worker.postMessage({ entry: entry.href, init, port: port2 } satisfies InitMessage, [port2]);
+    worker.postMessage({ entry: entry.href, init, name, port: port2 } satisfies InitMessage, [port2]);
     worker.on(errorMonitor, (error) => this.fail(error));
     this.exited = new Promise((resolve) => {
       worker.once('exit', (code) => {
@@ -61,7 +62,7 @@ export class WorkerLink<Init, Report> {
   /** Starts a worker whose errors reach only this link. */
   static start<Init, Report>(entry: URL, init: Init, options: WorkerOptions = {}): WorkerLink<Init, Report> {
     const worker = new Worker(bootstrap(), { ...options, eval: true }).on('error', () => {});
-    return new WorkerLink(worker, entry, init);
+    return new WorkerLink(worker, entry, init, options.name);
   }
 
   /** The kernel's thread. It is known before the thread can be reserved, and needs no turn of the event loop. */

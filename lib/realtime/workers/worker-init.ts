@@ -8,6 +8,8 @@ import { optionalAddon } from '../../linux/sys/addon.js';
 export interface InitMessage {
   entry: string;
   init: unknown;
+  /** What `ps -L` and a recording call the thread. */
+  name?: string;
   port: MessagePort;
 }
 
@@ -25,7 +27,8 @@ export interface WorkerContext<Init, Report> {
 export async function start(evaluate: (code: string) => void): Promise<void> {
   // These threads have the policy that their user asked for, and no other.
   optionalAddon()?.neverBoostThisThread();
-  const [{ entry, init, port }] = (await once(parentPort as MessagePort, 'message')) as [InitMessage];
+  const [{ entry, init, name, port }] = (await once(parentPort as MessagePort, 'message')) as [InitMessage];
+  if (name) optionalAddon()?.nameThisThread(name);
   const send = (message: WorkerMessage<unknown>): void => port.postMessage(message);
   send({ target: identifySelf() });
   const context: WorkerContext<unknown, unknown> = { init, report: (report) => send({ report }), evaluate };

@@ -4,7 +4,9 @@ import { groupByDomain, isPinned, type TaskGroup } from '../../core/affinity.js'
 import {
   type Interval,
   isLate,
+  isRecording,
   type JobRecord,
+  jobDeadlineOf,
   type Run,
   type TaskRun,
   throttledSpans,
@@ -61,13 +63,14 @@ export function missExplainer(run: Run): (task: TaskRun) => ExplainedMiss[] {
     const throttled = throttledSpans(task, run.duration);
     const asleep = sleeps(task);
     const reserved = task.policy === 'SCHED_DEADLINE';
-    const outranked = task.policy === 'SCHED_OTHER' && (run.load ?? 0) > 0;
+    const outranked = task.policy === 'SCHED_OTHER' && (isRecording(run) || (run.load ?? 0) > 0);
+    const deadline = jobDeadlineOf(task);
 
     const causeOf = (job: JobRecord, previous: JobRecord | undefined, inherited: Cause): Cause => {
       const { release, start, finish, cpuTime } = job;
-      const lateness = finish - release - task.deadline;
+      const lateness = finish - release - deadline;
       if (overlap(run.stalls ?? [], release, finish) >= lateness / 2) return 'stall';
-      if (cpuTime > (reserved ? task.runtime : task.deadline)) return 'overrun';
+      if (cpuTime > (reserved ? task.runtime : deadline)) return 'overrun';
 
       const ready = Math.max(release, previous?.finish ?? 0);
       const crowded = outranked ? start - ready : overlap(busy, ready, start);
@@ -93,7 +96,7 @@ export function missExplainer(run: Run): (task: TaskRun) => ExplainedMiss[] {
       misses.push({
         index: job.index,
         release: job.release,
-        lateness: job.finish - job.release - task.deadline,
+        lateness: job.finish - job.release - deadline,
         cause,
       });
     }

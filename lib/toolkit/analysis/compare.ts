@@ -1,7 +1,7 @@
 import { Check, isFields } from '../../core/check.js';
 import { type Duration, formatDuration, MS } from '../../core/duration.js';
 import { describeParams } from '../../core/params.js';
-import type { JobRecord, Run, TaskRun } from '../../core/run.js';
+import { isRecording, type JobRecord, missRatioOf, type Run, type TaskRun } from '../../core/run.js';
 import { plural, show } from '../../core/text.js';
 import { type Cause, type ExplainedMiss, missExplainer } from './causes.js';
 
@@ -115,7 +115,7 @@ function checkRun(check: Check): void {
     isFields(task) && typeof task.cpuShare === 'number' && isFields(task.response);
   if (Array.isArray(tasks) && tasks.every(isTask)) return;
   check.fail(
-    'must be a run from simulate or measure',
+    'must be a run from simulate, predict, measure or record',
     check.value instanceof Promise ? ' Await measure first.' : '',
   );
 }
@@ -130,7 +130,8 @@ function pairUp(model: Run, measured: Run, check: Check): TaskRun[] {
     if (at < 0) missing(task, 'measured');
     return at < 0 ? [] : left.splice(at, 1);
   });
-  for (const task of left) missing(task, 'model');
+  // The model leaves out a recorded thread that has no reservation.
+  for (const task of left) if (!isRecording(measured) || task.runtime > 0) missing(task, 'model');
   return partners;
 }
 
@@ -163,8 +164,8 @@ function notesOn(model: Run, measured: Run, partners: readonly TaskRun[]): strin
 /**
  * Sets a measured run beside a simulated one, task by task. See docs/measuring.md#comparing.
  *
- * @param model From `simulate`.
- * @param measured From `measure`.
+ * @param model From `simulate` or `predict`.
+ * @param measured From `measure` or `record`.
  * @returns `agrees` says whether all differences are within the tolerances.
  * @throws {SchedError} If either is not a run, or they have different tasks.
  * @example
@@ -194,7 +195,6 @@ export function compare(model: Run, measured: Run, options: CompareOptions = {})
   check.finish();
 
   const explain = missExplainer(measured);
-  const missRatio = ({ missed, skipped, released }: TaskRun): number => (missed + skipped) / released || 0;
   const tasks = model.tasks.map((predicted, i): TaskComparison => {
     const seen = partners[i];
     const figures = {
@@ -205,7 +205,7 @@ export function compare(model: Run, measured: Run, options: CompareOptions = {})
         responseTolerance(predicted.response.p50, tolerances),
       ),
       responseP99: figure(predicted.response.p99, seen.response.p99, null),
-      missRatio: figure(missRatio(predicted), missRatio(seen), tolerances.missRatio),
+      missRatio: figure(missRatioOf(predicted), missRatioOf(seen), tolerances.missRatio),
     };
     const misses = explain(seen);
     const causes: TaskComparison['causes'] = {};

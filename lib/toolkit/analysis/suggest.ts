@@ -1,9 +1,11 @@
 import { isPinned, leastCpus } from '../../core/affinity.js';
 import { bisect } from '../../core/bisect.js';
-import { Check } from '../../core/check.js';
+import { Check, isFields } from '../../core/check.js';
 import { type Duration, exactDuration, formatDuration, SECOND, US } from '../../core/duration.js';
 import { type Machine, readMachine } from '../../core/machine.js';
 import { MIN_RUNTIME, type PeriodLimits } from '../../core/params.js';
+import { quantileOf } from '../../core/quantile.js';
+import type { Run } from '../../core/run.js';
 import {
   asTask,
   MAX_CPUS,
@@ -18,6 +20,7 @@ import { isEndless, longestJob, suspends } from '../../core/work.js';
 import { admitBandwidth, limitProblems } from './admission.js';
 import { analyze, leastGap, systemOf } from './analyze.js';
 import { prove } from './prove.js';
+import { type RunSuggestion, type SuggestForRunOptions, suggestForRun } from './suggest-for-run.js';
 import type { Effort } from './task-system.js';
 
 /**
@@ -50,8 +53,7 @@ export interface Suggestion {
 function costOf(demand: Demand, { program, runtime }: ResolvedTask, quantile: number): number {
   if (demand.work === undefined) return runtime;
   if (!program.costs || !('samples' in program.costs)) return longestJob(program);
-  const sorted = Float64Array.from(program.costs.samples).sort();
-  return sorted[Math.max(Math.ceil(quantile * sorted.length) - 1, 0)];
+  return quantileOf(program.costs.samples, quantile);
 }
 
 interface Sizing {
@@ -116,7 +118,28 @@ function size(
  * const { tasks, cpus } = suggest([{ period: '20ms', work: { samples: ['3ms', '4ms'] } }]);
  * ```
  */
-export function suggest(demands: readonly Demand[], options: SuggestOptions = {}): Suggestion {
+export function suggest(demands: readonly Demand[], options?: SuggestOptions): Suggestion;
+/**
+ * Given a recording, it searches with the model for the least runtimes under which few enough of each busy thread's
+ * jobs are missed. See docs/recording.md#finding-the-runtimes.
+ *
+ * @param run From `record`.
+ * @returns A list of requests that `setDeadlines` takes as it is.
+ * @throws {SchedError} If `run` is no recording, or an option is bad.
+ * @example
+ * ```ts
+ * import { record, setDeadlines, suggest } from 'sched-deadline';
+ *
+ * await setDeadlines(suggest(await record(1234, { duration: '10s' }), { maxMissed: 0.01 }));
+ * ```
+ */
+export function suggest(run: Run, options?: SuggestForRunOptions): RunSuggestion;
+export function suggest(subject: readonly Demand[] | Run, options = {}): Suggestion | RunSuggestion {
+  const isRun = isFields(subject) && ('source' in subject || subject instanceof Promise);
+  return isRun ? suggestForRun(subject as Run, options) : suggestForDemands(subject as Demand[], options);
+}
+
+function suggestForDemands(demands: readonly Demand[], options: SuggestOptions): Suggestion {
   const check = Check.of(options, 'options');
   check.object(['headroom', 'quantile', 'tick', 'machine']);
   const headroom = check.at('headroom').or(0.25, (field) => field.number(0, 10));

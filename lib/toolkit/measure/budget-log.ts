@@ -1,6 +1,7 @@
+import type { CbsEvent } from '../../core/cbs-event.js';
 import { US } from '../../core/duration.js';
 import type { Params } from '../../core/params.js';
-import { type CbsEvent, MAX_TRACE_RECORDS } from '../../core/run.js';
+import { MAX_TRACE_RECORDS } from '../../core/run.js';
 import { addon } from '../../linux/sys/addon.js';
 import { schedState } from '../../linux/sys/proc.js';
 import { currentTid } from '../../linux/sys/syscalls.js';

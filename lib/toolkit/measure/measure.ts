@@ -21,7 +21,7 @@ import { showsBudgets } from './budget-log.js';
 import { type Placement, placeTasks } from './placement.js';
 import { applyPolicies, type MeasurePolicy, readPolicies, setFifo, TOP_PRIORITY } from './policies.js';
 import { SharedRunState } from './shared-state.js';
-import { perfRefusal, SwitchLog } from './switches.js';
+import { perfRefusal, SwitchLog, slicesOf } from './switches.js';
 import type { MeasureThreadInit, Role } from './thread.js';
 
 export interface MeasureOptions {
@@ -162,7 +162,7 @@ class Measurement {
 
   private withSlices(task: TaskRun, log: SwitchLog | undefined): TaskRun {
     if (!log) return task;
-    const slices = log.slicesFrom(this.shared.origin, this.shared.duration);
+    const slices = slicesOf(log.columnsFrom(this.shared.origin, this.shared.duration));
     if (log.lost > 0)
       this.warnings.push(
         `${log.lost} context-switch records of ${show(task.name)} were lost, so its slices have holes.`,

@@ -1,8 +1,8 @@
 // The Constant Bandwidth Server as Linux 6.18 runs it.
 
+import type { CbsRule } from '../../core/cbs-event.js';
 import { productExceeds } from '../../core/exact.js';
 import { BANDWIDTH_UNIT } from '../../core/params.js';
-import type { CbsRule } from '../../core/run.js';
 import { type Rules, type Server, startNewPeriod } from './server.js';
 
 function nextPeriod(server: Server): number {

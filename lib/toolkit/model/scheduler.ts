@@ -1,6 +1,7 @@
+import type { CbsEvent, CbsRule } from '../../core/cbs-event.js';
 import { badInput } from '../../core/errors.js';
 import { BANDWIDTH_UNIT } from '../../core/params.js';
-import { type CbsEvent, type CbsRule, MAX_TRACE_RECORDS } from '../../core/run.js';
+import { MAX_TRACE_RECORDS } from '../../core/run.js';
 import type { Grub } from './grub.js';
 import { Heap } from './heap.js';
 import type { Rules } from './server.js';

@@ -1,4 +1,4 @@
-import type { CbsRule } from '../../core/run.js';
+import type { CbsRule } from '../../core/cbs-event.js';
 
 /** One Constant Bandwidth Server: its parameters Q, D and P, and its state q and d. */
 export interface Server {

@@ -4,7 +4,7 @@ import { type Duration, formatDuration, SECOND } from '../../core/duration.js';
 import { badInput } from '../../core/errors.js';
 import { type Domain, type Machine, partOfMachine, readMachine } from '../../core/machine.js';
 import { checkMinRuntime } from '../../core/params.js';
-import { RUN_VERSION, type Run, type TracedRun } from '../../core/run.js';
+import { RUN_VERSION, type Run, type TaskRun, type TracedRun } from '../../core/run.js';
 import { checkTraceSize, countEvents } from '../../core/size.js';
 import { Tally } from '../../core/tally.js';
 import {
@@ -40,7 +40,7 @@ export interface SimulateOptions {
   onProgress?: (done: number) => void;
 }
 
-interface Setup {
+export interface Setup {
   cpus: number;
   duration: number;
   rules: 'linux' | 'textbook';
@@ -56,8 +56,8 @@ export const MAX_EVENTS = 1e9;
 const spareTallies: Tally[] = [];
 const MAX_SPARE = 64;
 
-/** `simulate` for input that has been checked. */
-export function runModel(specs: readonly ResolvedTask[], setup: Setup): Run {
+/** What becomes of the jobs of tasks that have been checked. */
+export function runTasks(specs: readonly ResolvedTask[], setup: Setup): TaskRun[] {
   const { cpus, duration, rules, tick = 0, trace, domain, onProgress } = setup;
   const tallies = specs.map(() => spareTallies.pop() ?? new Tally(new Float64Array(Tally.CELLS)));
   const threads = specs.map(
@@ -71,6 +71,12 @@ export function runModel(specs: readonly ResolvedTask[], setup: Setup): Run {
     tally.clear();
     spareTallies.push(tally);
   }
+  return tasks;
+}
+
+/** `simulate` for input that has been checked. */
+export function runModel(specs: readonly ResolvedTask[], setup: Setup): Run {
+  const { cpus, duration, rules, tick = 0 } = setup;
   return {
     version: RUN_VERSION,
     source: 'model',
@@ -78,13 +84,14 @@ export function runModel(specs: readonly ResolvedTask[], setup: Setup): Run {
     duration,
     rules,
     tick,
-    tasks,
+    tasks: runTasks(specs, setup),
     input: specs.map((spec) => taskOf(spec)),
   };
 }
 
 /** Root domains do not affect each other, so each is simulated by itself. */
-function runEachDomain(specs: readonly ResolvedTask[], setup: Setup & { domain: Domain }): Run {
+export function runEachDomain(specs: readonly ResolvedTask[], setup: Setup & { domain: Domain }): Run {
+  if (!isPinned(specs)) return runModel(specs, setup);
   const groups = groupByDomain(specs, setup.cpus);
   const runs = groups.map(({ cpus, members }, at) => {
     const run = runModel(
@@ -104,6 +111,13 @@ function runEachDomain(specs: readonly ResolvedTask[], setup: Setup & { domain: 
     runs.map((run) => run.tasks),
   );
   return { ...runs[0], cpus: setup.cpus, tasks, input: specs.map((spec) => taskOf(spec)) };
+}
+
+/** `runEachDomain`, with what a reader must know of the result. */
+export function runChecked(specs: readonly ResolvedTask[], setup: Setup & { domain: Domain }): Run {
+  const run = runEachDomain(specs, setup);
+  const warnings = modelWarnings(specs, run, setup.domain);
+  return warnings.length > 0 ? { ...run, warnings } : run;
 }
 
 /**
@@ -150,8 +164,5 @@ export function simulate(tasks: readonly Task[], options: SimulateOptions): Run 
     );
   }
   if (trace) checkTraceSize(specs, duration);
-  const setup = { cpus, duration, rules, tick, trace, domain, onProgress };
-  const run = isPinned(specs) ? runEachDomain(specs, setup) : runModel(specs, setup);
-  const warnings = modelWarnings(specs, run, domain);
-  return warnings.length > 0 ? { ...run, warnings } : run;
+  return runChecked(specs, { cpus, duration, rules, tick, trace, domain, onProgress });
 }

@@ -1,7 +1,7 @@
 // The hard Constant Bandwidth Server, after Abeni and Buttazzo (1998).
 
+import type { CbsRule } from '../../core/cbs-event.js';
 import { productExceeds } from '../../core/exact.js';
-import type { CbsRule } from '../../core/run.js';
 import { type Rules, type Server, startNewPeriod } from './server.js';
 
 /** Spending q before d would use more than the reserved share: q / (d - t) > Q / P. */

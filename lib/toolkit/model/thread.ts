@@ -42,7 +42,9 @@ export class Thread implements Server {
   cpuTime = UNSET;
 
   readonly releases: Releases;
-  readonly actions: Action[];
+  /** The steps of the present job. */
+  actions: Action[];
+  private readonly jobDeadline: number = UNSET;
   private readonly costs: Program['costs'];
   /** The oldest job that has been neither started nor skipped, and its release. */
   next = 0;
@@ -69,6 +71,7 @@ export class Thread implements Server {
     this.runtime = spec.runtime;
     this.deadline = spec.deadline;
     this.period = spec.period;
+    this.jobDeadline = spec.jobDeadline ?? spec.deadline;
     this.density = bandwidth(spec.runtime, spec.deadline);
     this.bandwidth = bandwidth(spec.runtime, spec.period);
     this.budget = this.cpuTime = this.left = 0;
@@ -93,6 +96,7 @@ export class Thread implements Server {
     const now = this.chargedTo;
     let index = this.next;
     let release = this.nextRelease;
+    if (this.spec.countsFrom !== undefined) this.releases.shift(now - release);
     this.nextRelease = this.releases.at(index + 1);
     if (this.nextRelease <= now) {
       index = this.releases.choose(index, now);
@@ -105,14 +109,27 @@ export class Thread implements Server {
     this.start = now;
     this.cpuTimeAtStart = this.cpuTime;
     this.inJob = true;
+    const script = this.spec.scripts === undefined ? undefined : this.chooseScript(index);
     const first = this.actions[0];
     this.step = first.kind === 'run' ? 1 : 0;
-    if (this.step === 1) this.left = this.costs === null ? first.time : jobCost(this.costs, index);
+    if (this.step === 1) this.left = this.costs === null || script ? first.time : jobCost(this.costs, index);
+  }
+
+  /** Like the costs, the scripts begin again from the first when they have all been used. */
+  private chooseScript(index: number): Action[] | undefined {
+    const { costs, spec } = this;
+    const script = spec.scripts?.get(costs && 'samples' in costs ? index % costs.samples.length : index);
+    this.actions = script ?? spec.program.actions;
+    return script;
   }
 
   finishJob(): void {
     const { release, start, chargedTo: finish } = this;
     this.inJob = false;
+    if (this.spec.countsFrom === 'finish') {
+      this.releases.shift(finish - start);
+      this.nextRelease = this.releases.at(this.next);
+    }
     this.batch[this.batched++] = start - release;
     this.batch[this.batched++] = finish - release;
     if (this.batched === BATCH) this.flush();
@@ -126,10 +143,10 @@ export class Thread implements Server {
   }
 
   private flush(): void {
-    const { batch, batched, tally, deadline } = this;
+    const { batch, batched, tally, jobDeadline } = this;
     for (let at = 0; at < batched; at += 2) {
       tally.waited(batch[at]);
-      tally.finished(batch[at + 1], deadline);
+      tally.finished(batch[at + 1], jobDeadline);
     }
     this.batched = 0;
   }
@@ -145,7 +162,7 @@ export class Thread implements Server {
     this.tally.close(
       this.releases,
       this.next,
-      isEndless(program) ? Number.POSITIVE_INFINITY : deadline,
+      isEndless(program) ? Number.POSITIVE_INFINITY : this.jobDeadline,
       duration,
     );
     return {
@@ -154,6 +171,7 @@ export class Thread implements Server {
       runtime,
       deadline,
       period,
+      ...(this.jobDeadline !== deadline && { jobDeadline: this.jobDeadline }),
       ...this.tally.stats(),
       cpuShare: this.cpuTime / duration,
       ...this.trace,

@@ -5,8 +5,17 @@ import { type Interval, throttledSpans } from '../../core/run.js';
 import { headlineOf, isProven, whyNoMissIsDrawn } from './analysis.js';
 import { budgetCurve } from './budget.js';
 import type { LaneData, PageData, Spans } from './page-data.js';
-import { byTask, describeRun, type Lane, listRuns, type ReportOptions, type Runs } from './subject.js';
-import { runColumns, runRow } from './table.js';
+import {
+  byTask,
+  describeRun,
+  type Lane,
+  listRuns,
+  longestPeriod,
+  type ReportOptions,
+  type Runs,
+  workingSpans,
+} from './subject.js';
+import { hasMarks, MARK_LEGEND, runColumns, runRow } from './table.js';
 import { isFine, lostJobs, remarks, verdict } from './verdict.js';
 
 const text = (value: string): string => value.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
@@ -17,13 +26,13 @@ function spans(list: readonly Interval[] = []): Spans {
 }
 
 function laneData({ label, run, task }: Lane): LaneData {
-  const { jobs = [], slices = [] } = task;
+  const { jobs = [], slices = [], events = [], runtime, deadline, period } = task;
   return {
     label,
     isModel: run.source === 'model',
-    runtime: task.runtime,
-    deadline: task.deadline,
-    running: { ...spans(slices), cpus: slices.map((slice) => slice.cpu) },
+    server: { runtime, deadline, period, rules: run.rules },
+    deadline: task.jobDeadline ?? deadline,
+    running: { ...spans(workingSpans(task)), cpus: slices.map((slice) => slice.cpu) },
     throttled: spans(throttledSpans(task, run.duration)),
     stalls: spans(run.stalls),
     jobs: {
@@ -34,16 +43,25 @@ function laneData({ label, run, task }: Lane): LaneData {
     },
     misses: missedDeadlines(run, task),
     budget: budgetCurve(task, run.duration),
+    events: {
+      time: events.map((event) => event.time),
+      type: events.map((event) => event.type),
+      rule: events.map((event) => event.rule),
+      budget: events.map((event) => event.budget),
+      deadline: events.map((event) => event.deadline),
+    },
   };
 }
 
 function figures(tasks: ReturnType<typeof byTask>): string {
   const cells = (tag: string, values: readonly string[]): string =>
     values.map((value) => `<${tag}>${text(value)}</${tag}>`).join('');
-  const columns = runColumns(tasks.flatMap(({ lanes }) => lanes));
-  const row = (lane: Lane, at: number): string =>
-    `<tr${lane.task.missed + lane.task.skipped > 0 ? ' class="missed"' : ''}>${cells('td', runRow(lane, at === 0, columns))}</tr>`;
-  return `<table><thead><tr>${cells('th', columns)}</tr></thead>${tasks.map(({ lanes }) => `<tbody>${lanes.map(row).join('')}</tbody>`).join('\n')}</table>`;
+  const everyLane = tasks.flatMap(({ lanes }) => lanes);
+  const columns = runColumns(everyLane);
+  const row = ({ task }: Lane, at: number, lanes: readonly Lane[]): string =>
+    `<tr${task.missed + task.skipped > 0 ? ' class="missed"' : ''}>${cells('td', runRow(lanes, at, columns))}</tr>`;
+  const legend = hasMarks(everyLane) ? `<p class="hint">${text(MARK_LEGEND)}</p>` : '';
+  return `<table><thead><tr>${cells('th', columns)}</tr></thead>${tasks.map(({ lanes }) => `<tbody>${lanes.map(row).join('')}</tbody>`).join('\n')}</table>${legend}`;
 }
 
 const CHARTS = `<section>
@@ -52,10 +70,12 @@ const CHARTS = `<section>
 <p class="legend"><span><i class="model"></i>runs in the model</span><span><i class="kernel"></i>runs reserved</span><span><i class="unreserved"></i>runs unreserved</span><span><i class="throttled"></i>throttled</span><span><i class="pending"></i>job unfinished</span><span>↑ release</span><span>↓ deadline</span><span><b>✕</b> miss</span><span><i class="stall"></i>machine stalled</span></p>
 <div id="plots" tabindex="0" aria-label="Schedule and budget. Arrow keys pan, plus and minus zoom.">
 <canvas id="timeline" role="img" aria-label="Each task's schedule over time"></canvas>
-<div class="bar"><h2>Budget of</h2><select id="task" aria-label="Task"></select></div>
+<p id="detail">Scroll to zoom, drag to pan, point at a job or an event for details, click a task to choose it.</p>
+<div class="bar"><h2>Budget, q, of</h2><select id="task" aria-label="Task"></select></div>
 <canvas id="budget" role="img" aria-label="The chosen task's budget over time"></canvas>
+<div class="bar"><h2>Time to its scheduling deadline, d − t</h2></div>
+<canvas id="deadline" role="img" aria-label="The time to the chosen task's scheduling deadline"></canvas>
 </div>
-<p id="detail">Scroll to zoom, drag to pan, point for details, click a task to choose it.</p>
 </section>
 <section class="pair">
 <div><h2>Latency of <span class="chosen"></span></h2><p class="hint">Release to start: the share of jobs within each time</p><canvas id="latency" role="img" aria-label="Distribution of latency"></canvas></div>
@@ -84,9 +104,10 @@ export function renderHtml(runs: Runs, options: ReportOptions = {}): string {
   const traced = list.some((run) => run.tasks[0].jobs);
   const data: PageData = {
     duration: Math.max(...list.map((run) => run.duration)),
+    firstView: 4 * longestPeriod(list),
     tasks: tasks.map(({ name, lanes }) => ({
       name,
-      period: lanes[0].task.period,
+      period: lanes[0].task.interval ?? lanes[0].task.period,
       lanes: lanes.map(laneData),
     })),
   };

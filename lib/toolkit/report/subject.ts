@@ -1,7 +1,7 @@
 import { isFields } from '../../core/check.js';
 import { formatDuration } from '../../core/duration.js';
 import { badInput } from '../../core/errors.js';
-import { RUN_VERSION, type Run, type TaskRun } from '../../core/run.js';
+import { type Interval, isRecording, RUN_VERSION, type Run, type TaskRun } from '../../core/run.js';
 import { plural } from '../../core/text.js';
 import type { Analysis } from '../analysis/analyze.js';
 import type { Comparison } from '../analysis/compare.js';
@@ -28,13 +28,16 @@ export function listRuns(runs: Runs): readonly Run[] {
     isFields(run) && isFields(run.response) ? runOfOne(run as unknown as TaskRun) : run,
   );
   if (list.length > 0 && list.every((run) => isFields(run) && Array.isArray(run.tasks))) return list as Run[];
-  throw badInput("A report needs a run from simulate or measure, a loop's result, or a list of them.");
+  throw badInput(
+    "A report needs a run from simulate, measure or record, a loop's result, or a list of them.",
+  );
 }
 
 const POLICY_LABELS = new Map([
   ['SCHED_DEADLINE', 'kernel'],
   ['SCHED_OTHER', 'ordinary'],
   ['SCHED_FIFO', 'fifo'],
+  ['SCHED_RR', 'rr'],
 ]);
 
 export interface Lane {
@@ -42,6 +45,19 @@ export interface Lane {
   run: Run;
   task: TaskRun;
   affinity?: readonly number[];
+}
+
+/** When a task was at work. A loop's trace has no slices, so there each job stands for its own. */
+export const workingSpans = ({ slices, jobs = [] }: TaskRun): readonly (Interval & { cpu?: number })[] =>
+  slices ?? jobs.map(({ start, finish }) => ({ start, end: finish }));
+
+/** The longest period among the tasks that do most of the work. It sets how much of a schedule is first shown. */
+export function longestPeriod(runs: readonly Run[]): number {
+  const tasks = runs.flatMap((run) => {
+    const least = isRecording(run) ? run.tasks[0].cpuShare / 20 : 0;
+    return run.tasks.filter(({ cpuShare }) => cpuShare >= least);
+  });
+  return Math.max(...tasks.map(({ interval, period }) => interval ?? period)) || runs[0].duration / 100;
 }
 
 /** Each task, with its record in each run. Tasks match by name, and in order where names repeat. */
@@ -68,5 +84,6 @@ export function describeRun(run: Run): string {
   if (run.source === 'model')
     return `Model: ${size}, ${run.rules} rules, ${run.tick ? `${formatDuration(run.tick)} tick` : 'exact enforcement'}.`;
   const host = run.host ? `, Linux ${run.host.kernel} on ${run.host.arch}, Node ${run.host.node}` : '';
+  if (isRecording(run)) return `Recorded: ${size}${host}.`;
   return `Measured: ${size}, ${run.load ? `against ${plural(run.load, 'busy thread')}` : 'no added load'}${host}.`;
 }

@@ -2,6 +2,7 @@ import Table from 'cli-table3';
 import { describeCpus } from '../../core/cpu-list.js';
 import { formatDuration } from '../../core/duration.js';
 import { describeParams } from '../../core/params.js';
+import { jobDeadlineOf, type Uncertain } from '../../core/run.js';
 import { percent, printable } from '../../core/text.js';
 import { byTask, type Lane, listRuns, type Runs } from './subject.js';
 
@@ -52,22 +53,40 @@ export function runColumns(lanes: readonly Lane[]): string[] {
   return lanes.some(({ task }) => task.longestStall !== undefined) ? [...columns, 'longest stall'] : columns;
 }
 
-/** A task's name and reservation stand only on its first row. */
-export function runRow(
-  { label, task, affinity }: Lane,
-  first: boolean,
-  columns: readonly string[],
-): string[] {
-  const response = (time: number): string => (task.completed > 0 ? formatDuration(time) : '-');
+/** It follows a figure that is an estimate, or leaves something out. */
+const MARK = '~';
+export const MARK_LEGEND = `${MARK} This figure rests on something that the recording did not show.`;
+export const hasMarks = (lanes: readonly Lane[]): boolean => lanes.some(({ task }) => task.uncertain?.length);
+
+function reservationOf({ task, affinity }: Lane): string {
+  const reservation = task.tid !== undefined && task.runtime === 0 ? 'none' : describeParams(task);
+  const isPlain = task.interval === undefined || (task.runtime > 0 && task.interval === task.period);
+  const jobs = isPlain ? '' : `, a job every ${formatDuration(task.interval as number)}`;
+  return reservation + jobs + (affinity ? ` on ${describeCpus(affinity)}` : '');
+}
+
+/** A task's name stands only on its first row. So does its reservation, unless a later row has another. */
+export function runRow(lanes: readonly Lane[], at: number, columns: readonly string[]): string[] {
+  const { label, task } = lanes[at];
+  const marked = (figure: Uncertain, text: string): string =>
+    task.uncertain?.includes(figure) ? text + MARK : text;
+  const response = (time: number): string =>
+    task.completed > 0 ? marked('response', formatDuration(time)) : '-';
+  const isNews =
+    at === 0 ||
+    describeParams(task) !== describeParams(lanes[0].task) ||
+    task.uncertain?.includes('reservation');
+  const missed = Number.isFinite(jobDeadlineOf(task)) ? marked('jobs', String(task.missed)) : '-';
   return [
-    ...(first
-      ? [task.name, describeParams(task) + (affinity ? ` on ${describeCpus(affinity)}` : '')]
-      : ['', '']),
+    at === 0 ? task.name : '',
+    isNews ? marked('reservation', reservationOf(lanes[at])) : '',
     label,
-    percent(task.cpuShare),
+    marked('cpuShare', percent(task.cpuShare)),
     response(task.response.p50),
     response(task.response.p99),
-    ...[task.released, task.missed, task.skipped].map(String),
+    marked('jobs', String(task.released)),
+    missed,
+    String(task.skipped),
     task.longestStall === undefined ? '-' : formatDuration(task.longestStall),
   ].slice(0, columns.length);
 }
@@ -89,10 +108,8 @@ export function runRow(
  */
 export function renderTable(runs: Runs): string {
   const tasks = byTask(listRuns(runs));
-  const columns = runColumns(tasks.flatMap(({ lanes }) => lanes));
-  return table(
-    columns,
-    tasks.flatMap(({ lanes }) => lanes.map((lane, at) => runRow(lane, at === 0, columns))),
-    3,
-  );
+  const everyLane = tasks.flatMap(({ lanes }) => lanes);
+  const columns = runColumns(everyLane);
+  const rows = tasks.flatMap(({ lanes }) => lanes.map((_, at) => runRow(lanes, at, columns)));
+  return [table(columns, rows, 3), ...(hasMarks(everyLane) ? [MARK_LEGEND] : [])].join('\n');
 }

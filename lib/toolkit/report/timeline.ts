@@ -2,7 +2,7 @@ import { Check } from '../../core/check.js';
 import { type Duration, formatDuration } from '../../core/duration.js';
 import { missedDeadlines } from '../../core/missed-deadlines.js';
 import { type Interval, throttledSpans } from '../../core/run.js';
-import { byTask, type Lane, listRuns, type Runs } from './subject.js';
+import { byTask, type Lane, listRuns, longestPeriod, type Runs, workingSpans } from './subject.js';
 import { table } from './table.js';
 
 export interface TimelineOptions {
@@ -29,7 +29,7 @@ function row({ run, task }: Lane, from: number, cell: number, width: number): st
     return parts;
   };
   const jobs = task.jobs ?? [];
-  const running = cover(task.slices ?? []);
+  const running = cover(workingSpans(task));
   const throttled = cover(throttledSpans(task, run.duration));
   const pending = cover(jobs.map(({ release, finish }) => ({ start: release, end: finish })));
   const cells = Array.from(running, (part, at): string => {
@@ -64,7 +64,7 @@ export function renderTimeline(runs: Runs, options: TimelineOptions = {}): strin
   const check = Check.of(options, 'options');
   check.object(['from', 'to', 'width']);
   const duration = Math.max(...list.map((run) => run.duration));
-  const longest = Math.max(...list[0].tasks.map((task) => task.period));
+  const longest = longestPeriod(list.slice(0, 1));
   const from = check.at('from').or(0, (field) => field.time(0, duration - 1));
   const to = check
     .at('to')

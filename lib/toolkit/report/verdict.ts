@@ -1,7 +1,7 @@
 // A report's conclusions, in sentences.
 
 import { formatDuration } from '../../core/duration.js';
-import { NOT_ADMITTED, type Run } from '../../core/run.js';
+import { jobDeadlineOf, NOT_ADMITTED, type Run } from '../../core/run.js';
 import { assumedWork } from '../../core/task.js';
 import { percent, plural, show } from '../../core/text.js';
 import type { Cause } from '../analysis/causes.js';
@@ -26,8 +26,10 @@ function differences(task: TaskComparison): string[] {
 }
 
 function outcome({ tasks }: Run): string {
+  const withDeadlines = tasks.filter((task) => Number.isFinite(jobDeadlineOf(task)));
+  if (withDeadlines.length === 0) return 'no thread had a period, so no job had a deadline to miss';
   const total = (key: 'released' | 'missed' | 'skipped'): number =>
-    tasks.reduce((sum, task) => sum + task[key], 0);
+    withDeadlines.reduce((sum, task) => sum + task[key], 0);
   const missed = total('missed');
   const skipped = total('skipped');
   if (missed + skipped === 0) return `none of ${plural(total('released'), 'job')} missed a deadline`;

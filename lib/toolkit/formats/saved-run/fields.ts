@@ -1,17 +1,20 @@
 // The fields of a saved run, and what each must hold.
-import type { Check } from '../../../core/check.js';
+
+import { CBS_EVENT_TYPES, CBS_RULES, type CbsEvent } from '../../../core/cbs-event.js';
+import { Check } from '../../../core/check.js';
+import { readMachine } from '../../../core/machine.js';
 import {
-  CBS_EVENT_TYPES,
-  CBS_RULES,
-  type CbsEvent,
   type Host,
   type Interval,
   type JobRecord,
+  PACINGS,
+  RECORDING_VERSION,
   RUN_VERSION,
   type Run,
   type Slice,
   type Stats,
   type TaskRun,
+  UNCERTAIN,
 } from '../../../core/run.js';
 import { MAX_CPUS, MAX_TASKS, readTasks } from '../../../core/task.js';
 import { show } from '../../../core/text.js';
@@ -64,6 +67,13 @@ const taskRun = objectOf<Omit<TaskRun, 'fallback' | 'auto' | 'longestStall' | 's
   latency: stats,
   response: stats,
   cpuShare: time,
+  tid: optional(count),
+  pacing: optional(oneOf(...PACINGS)),
+  interval: optional(time),
+  wokenBy: optional(text),
+  jobDeadline: optional(time),
+  sleeps: optional(listOf(objectOf<Interval>(span))),
+  uncertain: optional(listOf(oneOf(...UNCERTAIN))),
   jobs: optional(
     listOf(objectOf<JobRecord>({ index: count, release: time, start: time, finish: time, cpuTime: time })),
   ),
@@ -82,12 +92,13 @@ const taskRun = objectOf<Omit<TaskRun, 'fallback' | 'auto' | 'longestStall' | 's
 });
 
 export const checkSavedRun: Rule = objectOf<Run>({
-  version: oneOf(RUN_VERSION),
+  version: oneOf(RUN_VERSION, RECORDING_VERSION),
   source: oneOf('model', 'kernel'),
   cpus: (check) => check.integer(1, MAX_CPUS),
   duration: (check) => check.number(Number.MIN_VALUE, Number.MAX_VALUE),
   rules: optional(oneOf('linux', 'textbook')),
   tick: optional(time),
+  machine: optional((check) => readMachine(Check.of(check.value, 'machine'), MAX_CPUS)),
   tasks: listOf(taskRun, 1, MAX_TASKS),
   stalls: optional(listOf(objectOf<Interval>(span))),
   interrupted: optional(oneOf(true, false)),

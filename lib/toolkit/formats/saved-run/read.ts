@@ -2,7 +2,7 @@
 
 import { Check, isFields } from '../../../core/check.js';
 import { badInput, badInputs } from '../../../core/errors.js';
-import { RUN_VERSION, type Run } from '../../../core/run.js';
+import { RECORDING_VERSION, type Run } from '../../../core/run.js';
 import { printable, show } from '../../../core/text.js';
 import { decode } from '../decode.js';
 import type { ReadOptions } from '../options.js';
@@ -52,9 +52,9 @@ export function parseRun(input: string | Uint8Array, options: Pick<ReadOptions, 
     throw badInput(`${file} is not a saved run: ${why}`);
   }
   if (!isFields(value) || !('source' in value)) throw badInput(`${file} is not a saved run: ${NOT_A_RUN}`);
-  if (typeof value.version === 'number' && value.version > RUN_VERSION) {
+  if (typeof value.version === 'number' && value.version > RECORDING_VERSION) {
     throw badInput(
-      `${file} has version ${show(value.version)}, but this release reads up to ${RUN_VERSION}. Upgrade sched-deadline.`,
+      `${file} has version ${show(value.version)}, but this release reads up to ${RECORDING_VERSION}. Upgrade sched-deadline.`,
     );
   }
 

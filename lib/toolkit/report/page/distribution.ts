@@ -23,7 +23,7 @@ export function drawDistribution(
     return;
   }
   const { deadline } = task.lanes[0];
-  const least = Math.min(deadline, ...filled.map((sorted) => sorted[0]));
+  const least = Math.min(deadline || Number.POSITIVE_INFINITY, ...filled.map((sorted) => sorted[0]));
   const most = Math.max(deadline, ...filled.map((sorted) => sorted[sorted.length - 1]));
   const right = canvas.clientWidth - MARGIN;
   const x = scaleLog([least / 1.5, most * 1.5], [LEFT, right]);
@@ -38,8 +38,10 @@ export function drawDistribution(
     box(pen, color('rule'), Math.round(x(tick)), y(1), 1, y(0) - y(1));
     label(pen, (tick === FLOOR ? '≤ ' : '') + formatDuration(tick), x(tick), HEIGHT - 9, 'center');
   }
-  box(pen, color('miss'), Math.round(x(deadline)), y(1), 1, y(0) - y(1));
-  label(pen, 'deadline', x(deadline), 12, 'center', color('miss'));
+  if (deadline > 0) {
+    box(pen, color('miss'), Math.round(x(deadline)), y(1), 1, y(0) - y(1));
+    label(pen, 'deadline', x(deadline), 12, 'center', color('miss'));
+  }
 
   for (const [at, lane] of task.lanes.entries()) {
     const sorted = samples[at];

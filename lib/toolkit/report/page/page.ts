@@ -2,17 +2,19 @@
 import { scaleLinear } from 'd3-scale';
 import { select } from 'd3-selection';
 import { zoom, zoomIdentity, zoomTransform } from 'd3-zoom';
-import type { PageData } from '../page-data.js';
-import { drawBudget } from './budget.js';
+import type { LaneData, PageData } from '../page-data.js';
+import { drawBudget, drawDeadline } from './budget.js';
 import { byId, firstFrom, GUTTER, instant, MARGIN, type Scale } from './canvas.js';
 import { drawDistribution } from './distribution.js';
-import { describe, drawTimeline, layOut, type Row, rowAt } from './timeline.js';
+import { describe, drawTimeline, explainNear, layOut, type Row, rowAt } from './timeline.js';
 
 /** A canvas can only be so tall. With more tasks, the timeline shows the page that holds the chosen one. */
 const TASKS_PER_PAGE = 40;
 const NARROWEST = 10_000;
+/** An event within this many pixels of the pointer is explained. */
+const POINTING_REACH = 6;
 
-const { duration, tasks }: PageData = JSON.parse(byId('data').textContent ?? '');
+const { duration, firstView, tasks }: PageData = JSON.parse(byId('data').textContent ?? '');
 const plots = byId('plots');
 const timeline = byId<HTMLCanvasElement>('timeline');
 const chooser = byId<HTMLSelectElement>('task');
@@ -41,6 +43,7 @@ function draw(): void {
   const [from, to] = x.domain().map((time) => Math.max(time, 0));
   drawTimeline(timeline, rows, x, tasks[chooser.selectedIndex]);
   drawBudget(byId('budget'), tasks[chooser.selectedIndex], x);
+  drawDeadline(byId('deadline'), tasks[chooser.selectedIndex], x);
   const paged =
     tasks.length > TASKS_PER_PAGE ? `; ${TASKS_PER_PAGE} of ${tasks.length} tasks, choose another below` : '';
   byId('window').textContent =
@@ -114,9 +117,21 @@ timeline.onclick = ({ offsetY }): void => {
   const row = rowAt(rows, offsetY);
   if (row) choose(tasks.indexOf(row.task));
 };
+/** Says what is at a point of the charts: `first`, and then the events of `lanes` that are near. */
+function showDetail(offsetX: number, first: string[], lanes: readonly LaneData[]): void {
+  const x = view();
+  const reach = x.invert(offsetX + POINTING_REACH) - x.invert(offsetX);
+  const events = lanes.flatMap((lane) => explainNear(lane, x.invert(offsetX), reach));
+  if (offsetX >= GUTTER && first.length + events.length > 0)
+    byId('detail').textContent = [...first, ...events].join('\n');
+}
+
 timeline.onmousemove = ({ offsetX, offsetY }): void => {
   const row = rowAt(rows, offsetY);
-  if (row && offsetX >= GUTTER) byId('detail').textContent = describe(row, view().invert(offsetX));
+  if (row) showDetail(offsetX, [describe(row, view().invert(offsetX))], [row.lane]);
 };
+for (const chart of ['budget', 'deadline'])
+  byId(chart).onmousemove = ({ offsetX }): void =>
+    showDetail(offsetX, [], tasks[chooser.selectedIndex].lanes);
 addEventListener('resize', () => fitToWindow(view().domain()));
-fitToWindow([0, 4 * Math.max(...tasks.map((task) => task.period))]);
+fitToWindow([0, firstView]);

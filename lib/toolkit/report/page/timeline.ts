@@ -1,4 +1,6 @@
+import type { CbsEvent } from '../../../core/cbs-event.js';
 import { formatDuration } from '../../../core/duration.js';
+import { explainEvent } from '../explain-event.js';
 import type { LaneData, Spans, TaskData } from '../page-data.js';
 import {
   box,
@@ -88,7 +90,7 @@ function drawMarks(pen: Pen, x: Scale, { lane, top }: Row): void {
   pen.beginPath();
   for (const release of (last - first) * MARK_ROOM < right - left ? releases.slice(first, last) : []) {
     arrow(pen, Math.round(x(release)) + 0.5, top + LANE - 4, top + 2);
-    arrow(pen, Math.round(x(release + lane.deadline)) + 0.5, top + 2, top + LANE - 4);
+    if (lane.deadline > 0) arrow(pen, Math.round(x(release + lane.deadline)) + 0.5, top + 2, top + LANE - 4);
   }
   pen.strokeStyle = color('faint');
   pen.lineWidth = 1;
@@ -156,7 +158,7 @@ export function describe({ task, lane }: Row, time: number): string {
     starts[firstFrom(ends, time)] <= time ? firstFrom(ends, time) : -1;
   const parts = [`${task.name}, ${lane.label}`];
   const slice = within(lane.running);
-  if (slice >= 0)
+  if (slice >= 0 && lane.running.cpus.length > 0)
     parts.push(
       `on CPU ${lane.running.cpus[slice]} for ${formatDuration(lane.running.ends[slice] - lane.running.starts[slice])}`,
     );
@@ -167,10 +169,33 @@ export function describe({ task, lane }: Row, time: number): string {
   if (job >= 0) {
     const response = finishes[job] - releases[job];
     const late =
-      response > lane.deadline ? `, ${formatDuration(response - lane.deadline)} after its deadline` : '';
+      lane.deadline > 0 && response > lane.deadline
+        ? `, ${formatDuration(response - lane.deadline)} after its deadline`
+        : '';
     parts.push(
       `job ${indices[job]} started after ${formatDuration(starts[job] - releases[job])} and finished after ${formatDuration(response)}${late}`,
     );
   }
   return parts.join(' · ');
+}
+
+/** The events at the instant nearest to `time`, if that is within `reach`. Several can fall on one. */
+export function explainNear({ events, label, server }: LaneData, time: number, reach: number): string[] {
+  const next = firstFrom(events.time, time);
+  const distanceTo = (instant: number): number => Math.abs(instant - time);
+  const [nearest] = events.time
+    .slice(Math.max(next - 1, 0), next + 1)
+    .sort((a, b) => distanceTo(a) - distanceTo(b));
+  if (!(distanceTo(nearest) <= reach)) return [];
+  const eventAt = (at: number): CbsEvent => ({
+    time: events.time[at],
+    type: events.type[at],
+    rule: events.rule[at],
+    budget: events.budget[at],
+    deadline: events.deadline[at],
+  });
+  const lines = [];
+  for (let at = firstFrom(events.time, nearest); events.time[at] === nearest; at++)
+    lines.push(`${label}, ${explainEvent(eventAt(at), at > 0 ? eventAt(at - 1) : undefined, server)}`);
+  return lines;
 }

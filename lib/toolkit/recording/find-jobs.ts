@@ -1,0 +1,203 @@
+// Decides what makes each recorded thread's jobs come due, and has jobs.ts find them by that.
+import { bisect } from '../../core/bisect.js';
+import { MS, US } from '../../core/duration.js';
+import { quantileOf } from '../../core/quantile.js';
+import type { Pacing } from '../../core/run.js';
+import { JOB_CELLS, JOB_DEADLINE, JOB_PERIOD } from '../../linux/sys/job-log.js';
+import type { ThreadCapture } from './capture.js';
+import { type FoundJobs, jobsOfInterval, jobsOfLoops, jobsOfReleases, jobsOfStretches } from './jobs.js';
+import { findRhythm, type Rhythm, toleranceOf } from './rhythm.js';
+import { type Activity, findActivity, joinStretches, SHORT_SLEEP, type Stretch } from './stretches.js';
+
+export interface ThreadJobs extends FoundJobs {
+  activity: Activity;
+  pacing: Pacing;
+  /** The usual time between two jobs, if there is one. */
+  interval?: number;
+  /** For a loop, the deadline that it was given. */
+  deadline?: number;
+  /** For `woken`: the position of the thread that wakes it. */
+  wokenBy?: number;
+}
+
+type Seen = Pick<ThreadCapture, 'slices' | 'readings' | 'loopJobs' | 'watched'>;
+
+/** A thread is taken to pass its result on this long before it ends the job, and the next to wake within as long again. */
+const HAND_OVER = 150 * US;
+/** A thread that had used less CPU time than this when it was first seen was still starting. */
+const NEW_THREAD = 5 * MS;
+const FEWEST_HAND_OVERS = 20;
+const MOST_COMPARED = 200;
+
+/** A runtime's housekeeping wakes a thread at odd moments, for very little. So does a timer that fires early. */
+function withoutStrays(stretches: readonly Stretch[]): Stretch[] {
+  const costs = Float64Array.from(stretches, ({ cpu }) => cpu).sort();
+  let left = 0.1 * costs.reduce((sum, cost) => sum + cost, 0);
+  // The cheapest that matters: those below it have a tenth of the CPU time between them.
+  const cheapest = costs.find((cost) => {
+    left -= cost;
+    return left < 0;
+  });
+  return stretches.filter(({ cpu, isWhole }) => cpu >= (cheapest ?? 0) / 8 || !isWhole);
+}
+
+/** What a thread does as it starts up, and as it shuts down, is no job of its rhythm. */
+function withoutEnds({ watched, readings }: Seen, stretches: Stretch[], duration: number): Stretch[] {
+  const isNew = watched.start > 0 || readings.cpuTimes[0] < NEW_THREAD;
+  const hasExited =
+    watched.end < duration || (stretches.at(-1)?.end === duration && stretches.at(-1)?.isWhole);
+  const gapAfter = (at: number): number => stretches[at + 1]?.wake - stretches[at]?.wake;
+  const usual = isNew
+    ? quantileOf(
+        stretches.slice(1).map((_, at) => gapAfter(at)),
+        0.5,
+      )
+    : 0;
+  const isSteady = (at: number): boolean =>
+    [at, at + 1].every((it) => Math.abs(gapAfter(it) - usual) < usual / 2);
+  const first = isNew ? stretches.findIndex((_, at) => isSteady(at)) : 0;
+  return stretches.slice(Math.max(first, 0), hasExited && stretches.length > 1 ? -1 : undefined);
+}
+
+interface Candidate {
+  activity: Activity;
+  /** Those that may be jobs. */
+  stretches: Stretch[];
+  rhythm: Rhythm | null;
+}
+
+function examine(thread: Seen, duration: number): Candidate {
+  const activity = findActivity(thread);
+  const stretches = withoutEnds(
+    thread,
+    joinStretches(withoutStrays(activity.stretches), SHORT_SLEEP),
+    duration,
+  );
+  const rhythm = findRhythm(stretches);
+  if (rhythm || stretches.length < 2) return { activity, stretches, rhythm };
+  // It may sleep in the middle of each job. The sleep between two jobs is then the longest.
+  const sleeps = stretches.slice(1).map(({ start }, at) => start - stretches[at].end);
+  const longer = joinStretches(stretches, 0.7 * quantileOf(sleeps, 0.9));
+  const longerRhythm = longer.length < 0.6 * stretches.length ? findRhythm(longer) : null;
+  // Leaving out the shorter sleeps makes the rest alike, whatever the thread does.
+  const isFound = longerRhythm && longerRhythm.pacing !== 'pause';
+  return isFound ? { activity, stretches: longer, rhythm: longerRhythm } : { activity, stretches, rhythm };
+}
+
+const handOverOf = ({ curve }: Activity, { cpuBefore, cpu }: { cpuBefore: number; cpu: number }): number =>
+  curve.timeOf(cpuBefore + Math.max(cpu - HAND_OVER, 0));
+
+/** The part of some of `items` for which `holds` is true. */
+function partWhere<Item>(items: readonly Item[], holds: (item: Item) => boolean): number {
+  const step = Math.ceil(items.length / MOST_COMPARED);
+  const some = items.filter((_, at) => at % step === 0);
+  return some.filter(holds).length / some.length;
+}
+
+/** Whether `thread` wakes as `waker` ends its stretches, and works after nearly every one. */
+function isWokenBy(thread: Candidate, waker: Candidate, duration: number): boolean {
+  const { stretches } = thread;
+  const { curve } = waker.activity;
+  const firstEndingAfter = (list: readonly Stretch[], time: number): Stretch | undefined =>
+    list[bisect(list.length, (at) => list[at].end < time)];
+  const followsAnEnd = ({ wake }: Stretch): boolean => {
+    const stretch = firstEndingAfter(waker.stretches, wake - HAND_OVER);
+    return (
+      !!stretch && stretch.start <= wake && stretch.cpuBefore + stretch.cpu - curve.at(wake) <= 2 * HAND_OVER
+    );
+  };
+  const isAnswered = (stretch: Stretch): boolean => {
+    const time = handOverOf(waker.activity, stretch);
+    const sleep = time - stretch.start + (duration - stretch.end) / waker.stretches.length / 2;
+    return (firstEndingAfter(stretches, time)?.wake ?? Number.POSITIVE_INFINITY) < time + sleep;
+  };
+  const byChance = (3 * HAND_OVER * waker.stretches.length) / duration;
+  return (
+    partWhere(stretches, followsAnEnd) > Math.max(0.4, 3 * byChance) &&
+    partWhere(waker.stretches, isAnswered) > 0.85
+  );
+}
+
+function scheduleOf(
+  { period, phase }: { period: number; phase: number },
+  stretches: readonly Stretch[],
+): Float64Array {
+  const first = Math.floor((stretches[0].wake + toleranceOf(period) - phase) / period);
+  const count = Math.ceil((stretches[stretches.length - 1].end - phase) / period) - first;
+  const releases = Float64Array.from({ length: count }, (_, at) => Math.round(phase + (first + at) * period));
+  return releases.subarray(releases[0] < 0 ? 1 : 0);
+}
+
+function byLoops({ loopJobs }: Seen, { activity }: Candidate, duration: number): ThreadJobs {
+  const leastOf = (cell: number): number =>
+    loopJobs.reduce(
+      (least, value, at) => (at % JOB_CELLS === cell ? Math.min(least, value) : least),
+      Number.POSITIVE_INFINITY,
+    );
+  const found = jobsOfLoops(loopJobs, activity.curve, duration);
+  return {
+    ...found,
+    activity,
+    pacing: 'loop',
+    interval: leastOf(JOB_PERIOD),
+    deadline: leastOf(JOB_DEADLINE),
+  };
+}
+
+function byItself({ activity, stretches, rhythm }: Candidate): ThreadJobs {
+  const { curve } = activity;
+  if (!rhythm) {
+    const all = joinStretches(activity.stretches, SHORT_SLEEP);
+    const last = all[all.length - 1];
+    const neverSleeps =
+      !last.isWhole && last.cpu > curve.total / 2 && last.end - last.start > 100 * SHORT_SLEEP;
+    return {
+      ...jobsOfStretches(neverSleeps ? [last] : all),
+      activity,
+      pacing: neverSleeps ? 'endless' : 'irregular',
+    };
+  }
+  const { pacing, period } = rhythm;
+  const found =
+    rhythm.pacing === 'schedule'
+      ? jobsOfReleases(stretches, curve, scheduleOf(rhythm, stretches), toleranceOf(period))
+      : pacing === 'interval'
+        ? jobsOfInterval(stretches, curve, period)
+        : jobsOfStretches(stretches);
+  return { ...found, activity, pacing, interval: period };
+}
+
+function byWaker({ activity, stretches }: Candidate, waker: ThreadJobs, wokenBy: number): ThreadJobs {
+  const finished = waker.jobs.filter(({ finish }) => finish >= 0);
+  const releases = Float64Array.from(finished, (job) => handOverOf(waker.activity, job)).sort();
+  const found = jobsOfReleases(stretches, activity.curve, releases, 2 * HAND_OVER);
+  return { ...found, activity, pacing: 'woken', interval: waker.interval, wokenBy };
+}
+
+/** Each thread must have run. */
+export function findJobs(threads: readonly Seen[], duration: number): ThreadJobs[] {
+  const candidates = threads.map((thread) => examine(thread, duration));
+  const results: ThreadJobs[] = [];
+  // Two threads may wake each other. One of them is then taken to lead.
+  const isOpen = new Set<number>();
+
+  function resolve(at: number): ThreadJobs {
+    if (results[at]) return results[at];
+    const thread = candidates[at];
+    isOpen.add(at);
+    const mayWake = (waker: Candidate, position: number): boolean =>
+      !isOpen.has(position) &&
+      Math.min(thread.stretches.length, waker.stretches.length) >= FEWEST_HAND_OVERS &&
+      isWokenBy(thread, waker, duration);
+    if (threads[at].loopJobs.length > 0) {
+      results[at] = byLoops(threads[at], thread, duration);
+    } else {
+      const wokenBy = candidates.findIndex(mayWake);
+      results[at] = wokenBy < 0 ? byItself(thread) : byWaker(thread, resolve(wokenBy), wokenBy);
+    }
+    isOpen.delete(at);
+    return results[at];
+  }
+
+  return threads.map((_, at) => resolve(at));
+}

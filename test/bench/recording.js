@@ -1,0 +1,84 @@
+// How well a recording finds jobs, and foretells other runtimes, for programs that do not import the package.
+import { predict, suggest } from 'sched-deadline';
+import { underLoad } from '../support/load.js';
+import { agreement, PROGRAMS, recordProgram, taskOf } from '../support/recorded.js';
+import { goal, median, ROUNDS, show } from './tools.js';
+
+const SECONDS = 4;
+const RUNTIMES = ['2.4ms', '3ms', '4.4ms', '6ms', '9ms'];
+const LOAD = 8;
+
+const points = (part) => (100 * part).toFixed(1);
+const missedOf = ({ missed, skipped, released }) => (missed + skipped) / released;
+
+async function oneRound(program) {
+  const { thread, others } = program;
+  const recordWith = (reservations) =>
+    recordProgram(program, SECONDS, reservations, (work) => underLoad(LOAD, work));
+  const figuresOf = ({ run, own }) => ({
+    late: own[thread].late / own[thread].jobs,
+    found: taskOf(run, thread).released / own[thread].jobs,
+    worstFound: Math.max(
+      ...Object.entries(own).map(([name, { jobs }]) => Math.abs(taskOf(run, name).released / jobs - 1)),
+    ),
+  });
+  const plain = await recordWith({});
+  const rows = { unreserved: figuresOf(plain) };
+  for (const runtime of RUNTIMES) {
+    const changes = { ...others, [thread]: { runtime } };
+    const inTenMs = Object.fromEntries(
+      Object.entries(changes).map(([name, change]) => [name, { ...change, period: '10ms' }]),
+    );
+    const reserved = await recordWith(changes);
+    const { close, all } = agreement(predict(reserved.run), reserved.run);
+    rows[runtime] = {
+      ...figuresOf(reserved),
+      foretold: missedOf(taskOf(predict(plain.run, inTenMs), thread)),
+      close: close / all,
+    };
+  }
+  const { threads } = suggest(plain.run, { maxMissed: 0.01 });
+  const advised = threads.filter(({ name }) => name in plain.own);
+  const paramsOf = ({ runtime, deadline, period, reclaim }) => ({ runtime, deadline, period, reclaim });
+  const { own } = await recordWith(Object.fromEntries(advised.map((it) => [it.name, paramsOf(it)])));
+  const late = Math.max(...Object.values(own).map((count) => count.late / count.jobs));
+  return { rows, suggested: { late, runtime: advised.find(({ name }) => name === thread).runtime } };
+}
+
+export default async function recording() {
+  for (const name of process.env.PROGRAMS?.split(' ') ?? Object.keys(PROGRAMS)) {
+    const rounds = [];
+    while (rounds.length < ROUNDS) rounds.push(await oneRound(PROGRAMS[name]));
+    const over = (row, pick) => median(rounds.map(({ rows }) => pick(rows[row])));
+    const cell = (row, figure) =>
+      row === 'unreserved' && !(figure in rounds[0].rows[row]) ? '-' : points(over(row, (it) => it[figure]));
+    const names = ['unreserved', ...RUNTIMES];
+    show(
+      `${name}, beside ${LOAD} busy processes, in % of its jobs`,
+      ['runtime', 'late', 'foretold', 'found', 'within 1 ms'],
+      names.map((row) => [row, ...['late', 'foretold', 'found', 'close'].map((figure) => cell(row, figure))]),
+    );
+    const worst = (rows, pick) => Math.max(...rows.map((row) => over(row, pick)));
+    goal(
+      `${name}: jobs within 1 ms of the model, at the worst runtime`,
+      1 - worst(RUNTIMES, (it) => 1 - it.close),
+      { atLeast: 0.98 },
+    );
+    goal(
+      `${name}: points between foretold and late jobs`,
+      100 * worst(RUNTIMES, (it) => Math.abs(it.foretold - it.late)),
+      { atMost: 5 },
+    );
+    goal(
+      `${name}: jobs found, off the program's count by`,
+      worst(names, (it) => it.worstFound),
+      { atMost: 0.02 },
+    );
+    const runtime = median(rounds.map(({ suggested }) => suggested.runtime)) / 1e6;
+    goal(
+      `${name}: late jobs under what suggest gave for 1% (${runtime} ms)`,
+      median(rounds.map(({ suggested }) => suggested.late)),
+      { atMost: 0.02 },
+    );
+  }
+}
