@@ -66,7 +66,7 @@ export default async function recorderCost() {
     Object.entries(rows).map(([kind, row]) => [kind, ...figures.map((it) => Number(row[it].toPrecision(3)))]),
   );
   const worst = (figure) => Math.max(...Object.values(rows).map((row) => row[figure]));
-  goal("the recorder's share of a CPU, with finding the jobs", worst('share'), { atMost: 0.02 });
+  goal("the recorder's share of a CPU", worst('share'), { atMost: 0.02 });
   goal('threads that lost records', worst('lost'), { atMost: 0 });
   goal('peak memory, in MB', worst('megabytes'), { atMost: 300 });
   goal('seconds for predict', worst('predict'), { atMost: 1 });

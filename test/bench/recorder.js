@@ -9,9 +9,19 @@ function secondsOf(work) {
   return (performance.now() - began) / 1000;
 }
 
-const before = process.cpuUsage();
-const run = await record(pid, { duration: `${seconds}s` });
-const { user, system } = process.cpuUsage(before);
+function cpuSeconds() {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1e6;
+}
+
+// The first and the last reading while it records. Finding the jobs comes after that.
+const readings = [];
+function onProgress(elapsed) {
+  if (elapsed < 1e9 * seconds) readings[Math.min(readings.length, 1)] = { elapsed, cpu: cpuSeconds() };
+}
+const run = await record(pid, { duration: `${seconds}s`, onProgress });
+const [first, last] = readings;
+const afterwards = cpuSeconds() - last.cpu;
 const megabytes = process.resourceUsage().maxRSS / 1000;
 const busy = run.tasks.filter(({ interval }) => interval);
 const changes = busy[0].runtime
@@ -21,7 +31,8 @@ console.log(
   JSON.stringify({
     jobs: busy.reduce((sum, { released }) => sum + released, 0),
     lost: run.tasks.filter(({ uncertain }) => uncertain?.includes('cpuShare')).length,
-    share: (user + system) / 1e6 / seconds,
+    share: (1e9 * (last.cpu - first.cpu)) / (last.elapsed - first.elapsed),
+    afterwards,
     megabytes,
     predict: secondsOf(() => predict(run, changes)),
     suggest: secondsOf(() => suggest(run)),

@@ -1,10 +1,10 @@
 // How well a recording finds jobs, and foretells other runtimes, for programs that do not import the package.
 import { predict, suggest } from 'sched-deadline';
-import { underLoad } from '../support/load.js';
+import { PLACEMENTS, underLoad } from '../support/load.js';
 import { agreement, PROGRAMS, recordProgram, taskOf } from '../support/recorded.js';
 import { goal, median, ROUNDS, show } from './tools.js';
 
-const SECONDS = 4;
+const SECONDS = 3;
 const RUNTIMES = ['2.4ms', '3ms', '4.4ms', '6ms', '9ms'];
 const LOAD = 8;
 
@@ -13,8 +13,8 @@ const missedOf = ({ missed, skipped, released }) => (missed + skipped) / release
 
 async function oneRound(program) {
   const { thread, others } = program;
-  const recordWith = (reservations) =>
-    recordProgram(program, SECONDS, reservations, (work) => underLoad(LOAD, work));
+  const recordWith = (reservations, placement) =>
+    recordProgram(program, SECONDS, reservations, (work) => underLoad(LOAD, work, placement));
   const figuresOf = ({ run, own }) => ({
     late: own[thread].late / own[thread].jobs,
     found: taskOf(run, thread).released / own[thread].jobs,
@@ -22,8 +22,10 @@ async function oneRound(program) {
       ...Object.entries(own).map(([name, { jobs }]) => Math.abs(taskOf(run, name).released / jobs - 1)),
     ),
   });
-  const plain = await recordWith({});
-  const rows = { unreserved: figuresOf(plain) };
+  // In the group of the load, an unreserved program gets about what it needs, and may never sleep.
+  const starved = await recordWith({});
+  const plain = await recordWith({}, PLACEMENTS[1]);
+  const rows = { starved: figuresOf(starved), unreserved: figuresOf(plain) };
   for (const runtime of RUNTIMES) {
     const changes = { ...others, [thread]: { runtime } };
     const inTenMs = Object.fromEntries(
@@ -51,12 +53,15 @@ export default async function recording() {
     while (rounds.length < ROUNDS) rounds.push(await oneRound(PROGRAMS[name]));
     const over = (row, pick) => median(rounds.map(({ rows }) => pick(rows[row])));
     const cell = (row, figure) =>
-      row === 'unreserved' && !(figure in rounds[0].rows[row]) ? '-' : points(over(row, (it) => it[figure]));
+      figure in rounds[0].rows[row] ? points(over(row, (it) => it[figure])) : '-';
     const names = ['unreserved', ...RUNTIMES];
     show(
       `${name}, beside ${LOAD} busy processes, in % of its jobs`,
       ['runtime', 'late', 'foretold', 'found', 'within 1 ms'],
-      names.map((row) => [row, ...['late', 'foretold', 'found', 'close'].map((figure) => cell(row, figure))]),
+      ['starved', ...names].map((row) => [
+        row,
+        ...['late', 'foretold', 'found', 'close'].map((figure) => cell(row, figure)),
+      ]),
     );
     const worst = (rows, pick) => Math.max(...rows.map((row) => over(row, pick)));
     goal(

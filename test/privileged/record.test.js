@@ -42,7 +42,11 @@ test.for(Object.keys(PROGRAMS))(
     expect(parseRun(JSON.stringify(recording))).toEqual(JSON.parse(JSON.stringify(recording)));
     const model = predict(recording);
     const { close, all } = agreement(model, recording);
-    const throttles = (it) => throttledSpans(it, recording.duration).length;
+    // One that begins as the thread goes to sleep holds nothing up, and is seen only by chance.
+    const holdsUp = ({ start }, { jobs }) =>
+      jobs.some((job) => job.start < start && start < job.finish - MS / 10);
+    const throttles = (it) =>
+      throttledSpans(it, recording.duration).filter((span) => holdsUp(span, it)).length;
     expectTiming({
       jobs: task.released,
       late: task.missed,

@@ -86,7 +86,7 @@ function otherParametersOf(symbol, signature) {
 
 /** Overloads that have JSDoc of their own are different uses. The others only narrow the result. */
 function callableEntries(symbol) {
-  const documented = symbol.declarations.filter((declaration) => declaration.jsDoc);
+  const documented = symbol.declarations.filter((declaration) => declaration.jsDoc?.length > 0);
   if (documented.length < 2) return callableEntry(symbol.name, symbol, symbol.declarations.at(-1));
   return documented.flatMap((it) => callableEntry(symbol.name, checker.getSignatureFromDeclaration(it), it));
 }

@@ -2,16 +2,14 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { record, setDeadlines } from 'sched-deadline';
-import { calibrate, now } from '../fixtures/recorded/work.js';
+import { now } from '../fixtures/recorded/jobs.js';
 import { run, scratchFolder, start } from './processes.js';
+import { median } from './timing.js';
 
 export const PERIOD_MS = 10;
 
-let roundsPerMs;
-
 async function startNode(name) {
-  roundsPerMs ??= calibrate();
-  const child = start([process.execPath, `test/fixtures/recorded/${name}.js`, roundsPerMs]);
+  const child = start([process.execPath, `test/fixtures/recorded/${name}.js`]);
   await child.line();
   let text = '';
   child.stdout.on('data', (chunk) => {
@@ -48,7 +46,7 @@ function startRtApp() {
   if (!nsPerLoop) {
     write({ duration: 1, calibration: 100 }, { only: phase(1, 10_000) });
     run(['rt-app', 'task.json'], { cwd: folder });
-    nsPerLoop = Math.min(...rows().map((cells) => cells[2])) / 100;
+    nsPerLoop = median(rows().map((cells) => cells[2])) / 100;
   }
   // Its calibration is a whole number, so the lengths are scaled in its place.
   const scaled = (us) => Math.round((us * 100) / nsPerLoop);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../dist/core/random.js';
 import { nameThreads } from '../../dist/toolkit/recording/names.js';
-import { costOf } from '../fixtures/recorded/work.js';
+import { costOf } from '../fixtures/recorded/jobs.js';
 import { everyTenMs, play, recordingOf } from '../support/captures.js';
 import { within } from '../support/timing.js';
 

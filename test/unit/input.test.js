@@ -163,7 +163,7 @@ test('the package exports these, and no more by accident', async () => {
       .join(' ');
   expect(await names('sched-deadline')).toBe(
     'DeadlineWorker Flag LoopControl Policy SchedError analyze clearDeadline compare currentTid formatDuration getAttr getBudget getDeadline ' +
-      'inspectHost listDeadlineThreads measure parseDuration planPartitions reserveEventLoop runPeriodic setAttr setDeadline setDeadlines simulate sleepUntil startPeriodic startTicker suggest watchEventLoop',
+      'inspectHost listDeadlineThreads measure parseDuration planPartitions predict record reserveEventLoop runPeriodic setAttr setDeadline setDeadlines simulate sleepUntil startPeriodic startTicker suggest watchEventLoop',
   );
   expect(await names('sched-deadline/formats')).toBe('formatTaskFile parseRun parseTaskFile');
   expect(await names('sched-deadline/report')).toBe('renderHtml renderPerfetto renderTable renderTimeline');

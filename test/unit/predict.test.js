@@ -10,7 +10,7 @@ import {
   renderTimeline,
 } from 'sched-deadline/report';
 import { describe, expect, test } from 'vitest';
-import { costOf } from '../fixtures/recorded/work.js';
+import { costOf } from '../fixtures/recorded/jobs.js';
 import { everyTenMs, play, recordingOf } from '../support/captures.js';
 import { tempFolder } from '../support/needs.js';
 import { cli } from '../support/processes.js';

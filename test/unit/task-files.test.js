@@ -243,7 +243,7 @@ describe('files of format version 1', () => {
   test('a measured run opens whole', () => expect(parseRun(stored)).toEqual(JSON.parse(stored)));
 
   test('a newer or a damaged one is refused', () => {
-    expect(() => parseRun(stored.replace('"version":1', '"version":2'))).toThrow('Upgrade');
+    expect(() => parseRun(stored.replace('"version":1', '"version":3'))).toThrow('Upgrade');
     expect(() => parseRun(stored.replace(/"missed":\d+/, '"missed":"x"'), { name: 'r' })).toThrow(
       'r: tasks[0].missed',
     );

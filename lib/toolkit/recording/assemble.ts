@@ -4,8 +4,9 @@ import { SchedError } from '../../core/errors.js';
 import { describeParams } from '../../core/params.js';
 import { RECORDING_VERSION, type RecordedTask, type Recording, type Uncertain } from '../../core/run.js';
 import { percent, plural, show, showList } from '../../core/text.js';
+import { Ending } from '../measure/switches.js';
 import type { Capture, ThreadCapture } from './capture.js';
-import { findJobs, type ThreadJobs } from './find-jobs.js';
+import { jobFinder, type ThreadJobs } from './find-jobs.js';
 import { MAX_SLICES } from './limits.js';
 import { nameThreads } from './names.js';
 import { recordedTask, usualScheduling } from './recorded-task.js';
@@ -16,6 +17,12 @@ const LEAST_INFERRED = 0.02;
 const LEAST_CHANGED = 0.05;
 /** The figures of a thread that uses less of a CPU are marked, but get no sentence of their own. */
 const WORTH_A_SENTENCE = 0.005;
+
+const waitAfterPreemptions = ({ slices: { starts, ends, endings } }: ThreadCapture): number =>
+  starts.reduce(
+    (sum, start, at) => sum + (endings[at - 1] === Ending.preempted ? start - ends[at - 1] : 0),
+    0,
+  );
 
 function doubtsOn(task: RecordedTask, thread: ThreadCapture, found: ThreadJobs): [Uncertain, string][] {
   const doubts: [Uncertain, string][] = [];
@@ -28,7 +35,12 @@ function doubtsOn(task: RecordedTask, thread: ThreadCapture, found: ThreadJobs):
   if (found.pacing === 'endless')
     doubts.push([
       'jobs',
-      `${name} did not sleep, so its jobs cannot be told apart. It may need more CPU time than it got.`,
+      `${name} did not sleep, so its jobs cannot be told apart. It may need more CPU time than it got. If so, record it on a quieter machine, or with an ample reservation.`,
+    ]);
+  if (found.pacing === 'irregular' && waitAfterPreemptions(thread) > found.activity.curve.total)
+    doubts.push([
+      'jobs',
+      `${name} waited for a CPU for longer than it ran, so many of its jobs may have run together. Record it on a quieter machine, or with an ample reservation.`,
     ]);
   if (found.inferred > LEAST_INFERRED * task.released)
     doubts.push([
@@ -88,16 +100,17 @@ export function assemble(capture: Capture): { run: Omit<Recording, 'cpus'>; thre
     const message = `None of the threads ran in the ${formatDuration(duration)} of the recording. Give the program some work, or record for longer.`;
     throw new SchedError('ENODATA', 'unknown', message);
   }
-  const found = findJobs(
+  const jobsOf = jobFinder(
     hasRun.map((at) => capture.threads[at]),
     duration,
   );
   const recorded = hasRun
     .map((at, position) => {
       const thread = capture.threads[at];
-      const { wokenBy } = found[position];
-      const { task, input } = recordedTask(names[at], thread, found[position], duration);
-      const doubts = doubtsOn(task, thread, found[position]);
+      const found = jobsOf(position);
+      const { wokenBy } = found;
+      const { task, input } = recordedTask(names[at], thread, found, duration);
+      const doubts = doubtsOn(task, thread, found);
       if (wokenBy !== undefined) task.wokenBy = names[hasRun[wokenBy]];
       if (doubts.length > 0) task.uncertain = [...new Set(doubts.map(([figure]) => figure))];
       const isTold = task.cpuShare >= WORTH_A_SENTENCE || thread.holes.length > 0;

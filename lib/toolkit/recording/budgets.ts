@@ -6,6 +6,7 @@ import { US } from '../../core/duration.js';
 import type { Params } from '../../core/params.js';
 import { Ending } from '../measure/switches.js';
 import type { Readings } from './capture.js';
+import { offBy } from './rhythm.js';
 import type { CpuCurve } from './stretches.js';
 
 /** A thread runs within this time of the start of its period, unless another reserved one has the CPU. */
@@ -50,12 +51,13 @@ function throttlesOf(
     const after = readings[bisect(readings.length, (at) => readings[at].time < to)];
     const before = inside ?? readings[next - 1];
     // It was read with no budget, or it was runnable and got its CPU back just as a period began.
-    const periodStarts = [before && periodStartOf(before) + params.period, after && periodStartOf(after)];
-    const resumedAt = periodStarts.find((time) => time > from && Math.abs(to - time) < AT_ONCE);
+    const resumedAt = [before, after]
+      .map((reading) => reading && to - offBy(to - periodStartOf(reading), params.period))
+      .find((time) => time > from && Math.abs(to - time) < AT_ONCE);
     const isSeen = inside !== undefined && inside.budget <= 0;
     if (!isSeen && (resumedAt === undefined || endings[slice] !== Ending.preempted || to - from < AT_ONCE))
       continue;
-    const end = Math.min(isSeen ? periodStarts[0] : (resumedAt as number), to);
+    const end = Math.min(isSeen ? periodStartOf(inside) + params.period : (resumedAt as number), to);
     if (end <= from) continue;
     const budget = isSeen ? inside.budget : 0;
     events.push({

@@ -174,30 +174,30 @@ function byWaker({ activity, stretches }: Candidate, waker: ThreadJobs, wokenBy:
   return { ...found, activity, pacing: 'woken', interval: waker.interval, wokenBy };
 }
 
-/** Each thread must have run. */
-export function findJobs(threads: readonly Seen[], duration: number): ThreadJobs[] {
-  const candidates = threads.map((thread) => examine(thread, duration));
-  const results: ThreadJobs[] = [];
-  // Two threads may wake each other. One of them is then taken to lead.
-  const isOpen = new Set<number>();
-
-  function resolve(at: number): ThreadJobs {
-    if (results[at]) return results[at];
-    const thread = candidates[at];
-    isOpen.add(at);
-    const mayWake = (waker: Candidate, position: number): boolean =>
-      !isOpen.has(position) &&
-      Math.min(thread.stretches.length, waker.stretches.length) >= FEWEST_HAND_OVERS &&
-      isWokenBy(thread, waker, duration);
-    if (threads[at].loopJobs.length > 0) {
-      results[at] = byLoops(threads[at], thread, duration);
-    } else {
-      const wokenBy = candidates.findIndex(mayWake);
-      results[at] = wokenBy < 0 ? byItself(thread) : byWaker(thread, resolve(wokenBy), wokenBy);
-    }
-    isOpen.delete(at);
-    return results[at];
+/** For each thread, the position of the one that wakes it, or -1. Of threads that wake each other, one is taken to lead. */
+function findWakers(candidates: readonly Candidate[], duration: number): number[] {
+  const wakers = candidates.map(() => -1);
+  const follows = (at: number, leader: number): boolean =>
+    at === leader || (at >= 0 && follows(wakers[at], leader));
+  for (const [at, thread] of candidates.entries()) {
+    wakers[at] = candidates.findIndex(
+      (waker, position) =>
+        !follows(position, at) &&
+        Math.min(thread.stretches.length, waker.stretches.length) >= FEWEST_HAND_OVERS &&
+        isWokenBy(thread, waker, duration),
+    );
   }
+  return wakers;
+}
 
-  return threads.map((_, at) => resolve(at));
+/** Gives the jobs of the thread at a position, on request, since those of all take much memory. Each must have run. */
+export function jobFinder(threads: readonly Seen[], duration: number): (at: number) => ThreadJobs {
+  const candidates = threads.map((thread) => examine(thread, duration));
+  const wakers = findWakers(candidates, duration);
+  return function jobsOf(at: number): ThreadJobs {
+    if (threads[at].loopJobs.length > 0) return byLoops(threads[at], candidates[at], duration);
+    return wakers[at] < 0
+      ? byItself(candidates[at])
+      : byWaker(candidates[at], jobsOf(wakers[at]), wakers[at]);
+  };
 }

@@ -24,7 +24,7 @@ export const toleranceOf = (period: number): number =>
 
 const spreadOf = (values: readonly number[]): number => quantileOf(values, 0.75) - quantileOf(values, 0.25);
 /** From -period / 2 to period / 2. */
-const offBy = (time: number, period: number): number => time - period * Math.round(time / period);
+export const offBy = (time: number, period: number): number => time - period * Math.round(time / period);
 
 function sampled<Item>(items: readonly Item[], count = items.length): Item[] {
   const size = Math.min(count, MOST_SAMPLED);
@@ -79,7 +79,7 @@ function findSchedule(stretches: readonly Stretch[], wakes: readonly number[], g
   if (onTime.length < REGULAR * times.length || coverage(stretches, period) < REGULAR) return null;
   // A timer that counts from its last call wanders. On a schedule, the phase varies less than the gaps do.
   const gaps = sampled(wakes.slice(1).map((time, at) => offBy(time - wakes[at], period)));
-  if (spreadOf(offsets) > Math.max(spreadOf(gaps), 50 * US)) return null;
+  if (spreadOf(offsets) > Math.max(spreadOf(gaps), 150 * US)) return null;
   return { pacing: 'schedule', period, phase: middle + quantileOf(onTime, 0.02) };
 }
 

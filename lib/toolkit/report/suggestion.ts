@@ -13,7 +13,7 @@ function runtimesOf({ name, runtime, table: rows }: SuggestedThread): string {
     name,
     ...rows.map((row) => `${row.runtime === runtime ? '→ ' : ''}${exactDuration(row.runtime)}`),
   ];
-  return table(head, [['missed', ...rows.map(({ missed }) => missedPart(missed))]]);
+  return table(head, [['missed, at worst', ...rows.map(({ missed }) => missedPart(missed))]]);
 }
 
 /**
