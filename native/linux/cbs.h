@@ -45,6 +45,16 @@ inline ServerTimes TimesOf(Server server, const sys::Attr& attr, ClockOffset off
   return times;
 }
 
+constexpr double kHungAfter = 250 * kMs;
+
+// A thread that enters the policy before the kernel's zero-lag timer has fired, or after a careless
+// release, can stay throttled for good. It shows as one that has been runnable for `stuck_for`
+// without running, though any throttle should have ended long ago. Where the kernel hides budgets,
+// the first must do.
+inline bool IsHung(const ServerTimes& times, double stuck_for, double now) {
+  return stuck_for > kHungAfter && !(now - times.next_period_at < kHungAfter);
+}
+
 // For a thread that has left the policy.
 struct ReleaseTimes {
   // When the kernel takes its bandwidth back. Entering again before then can hang the thread.

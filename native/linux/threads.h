@@ -17,7 +17,8 @@ bool StartOwnThread(const char* name, std::function<void()> run);
 // Whether StartOwnThread started the calling thread.
 bool IsAddonsThread();
 
-// These two keep the thread's record, in thread-table.cc. The second ends any reservation.
+// The layers above define these two, which keep the thread's record. The second ends any
+// reservation.
 void NeverBoostThisThread();
 void BeforeThreadExits();
 

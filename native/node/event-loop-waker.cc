@@ -2,7 +2,7 @@
 // leaves the policy if it has been asked to, and warns if it has lost its reservation.
 #include <uv.h>
 
-#include "../reservation/thread-table.h"
+#include "../supervisor/thread-table.h"
 #include "addon.h"
 
 // Other runtimes load this addon too, and lack these functions. They never open a waker.

@@ -1,6 +1,6 @@
 // The jobs of this process's loops, for a recording that is made in it. The kernel's records show
 // only when a thread ran, and not when its jobs were due.
-#include "../reservation/thread-table.h"
+#include "../supervisor/thread-table.h"
 #include "addon.h"
 
 namespace sd {

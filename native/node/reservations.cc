@@ -1,8 +1,9 @@
 // The exports that set, end and read reservations.
-#include "../reservation/reservations.h"
+#include "../process/reservations.h"
 
 #include "../linux/log.h"
-#include "../supervisor/watchdog.h"
+#include "../process/leave-all.h"
+#include "../process/watchdog.h"
 #include "fields.h"
 
 namespace {

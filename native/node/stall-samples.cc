@@ -3,9 +3,9 @@
 #include <uv.h>
 
 #include "../linux/log.h"
-#include "../reservation/thread-table.h"
 #include "../supervisor/stall-log.h"
 #include "../supervisor/supervisor.h"
+#include "../supervisor/thread-table.h"
 #include "fields.h"
 
 // Other runtimes lack these, and never give a loop.

@@ -5,7 +5,7 @@
 
 #include "../linux/cpu-limit.h"
 #include "../linux/log.h"
-#include "../reservation/thread-table.h"
+#include "../supervisor/thread-table.h"
 #include "fields.h"
 
 namespace {

@@ -1,53 +1,25 @@
 #include "leave.h"
 
-#include "../linux/probe-thread.h"
 #include "../linux/run-queue-clock.h"
 #include "../linux/signals.h"
-#include "../linux/thread-list.h"
 #include "../linux/waking.h"
-#include "../supervisor/supervisor.h"
-#include "thread-table.h"
 
 namespace sd {
 namespace {
 
-// A thread that has been on a run queue for this long without running is taken to stay there. That
-// serves where the kernel hides budgets, and for a thread that an earlier careless release hung.
-constexpr double kLongestStuck = 250 * kMs;
-
 std::atomic<int> leave_signal{0};
-// How many calls of LeaveAll are under way. Meanwhile every thread counts as asked.
-std::atomic<int> leaving_all{0};
-
-void DemoteSelf() {
-  if (sys::IsReserved(0)) sys::Demote(0);
-}
 
 void OnLeaveSignal(int, siginfo_t* details, void*) {
   KeepErrno keep;
   if (leaving_all > 0) DemoteSelf();
-  ThreadRecord* record = FindThread(sys::Tid());
-  if (!record) return;
-  LeaveRequest& request = record->reservation.leave_request;
-  if (details->si_code == SI_TIMER) request.OnTimer(details->si_timerid);
-  request.Answer();
+  LeaveRequest* request = LeaveRequestOf(sys::Tid());
+  if (!request) return;
+  if (details->si_code == SI_TIMER) request->OnTimer(details->si_timerid);
+  request->Answer();
 }
 
 bool HandlerIsInstalled() {
   return leave_signal && CurrentAction(leave_signal).sa_sigaction == OnLeaveSignal;
-}
-
-// One step of LeaveAll. The thread may still be running the program's code, so a syscall of its is
-// interrupted only if nothing else has worked.
-void HurryOut(int tid, const sys::Attr& attr, double waited) {
-  constexpr double kPatience = 30 * kMs;
-  Sampler sampler(tid);
-  if (DemoteIfItCannotRun(sampler, attr, waited)) return;
-  Wait wait = WaitOf(tid);
-  if (wait == Wait::kInterruptible && ShrinkAndDemote(tid)) return;
-  ThreadRecord* record = FindThread(tid);
-  bool will_answer = wait == Wait::kNone && record && record->reservation.leave_request.Send(tid);
-  if (!will_answer && (wait != Wait::kNone || waited > kPatience)) SignalThread(tid);
 }
 
 }  // namespace
@@ -120,41 +92,10 @@ bool DemoteIfItCannotRun(Sampler& sampler, const sys::Attr& attr, double stuck_f
   Server server = sampler.ReadSched().server;
   ServerTimes times = TimesOf(server, attr, KnownClockOffset());
   double safe_until = server.budget <= 0 ? std::fmax(times.next_period_at, times.zero_lag_at) : 0;
-  if (stuck_for >= kLongestStuck) safe_until = kInfinity;
+  if (IsHung(times, stuck_for, Now())) safe_until = kInfinity;
   auto is_safe = [=] { return Now() + kMargin < safe_until; };
   return is_safe() && sampler.ReadRunState() == sys::RunState::kOnRunQueue && is_safe() &&
          sys::Demote(sampler.tid()) == 0;
-}
-
-void LeaveAll() {
-  EndAllSupervision();
-  leaving_all++;
-  DemoteSelf();
-  ThreadList threads;
-  double began = Now();
-  for (bool any_left = true, last_round = false; any_left && !last_round;) {
-    double waited = Now() - began;
-    last_round = waited > kLongestStuck;
-    any_left = false;
-    threads.ForEach([&](int tid) {
-      sys::Attr attr;
-      if (sys::GetAttr(tid, &attr) < 0 || attr.policy != sys::kDeadline) return;
-      // The supervisor takes no signal. It leaves by itself, having nothing left to do.
-      if (tid == own.tid()) {
-        own.LeaveIfThrottled(WakeSupervisor);
-      } else {
-        HurryOut(tid, attr, waited);
-      }
-      any_left |= sys::IsReserved(tid);
-    });
-    if (any_left) SleepFor(kMs);
-  }
-  // After execve the new program would keep them.
-  if (ThreadRecord* self = FindThread(sys::Tid())) {
-    self->attributes.RestorePolicy();
-    self->attributes.Restore();
-  }
-  leaving_all--;
 }
 
 }  // namespace sd

@@ -42,6 +42,9 @@ class LeaveRequest {
   std::atomic<int> timer_{kNoTimer};
 };
 
+// For the signal's handler. Whoever owns the threads' reservations defines it. It may be null.
+LeaveRequest* LeaveRequestOf(int tid);
+
 // Installs the handler, once. Returns its signal, or 0 if none is free.
 int LeaveSignal();
 
@@ -55,8 +58,11 @@ bool SignalThread(int tid);
 // been runnable and not run. Returns whether it did. It is safe in a signal handler.
 bool DemoteIfItCannotRun(Sampler& sampler, const sys::Attr& attr, double stuck_for);
 
-// Takes every reserved thread of this process out of the policy, as the process ends. It is safe
-// in a signal handler.
-void LeaveAll();
+// While this is above 0, every thread counts as asked to leave.
+inline std::atomic<int> leaving_all{0};
+
+inline void DemoteSelf() {
+  if (sys::IsReserved(0)) sys::Demote(0);
+}
 
 }  // namespace sd

@@ -6,7 +6,7 @@
 
 #include "../linux/log.h"
 #include "../linux/sampler.h"
-#include "../reservation/heirs.h"
+#include "heirs.h"
 
 namespace sd {
 namespace {

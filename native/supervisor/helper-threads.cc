@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "../linux/log.h"
-#include "watchdog.h"
+#include "watchdog-boost.h"
 
 namespace sd {
 namespace {

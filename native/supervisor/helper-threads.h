@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "../linux/idle-time.h"
-#include "../reservation/thread-table.h"
+#include "thread-table.h"
 
 namespace sd {
 

@@ -3,8 +3,8 @@
 #include <cstdio>
 
 #include "../linux/log.h"
-#include "../reservation/thread-table.h"
 #include "supervisor.h"
+#include "thread-table.h"
 
 namespace sd {
 namespace {

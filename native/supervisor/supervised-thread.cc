@@ -15,8 +15,6 @@ constexpr double kShareCheckInterval = 25 * kMs;
 constexpr double kMostReclaimingShare = 0.75;
 // While a thread is nearly idle, its state and the machine's idle time are read only this often.
 constexpr double kIdleReadInterval = 100 * kMs;
-// A thread whose throttle should have ended this long ago, and that has not run since, is hung.
-constexpr double kHungAfter = 250 * kMs;
 
 void Add(std::atomic<double>& total, double amount) { total = total + amount; }
 
@@ -100,11 +98,10 @@ double SupervisedThread::ThrottledFor(Server server, double now) {
   // Where the run queue's clock is unknown, all that can be said is that it is more than 0.
   constexpr double kLeast = 1;
   if (!(server.budget <= 0)) return 0;
-  double next_period_at = TimesOf(server, attr_, RunQueueClockOffset()).next_period_at;
-  // A thread that enters the policy before the kernel's zero-lag timer has fired can stay throttled
-  // for good. We wait for that time, but the timer is late if a virtual CPU is held up.
-  if (now - next_period_at > kHungAfter && now - progress_at_ > kHungAfter) return kInfinity;
-  return std::fmax(next_period_at - now, kLeast);
+  ServerTimes times = TimesOf(server, attr_, RunQueueClockOffset());
+  // We wait for the zero-lag time, but the kernel's timer is late if a virtual CPU is held up.
+  if (sd::IsHung(times, now - progress_at_, now)) return kInfinity;
+  return std::fmax(times.next_period_at - now, kLeast);
 }
 
 Sample SupervisedThread::TakeSample(Surroundings& surroundings) {

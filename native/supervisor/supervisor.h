@@ -24,7 +24,7 @@ double SupervisorSettledAt();
 // Makes the supervisor let every thread go. It is safe in a signal handler.
 void EndAllSupervision();
 
-// For the watchdog to call now and then: see watchdog.h.
+// For the watchdog to call now and then: see process/watchdog.h.
 void HelpSupervisorIfHeldUp();
 
 // While any thread is watched for stalls, the supervisor keeps these counters.

@@ -57,3 +57,18 @@ test("only Attributes changes the scheduling of the program's threads", () => {
   // The first is the bare syscall that `chrt` and `measure` use, and the last is the supervisor's own thread.
   expect(changers).toEqual(['node/attr.cc', 'reservation/attributes.cc', 'supervisor/own-reservation.cc']);
 });
+
+test('each folder of native/ includes only those below it', () => {
+  const LAYERS = ['linux', 'reservation', 'supervisor', 'process', 'node'];
+  const upward = LAYERS.flatMap((folder, level) =>
+    readdirSync(`${root}native/${folder}`, { recursive: true })
+      .filter((file) => /\.(cc|h)$/.test(file))
+      .flatMap((file) =>
+        [...readFileSync(`${root}native/${folder}/${file}`, 'utf8').matchAll(/^#include "(.*)"/gm)]
+          .map(([, path]) => join(folder, dirname(file), path))
+          .filter((target) => LAYERS.indexOf(target.split('/')[0]) > level)
+          .map((target) => `${folder}/${file} includes ${target}`),
+      ),
+  );
+  expect(upward).toEqual([]);
+});

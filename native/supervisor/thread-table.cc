@@ -2,8 +2,7 @@
 
 #include <mutex>
 
-#include "../supervisor/supervisor.h"
-#include "reservations.h"
+#include "supervisor.h"
 
 namespace sd {
 namespace {
@@ -105,20 +104,9 @@ void SetEventLoopWaker(std::function<void()> wake) {
   record.reservation.wake_event_loop = std::move(wake);
 }
 
-void BeforeThreadExits() {
-  ThreadRecord* record = FindThread(sys::Tid());
-  if (!record) return;
-  // On a small runtime, with nobody to raise it, the thread could take minutes to shut down.
-  while (record->reservation.phase() != Phase::kUnreserved) {
-    int result = EndReservation({record->tid, record->start_time}, record->reservation.requests());
-    if (result != -EAGAIN && result != -EINPROGRESS) break;
-    SleepFor(100 * kUs);
-  }
-  std::lock_guard lock(record->lock);
-  record->helper.Restore();
-  record->helper.Reset();
-  record->reservation.leave_request.Reset();
-  record->supervised.status.Reset();
+LeaveRequest* LeaveRequestOf(int tid) {
+  ThreadRecord* record = FindThread(tid);
+  return record ? &record->reservation.leave_request : nullptr;
 }
 
 }  // namespace sd

@@ -4,7 +4,7 @@
 #include "../linux/signals.h"
 #include "../linux/threads.h"
 #include "../supervisor/stall-log.h"
-#include "leave.h"
+#include "leave-all.h"
 
 namespace sd {
 namespace {

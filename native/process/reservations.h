@@ -8,7 +8,7 @@
 
 #include <string>
 
-#include "thread-table.h"
+#include "../supervisor/thread-table.h"
 
 namespace sd {
 

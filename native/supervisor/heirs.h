@@ -1,5 +1,5 @@
 // The threads and processes that are started while some of ours have been changed. Each gets what
-// it would have inherited without us: see attributes.h.
+// it would have inherited without us: see reservation/attributes.h.
 //
 // The child of a fork() sees to that itself. Nothing runs in a new thread for us, so those are
 // found afterwards. That also finds a thread that has gone round reset-on-fork, by reading its
@@ -7,7 +7,7 @@
 // restrain it.
 #pragma once
 
-#include "attributes.h"
+#include "../reservation/attributes.h"
 
 namespace sd {
 

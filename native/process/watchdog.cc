@@ -4,14 +4,13 @@
 
 #include "../linux/log.h"
 #include "../linux/overruns.h"
-#include "../reservation/fatal-signals.h"
-#include "../reservation/thread-table.h"
-#include "supervisor.h"
+#include "../supervisor/supervisor.h"
+#include "../supervisor/thread-table.h"
+#include "../supervisor/watchdog-boost.h"
+#include "fatal-signals.h"
 
 namespace sd {
 namespace {
-
-std::atomic<ThreadRecord*> watchdog_record{nullptr};
 
 void WarnForHungThreads() {
   ForEachThread([](ThreadRecord& record) {
@@ -27,9 +26,9 @@ void WarnForHungThreads() {
 }
 
 void Watch() {
-  watchdog_record = FindThread(sys::Tid());
+  AdoptWatchdog();
   for (;;) {
-    bool is_raised = watchdog_record.load()->attributes.boost() != Boost::kNone;
+    bool is_raised = WatchdogIsRaised();
     SleepFor(is_raised ? 50 * kMs : 100 * kMs);
     // This comes first, and takes no lock. The rest might wait for a thread that the helpers
     // starve.
@@ -51,18 +50,6 @@ void StartWatchdog() {
   static std::atomic<bool> started{false};
   InstallFatalHandlers();
   if (!started.exchange(true)) started = StartOwnThread("sd-signals", Watch);
-}
-
-void RaiseWatchdog() {
-  ThreadRecord* record = watchdog_record;
-  if (!record || record->attributes.boost() != Boost::kNone) return;
-  if ((sys::GetScheduler(record->tid) & ~sys::kResetOnFork) != sys::kOther) return;
-  record->attributes.Prepare(/*reset_on_fork=*/true);
-  record->attributes.SetRealTime(sys::kFifo, kAboveHelpersPriority);
-}
-
-void LowerWatchdog() {
-  if (ThreadRecord* record = watchdog_record) record->attributes.Restore();
 }
 
 }  // namespace sd

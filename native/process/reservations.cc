@@ -203,6 +203,22 @@ ThreadState ReadState(Target target) {
   return {summary, has_requests ? record->reservation.requests() : ""};
 }
 
+void BeforeThreadExits() {
+  ThreadRecord* record = FindThread(sys::Tid());
+  if (!record) return;
+  // On a small runtime, with nobody to raise it, the thread could take minutes to shut down.
+  while (record->reservation.phase() != Phase::kUnreserved) {
+    int result = EndReservation({record->tid, record->start_time}, record->reservation.requests());
+    if (result != -EAGAIN && result != -EINPROGRESS) break;
+    SleepFor(100 * kUs);
+  }
+  std::lock_guard lock(record->lock);
+  record->helper.Restore();
+  record->helper.Reset();
+  record->reservation.leave_request.Reset();
+  record->supervised.status.Reset();
+}
+
 double LastFreeAt() {
   double last = own.free_at() < kInfinity ? own.free_at() : 0;
   ForEachThread([&](ThreadRecord& record) {

@@ -8,10 +8,10 @@
 #include <atomic>
 
 #include "../linux/threads.h"
-#include "../supervisor/helper-thread.h"
-#include "../supervisor/supervised-thread.h"
+#include "../reservation/reservation.h"
 #include "heirs.h"
-#include "reservation.h"
+#include "helper-thread.h"
+#include "supervised-thread.h"
 
 namespace sd {
 
