@@ -15,6 +15,7 @@
 #include "reservation/attributes.cc"
 #include "reservation/leave.cc"
 #include "reservation/reservation.cc"
+#include "supervisor/bandwidth-store.cc"
 #include "supervisor/heirs.cc"
 #include "supervisor/helper-thread.cc"
 #include "supervisor/helper-threads.cc"

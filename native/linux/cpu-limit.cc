@@ -9,9 +9,6 @@
 namespace sd {
 namespace {
 
-// An excess is made up for over at most this long.
-constexpr double kLongestDebt = kSecond;
-
 std::vector<std::string> Split(const std::string& text, char separator) {
   std::vector<std::string> parts(1);
   for (char c : text) {
@@ -105,15 +102,8 @@ double CpuLimits::ReadUsage(Limit& limit) const {
 }
 
 void CpuLimits::Charge(double now) {
-  for (Limit& limit : limits_) {
-    double usage = ReadUsage(limit);
-    double share = limit.quota / limit.period;
-    double excess = limit.excess + (usage - limit.usage) - share * (now - limit.charged_at);
-    if (!std::isnan(excess))
-      limit.excess = std::clamp(excess, 0.0, limit.quota + share * kLongestDebt);
-    limit.usage = usage;
-    limit.charged_at = now;
-  }
+  for (Limit& limit : limits_)
+    limit.excess.Charge(now, ReadUsage(limit), limit.quota, limit.period);
 }
 
 double CpuLimits::NewlyThrottled() {
@@ -137,7 +127,7 @@ double CpuLimits::share() const {
 
 bool CpuLimits::exceeded() const {
   return std::any_of(limits_.begin(), limits_.end(),
-                     [](const Limit& limit) { return limit.excess > limit.quota; });
+                     [](const Limit& limit) { return limit.excess.IsOverQuota(); });
 }
 
 }  // namespace sd

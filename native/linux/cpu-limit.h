@@ -2,6 +2,8 @@
 // real-time thread at it, nor counts their time against it. This does the counting for them.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <string>
 #include <vector>
 
@@ -9,6 +11,30 @@
 #include "units.h"
 
 namespace sd {
+
+// The CPU time that a cgroup has used beyond its limit. It makes no syscall.
+class Excess {
+ public:
+  // `usage` is the cgroup's total so far.
+  void Charge(double now, double usage, double quota, double period) {
+    // An excess is made up for over at most this long.
+    constexpr double kLongestDebt = kSecond;
+    double share = quota / period;
+    double excess = excess_ + (usage - usage_) - share * (now - charged_at_);
+    if (!std::isnan(excess)) excess_ = std::clamp(excess, 0.0, quota + share * kLongestDebt);
+    is_over_quota_ = excess_ > quota;
+    usage_ = usage;
+    charged_at_ = now;
+  }
+
+  bool IsOverQuota() const { return is_over_quota_; }
+
+ private:
+  double usage_ = NAN;
+  double charged_at_ = 0;
+  double excess_ = 0;
+  bool is_over_quota_ = false;
+};
 
 // The limits of this process's cgroup and of its visible ancestors, in cgroup v1 or v2.
 class CpuLimits {
@@ -35,12 +61,9 @@ class CpuLimits {
     KernelFile stat_file;
     double quota = 0;
     double period = 0;
-    // The cgroup's totals, as last read.
-    double usage = NAN;
+    // The cgroup's total, as last read.
     double throttled = NAN;
-    double charged_at = 0;
-    // The CPU time that it has used beyond its limit.
-    double excess = 0;
+    Excess excess = {};
   };
 
   void Locate(const std::string& membership);

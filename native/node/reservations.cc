@@ -22,7 +22,6 @@ sd::Supervision ReadSupervision(const FieldsArg& fields, const sys::Attr& attr) 
   bounds.max = fields.Whole("maxRuntime", 0, attr.deadline);
   if (supervision.Resizes()) {
     bounds.max = std::max(bounds.max, bounds.min);
-    bounds.sustained_max = std::clamp(fields.Number("sustainedRuntime"), bounds.min, bounds.max);
     bounds.guaranteed = fields.Whole("guaranteed", 0, bounds.min);
     bounds.job_period = fields.Whole("jobPeriod", 0, kMaxSafeInteger);
     bounds.automatic = fields.Flag("automatic");

@@ -3,6 +3,7 @@
 #include "../linux/probe-thread.h"
 #include "../linux/thread-list.h"
 #include "../linux/waking.h"
+#include "../supervisor/own-reservation.h"
 #include "../supervisor/supervisor.h"
 #include "../supervisor/thread-table.h"
 

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "../linux/waking.h"
+#include "../supervisor/own-reservation.h"
 #include "../supervisor/supervisor.h"
 
 namespace sd {

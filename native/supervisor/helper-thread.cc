@@ -4,8 +4,6 @@
 
 #include <utility>
 
-#include "../linux/log.h"
-#include "../linux/sampler.h"
 #include "heirs.h"
 
 namespace sd {
@@ -38,42 +36,12 @@ void HelperThread::Reset() {
 
 double HelperThread::NewCpuTime() {
   double before = std::exchange(cpu_time_, sys::CpuTime(tid_));
+  state_.has_run |= cpu_time_ > before;
   return cpu_time_ > before ? cpu_time_ - before : 0;
 }
 
-BoostSample HelperThread::TakeSample(double elapsed, LookAt look_at, Load load) {
-  BoostSample sample;
-  sample.elapsed = elapsed;
-  sample.cpu = NewCpuTime();
-  state_.has_run = sample.cpu > 0;
-
-  bool is_active = state_.has_run || state_.runnable;
-  bool is_included = look_at == LookAt::kAll || (look_at == LookAt::kActive && is_active);
-  bool looks = is_included || never_sleeps();
-  // Its files are not kept open, since a large pool would take too many descriptors.
-  bool was_runnable = std::exchange(state_.runnable, looks && Sampler(tid_).IsRunnable());
-  sample.asleep = !state_.runnable;
-  // Only a thread that is real-time waits for nothing but other real-time threads. The kernel
-  // counts a wait when it ends, and for a thread that has hardly run that is not worth a read.
-  bool real_time = state_.boost == Boost::kRealTime;
-  double wait_time = real_time && sample.cpu > elapsed / 20 ? Sampler(tid_).WaitTime() : NAN;
-  if (wait_time > state_.wait_time) sample.wait = std::min(wait_time - state_.wait_time, elapsed);
-  bool wait_is_unknown = std::isnan(wait_time - state_.wait_time);
-  if (real_time && wait_is_unknown && was_runnable && (state_.runnable || sample.cpu == 0))
-    sample.wait = std::max(elapsed - sample.cpu, 0.0);
-  state_.wait_time = wait_time;
-
-  bool never_slept = never_sleeps();
-  state_.bucket.Observe(kEachThread, sample, load);
-  if (never_sleeps() != never_slept) {
-    logging::Debug("helper thread %d %s", tid_.load(),
-                   never_slept ? "may be boosted again" : "is not boosted: it never sleeps");
-  }
-  return sample;
-}
-
-bool HelperThread::SetBoost(Boost most) {
-  Boost wanted = role == Role::kNeverBoosted || never_sleeps() ? Boost::kNone : most;
+bool HelperThread::SetBoost(Boost wanted) {
+  if (role == Role::kNeverBoosted) wanted = Boost::kNone;
   // A thread that has run may have scheduled itself, as piscina's do with niceIncrement.
   bool may_have_changed = std::exchange(state_.has_run, false) && wanted != Boost::kNone;
   bool same_role = state_.boost != Boost::kRealTime || state_.priority == PriorityOf(role);

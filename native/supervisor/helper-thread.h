@@ -7,7 +7,6 @@
 #include <cmath>
 
 #include "../reservation/attributes.h"
-#include "choose-boost.h"
 
 namespace sd {
 
@@ -42,10 +41,6 @@ struct alignas(4) Boosted {
   }
 };
 
-// Which helpers a sample looks at in /proc, to see whether they are waiting for a CPU. The rest are
-// taken to be asleep. An active one has run since the last sample, or was runnable then.
-enum class LookAt { kNone, kActive, kAll };
-
 // All but `role` needs the lock of the thread's record.
 class HelperThread {
  public:
@@ -61,19 +56,14 @@ class HelperThread {
   // For a record that is to serve another thread.
   void Reset();
 
-  // The CPU time that it has used since the last call, which `TakeSample` makes too.
+  // The CPU time that it has used since the last call.
   double NewCpuTime();
 
-  // Says what the thread has done since the last call. A thread whose bucket is empty is always
-  // looked at.
-  BoostSample TakeSample(double elapsed, LookAt look_at, Load load);
-
-  // Gives it `most`, unless it never sleeps or its user has scheduled it. False if that must wait.
-  bool SetBoost(Boost most);
+  // Gives it `wanted`, unless its user has scheduled it. False if that must wait.
+  bool SetBoost(Boost wanted);
 
   // Whether its user has scheduled it. Such a thread is none of our business.
   bool is_users() const { return state_.is_users; }
-  bool never_sleeps() const { return !state_.bucket.allows_boost(); }
 
  private:
   bool Raise(Boost boost);
@@ -86,10 +76,7 @@ class HelperThread {
     Boost asked = Boost::kNone;
     Boost boost = Boost::kNone;
     int priority = 0;
-    Bucket bucket;
-    // As of the last sample.
-    double wait_time = NAN;
-    bool runnable = false;
+    // Whether it has run since its boost was last looked at.
     bool has_run = false;
   };
 

@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "../linux/log.h"
+#include "bandwidth-store.h"
+#include "rule/demand.h"
 #include "watchdog-boost.h"
 
 namespace sd {
@@ -15,10 +17,8 @@ constexpr double kLeastInterval = 20 * kMs;
 constexpr double kIntervalPerThread = 400 * kUs;
 // Helpers that have used less than this between them since the last sample are taken to be idle.
 constexpr double kLeastCpuToSample = 500 * kUs;
-// Enough for Node's own helpers: those of libuv's pool, and V8's.
+// Each is a read of /proc. This is enough for libuv's pool and V8's helpers.
 constexpr size_t kMostLooksAtOnce = 12;
-// Once this many have been found to have work, looking at more says nothing new.
-constexpr int kMostFoundRunnable = 32;
 // For this long after an event loop has run, the work that it gave out may start threads.
 constexpr double kMayStartThreadsFor = 200 * kMs;
 
@@ -28,7 +28,7 @@ void ForEachHelper(const std::vector<ThreadRecord*>& records, Visit visit) {
   for (ThreadRecord* record : records) {
     std::unique_lock lock(record->lock, std::try_to_lock);
     if (lock && record->tid != 0 && record->reservation.phase() == Phase::kUnreserved)
-      visit(record->helper);
+      visit(*record);
   }
 }
 
@@ -37,6 +37,7 @@ void ForEachHelper(const std::vector<ThreadRecord*>& records, Visit visit) {
 HelperThreads::~HelperThreads() {
   Restore(helpers_);
   LowerWatchdog();
+  store.Keep(kept_share_, 0);
 }
 
 void HelperThreads::Restore(const std::vector<ThreadRecord*>& records) {
@@ -58,7 +59,7 @@ void HelperThreads::Select(Boosted roles) {
   Restore(dropped);
   helpers_.clear();
   others_.clear();
-  v8_has_work_ = false;
+  needs_boosting_ = true;
   ForEachThread([&](ThreadRecord& record) {
     if (!sys::IsOwnThread(record.tid)) return;
     // The main thread can call execve, and the new program would keep the boost with no supervisor.
@@ -95,120 +96,102 @@ double HelperThreads::UnseenCpuTime(double helpers_cpu) {
   return unseen;
 }
 
-// A thread that waits for a CPU looks like one that sleeps, and telling them apart costs a read of
-// /proc. So until one is found runnable, they are looked at by turns, if they may have work.
-bool HelperThreads::AnyMayBeWaiting() {
-  if (any_runnable_ || choice_.ReasonAgainst()) return true;
-  // If the CPUs have only just filled, the helpers of other processes may be what fills them. Ours
-  // must then count their wait from the start, or the processes would take their bursts in turn.
-  size_t most = HasIdleTime(idle_.no_idle_for) ? kMostLooksAtOnce : 1;
-  for (size_t looks = std::min(most, not_looked_at_); looks > 0; looks--) {
-    not_looked_at_--;
-    if (HasIdleTimeNow(idle_.no_idle_for)) return false;
-    ThreadRecord* record = helpers_[turn_++ % helpers_.size()];
-    bool is_unreserved = record->reservation.phase() == Phase::kUnreserved;
-    if (is_unreserved && Sampler(record->tid).IsRunnable()) return true;
-  }
-  return false;
-}
-
-// The wait of each boosted thread counts against the allowance. Of ordinary threads it matters only
-// whether any has work. So those that seem asleep are left out while another is known to have some,
-// or while a CPU is idle, since they would then have run.
-LookAt HelperThreads::WhichToLookAt() {
-  if (!AnyMayBeWaiting()) return LookAt::kNone;
-  if (boost_ == Boost::kRealTime) return LookAt::kAll;
-  return any_runnable_ || HasIdleTimeNow(idle_.no_idle_for) ? LookAt::kActive : LookAt::kAll;
-}
-
-BoostSample HelperThreads::TakeSamples(double elapsed, bool others_have_run, bool counts_unseen) {
-  BoostSample all;
-  all.elapsed = elapsed;
-  LookAt look_at = WhichToLookAt();
-  busy_ = others_have_run || look_at != LookAt::kNone || any_never_sleeps_;
-  v8_has_work_ = false;
-  if (!busy_) return all;
-  any_never_sleeps_ = false;
-  double helpers_cpu = 0;
-  int found_runnable = 0;
-  ForEachHelper(helpers_, [&](HelperThread& helper) {
-    bool was_sleepless = helper.never_sleeps();
-    BoostSample sample = helper.TakeSample(elapsed, look_at, choice_.load());
-    helpers_cpu += sample.cpu;
-    if (!sample.asleep && ++found_runnable == kMostFoundRunnable) look_at = LookAt::kNone;
-    any_never_sleeps_ |= helper.never_sleeps();
-    v8_has_work_ |= helper.role == Role::kV8 && !sample.asleep;
-    if (helper.is_users()) return;
-    // A thread that never sleeps has lost its boost alone, and need not take the others' with it.
-    if (was_sleepless && !choice_.has_used_allowance()) return;
-    all.cpu += sample.cpu;
-    all.wait += sample.wait;
-    all.asleep &= sample.asleep;
+// Returns their CPU time, and looks for a runnable one among those that have run.
+double HelperThreads::SampleEach(bool counts_unseen) {
+  double all_cpu = 0;
+  double our_cpu = 0;
+  size_t looks = 0;
+  ForEachHelper(helpers_, [&](ThreadRecord& record) {
+    double cpu = record.helper.NewCpuTime();
+    all_cpu += cpu;
+    if (record.helper.is_users()) return;
+    our_cpu += cpu;
+    bool looks_at_it = cpu > 0 && !runnable_ && looks++ < kMostLooksAtOnce;
+    if (looks_at_it && Sampler(record.tid).IsRunnable()) runnable_ = record.tid;
   });
-  if (counts_unseen) {
-    all.cpu += UnseenCpuTime(helpers_cpu);
-  } else {
-    seen_cpu_ = NAN;
-  }
-  any_runnable_ = !all.asleep;
-  return all;
+  if (counts_unseen) return our_cpu + UnseenCpuTime(all_cpu);
+  seen_cpu_ = NAN;
+  return our_cpu;
 }
 
-void HelperThreads::SetBoosts(const Needs& needs) {
-  const char* reason = needs.reason;
-  Boost boost = needs.most;
-  if (boost != Boost::kNone && choice_.ReasonAgainst()) {
-    boost = Boost::kNone;
-    reason = choice_.ReasonAgainst();
-  } else if (boost == Boost::kRealTime && !sys::RealTimeIsSafe()) {
-    boost = Boost::kNice;
-    reason = "RLIMIT_RTTIME is finite";
+// A thread that waits for a CPU looks like one that sleeps, and telling them apart costs a read of
+// /proc. So they are looked at by turns, if they may have got work, and no CPU is idle.
+void HelperThreads::LookForWaiting(double no_idle_for) {
+  // If the CPUs have only just filled, the helpers of other processes may be what fills them.
+  size_t most = HasIdleTime(no_idle_for) ? kMostLooksAtOnce : 1;
+  if (no_idle_for == 0) not_looked_at_ = 0;
+  for (; most > 0 && not_looked_at_ > 0 && !runnable_; most--, not_looked_at_--) {
+    ThreadRecord* record = helpers_[turn_++ % helpers_.size()];
+    int tid = record->tid;
+    if (record->reservation.phase() == Phase::kUnreserved && Sampler(tid).IsRunnable())
+      runnable_ = tid;
   }
-  constexpr const char* kNames[] = {"not boosted", "at nice -20", "boosted"};
-  if (boost != boost_) logging::Debug("helper threads are %s: %s", kNames[int(boost)], reason);
-  boost_ = boost;
-  if (boost == Boost::kRealTime) RaiseWatchdog();
-  any_boost_waits_ = false;
-  ForEachHelper(helpers_,
-                [&](HelperThread& helper) { any_boost_waits_ |= !helper.SetBoost(boost); });
-  if (boost != Boost::kRealTime) LowerWatchdog();
 }
 
-void HelperThreads::Supervise(double now, const Needs& needs, bool roles_changed,
-                              IdleTime& idle_time) {
-  loops_cpu_ += needs.cpu;
-  if (needs.cpu > 0) {
+Sample HelperThreads::TakeSample(double now, const Loops& loops, IdleTime& idle_time) {
+  Sample sample = {now - std::exchange(sampled_at_, now), 0, 0, loops.no_idle_for};
+  bool have_run = std::exchange(unsampled_cpu_, 0) > kLeastCpuToSample;
+  if (!have_run && !runnable_ && not_looked_at_ == 0) {
+    busy_ = false;
+    return sample;
+  }
+  IdleTime::Reading idle = idle_time.Read(loops.tid, now);
+  sample.no_idle_for = idle.no_idle_for;
+  cpus_ = idle.cpus;
+  bool had_work = runnable_ != 0;
+  if (had_work && !Sampler(runnable_).IsRunnable()) runnable_ = 0;
+  if (have_run) sample.cpu = SampleEach(loops.roles.others);
+  LookForWaiting(idle.no_idle_for);
+  busy_ = have_run || runnable_;
+  needs_boosting_ |= have_run;
+  sample.runnable =
+      had_work && runnable_ ? sample.elapsed : std::min(sample.cpu, sample.elapsed - 1);
+  return sample;
+}
+
+bool HelperThreads::IsSampleDue(double now) {
+  auto has_passed = [now](double interval, double since) {
+    return now - since >= interval - kSampleInterval / 2;
+  };
+  if (helpers_.empty() || !has_passed(kLeastInterval, checked_at_)) return false;
+  checked_at_ = now;
+  unsampled_cpu_ += OthersCpuTime();
+  return has_passed(helpers_.size() * kIntervalPerThread, sampled_at_) ||
+         (boost_ != Boost::kNone && unsampled_cpu_ > kLeastInterval);
+}
+
+HelpersObservation HelperThreads::Observe(double now, const Loops& loops, bool roles_changed,
+                                          IdleTime& idle_time) {
+  loops_cpu_ += loops.cpu;
+  if (loops.cpu > 0) {
     not_looked_at_ = helpers_.size();
     loops_ran_at_ = now;
   }
-
   // Only a thread that has run can have started another.
   if (roles_changed || busy_ || now - loops_ran_at_ < kMayStartThreadsFor) LookForNewThreads();
   unsigned list_version = ThreadListVersion();
   bool has_new = std::exchange(list_version_, list_version) != list_version;
-  if (has_new || roles_changed) Select(needs.roles);
+  if (has_new || roles_changed) Select(loops.roles);
+  Sample sample = IsSampleDue(now) ? TakeSample(now, loops, idle_time) : Sample();
+  return {sample, cpus_, kept_share_};
+}
 
-  auto has_passed = [now](double interval, double since) {
-    return now - since >= interval - kSampleInterval / 2;
-  };
-  bool due = false;
-  if (!helpers_.empty() && has_passed(kLeastInterval, checked_at_)) {
-    checked_at_ = now;
-    unsampled_cpu_ += OthersCpuTime();
-    due = has_passed(helpers_.size() * kIntervalPerThread, sampled_at_) ||
-          (boost_ != Boost::kNone && unsampled_cpu_ > kLeastInterval);
-  }
-  bool was_against = choice_.ReasonAgainst();
-  if (due) {
-    double elapsed = now - std::exchange(sampled_at_, now);
-    bool others_have_run = std::exchange(unsampled_cpu_, 0) > kLeastCpuToSample;
-    if (others_have_run || busy_ || not_looked_at_ > 0) idle_ = idle_time.Read(needs.tid, now);
-    BoostSample sample = TakeSamples(elapsed, others_have_run, needs.roles.others);
-    choice_.Observe(sample, idle_.cpus, needs.server, idle_.no_idle_for);
-  }
-  bool changed = has_new || roles_changed || needs.most != most_ || any_boost_waits_;
-  most_ = needs.most;
-  if (changed || (due && (busy_ || was_against))) SetBoosts(needs);
+void HelperThreads::Obey(const HelpersActions& actions, bool supervisor_has_priority) {
+  store.Keep(kept_share_, actions.keep);
+  // It costs a syscall, and is asked again whenever they have run.
+  if (needs_boosting_) real_time_is_safe_ = sys::RealTimeIsSafe();
+  Boost most = supervisor_has_priority && real_time_is_safe_ ? Boost::kRealTime : Boost::kNice;
+  Boost boost = actions.boosted ? most : Boost::kNone;
+  if (boost == boost_ && !needs_boosting_) return;
+  constexpr const char* kNames[] = {"not boosted", "at nice -20", "boosted"};
+  if (boost != boost_)
+    logging::Debug("helper threads are %s: %s", kNames[int(boost)], actions.reason);
+  boost_ = boost;
+  if (boost == Boost::kRealTime) RaiseWatchdog();
+  needs_boosting_ = false;
+  ForEachHelper(helpers_,
+                [&](ThreadRecord& record) { needs_boosting_ |= !record.helper.SetBoost(boost); });
+  if (boost != Boost::kRealTime) LowerWatchdog();
 }
 
 }  // namespace sd

@@ -1,5 +1,5 @@
-// Finds and samples all of the process's helper threads, and carries out what choose-boost.h makes
-// of them. Only the supervisor's thread uses it.
+// Finds and samples all of the process's helper threads, and boosts them as the rule says. Only the
+// supervisor's thread uses it.
 #pragma once
 
 #include <vector>
@@ -11,58 +11,52 @@ namespace sd {
 
 class HelperThreads {
  public:
-  // What the event loops that the threads work for want, and allow.
-  struct Needs {
+  // The supervised threads that they work for.
+  struct Loops {
     Boosted roles;
-    // No thread gets more than this, for the reason given.
-    Boost most = Boost::kRealTime;
-    const char* reason = "their event loop is reserved";
-    // Whether rule 2 applies to all of those event loops.
-    bool server = true;
-    // One of them, on whose CPUs idle time counts.
+    // One of them, on whose CPUs idle time counts, and what its last sample said of that.
     int tid = 0;
+    double no_idle_for = kInfinity;
     // The CPU time that they have used since the last call.
     double cpu = 0;
   };
 
   ~HelperThreads();
 
-  // `roles_changed` says that `needs.roles` or the role of a thread may have changed.
-  void Supervise(double now, const Needs& needs, bool roles_changed, IdleTime& idle_time);
+  // `roles_changed` says that `loops.roles` or the role of a thread may have changed.
+  HelpersObservation Observe(double now, const Loops& loops, bool roles_changed,
+                             IdleTime& idle_time);
 
-  // Whether they were at work at the last sample.
-  bool are_busy() const { return busy_; }
-  // Whether one of V8's was runnable then.
-  bool v8_has_work() const { return v8_has_work_; }
+  // Real-time helpers would outrank a supervisor that is an ordinary thread.
+  void Obey(const HelpersActions& actions, bool supervisor_has_priority);
 
  private:
   static void Restore(const std::vector<ThreadRecord*>& records);
   void Select(Boosted roles);
+  bool IsSampleDue(double now);
   double OthersCpuTime();
-  bool AnyMayBeWaiting();
-  LookAt WhichToLookAt();
   double UnseenCpuTime(double helpers_cpu);
-  BoostSample TakeSamples(double elapsed, bool others_have_run, bool counts_unseen);
-  void SetBoosts(const Needs& needs);
+  double SampleEach(bool counts_unseen);
+  void LookForWaiting(double no_idle_for);
+  Sample TakeSample(double now, const Loops& loops, IdleTime& idle_time);
 
   unsigned list_version_ = 0;
   std::vector<ThreadRecord*> helpers_;
   // The rest of the process's threads.
   std::vector<ThreadRecord*> others_;
-  GroupBoost choice_;
-  // What they have, and the most that the event loops last allowed.
   Boost boost_ = Boost::kNone;
-  Boost most_ = Boost::kNone;
-  IdleTime::Reading idle_;
+  // Whether a thread may lack that boost, or have been scheduled by its user.
+  bool needs_boosting_ = false;
+  bool real_time_is_safe_ = false;
+  double kept_share_ = 0;
+  int cpus_ = 1;
 
   double checked_at_ = 0;
   double sampled_at_ = 0;
   double loops_ran_at_ = 0;
+  // Whether they were at work at the last sample, and the id of one that was runnable then, or 0.
   bool busy_ = false;
-  bool any_runnable_ = false;
-  bool v8_has_work_ = false;
-  bool any_never_sleeps_ = false;
-  bool any_boost_waits_ = false;
+  int runnable_ = 0;
   // The CPU time of all threads but the supervisor, and the part of its growth that is the loops'.
   double process_cpu_ = 0;
   double loops_cpu_ = 0;

@@ -1,8 +1,5 @@
 #include "own-reservation.h"
 
-#include <algorithm>
-
-#include "../linux/bandwidth.h"
 #include "../linux/run-queue-clock.h"
 #include "helper-thread.h"
 
@@ -10,7 +7,6 @@ namespace sd {
 namespace {
 
 constexpr double kReclaimBelow = 0.25;
-constexpr double kMillion = 1e6;
 // While the supervisor repays an overrun, it must still outrank the threads that it has boosted.
 constexpr int kStandInPolicy = sys::kFifo | sys::kResetOnFork;
 
@@ -22,34 +18,28 @@ double FreeAt(Server server, const sys::Attr& attr, double ran) {
 
 }  // namespace
 
-int OwnReservation::Set(double extra_share) {
-  for (;;) {
-    int kept = kept_;
-    double share = kShare + kept / kMillion + extra_share;
-    if (share > 1) return -EBUSY;
-    // It need not reclaim with a large share, where that is a risk: see sys::SetReservation.
-    uint64_t flags = sys::kFlagResetOnFork | (share < kReclaimBelow ? sys::kFlagReclaim : 0);
-    int result = sys::SetAttr(tid_, sys::DeadlineAttr(share * kPeriod, kPeriod, kPeriod, flags));
-    // Another thread may have changed what is kept meanwhile.
-    if (kept == kept_) return result;
-  }
+int OwnReservation::Write(double extra_share) {
+  if (extra_share > kMostExtraShare + 1 / kBandwidthUnit) return -EBUSY;
+  double share = kSupervisorShare + extra_share;
+  // It need not reclaim with a large share, where that is a risk: see sys::SetReservation.
+  uint64_t flags = sys::kFlagResetOnFork | (share < kReclaimBelow ? sys::kFlagReclaim : 0);
+  int result = sys::SetAttr(tid_, sys::DeadlineAttr(share * kPeriod, kPeriod, kPeriod, flags));
+  if (result == 0) extra_share_ = extra_share;
+  return result;
 }
 
 bool OwnReservation::Enter() {
   if (tid_ == 0) return false;
   if (sys::IsReserved(tid_)) return true;
   if (being_demoted_ || Now() <= free_at_) return false;
-  int result = Set(0);
+  int result = Write(0);
   forbidden_ = result == -EPERM;
   return result == 0;
 }
 
-int OwnReservation::Keep(double share, double before) {
-  int change = std::ceil(share * kMillion) - std::ceil(before * kMillion);
-  kept_ += change;
-  int result = sys::IsReserved(tid_) ? Set(0) : forbidden_ ? -EPERM : -EBUSY;
-  if (result < 0 && change > 0) kept_ -= change;
-  return change > 0 ? result : 0;
+int OwnReservation::SetExtraShare(double share) {
+  if (sys::IsReserved(tid_)) return Write(share);
+  return forbidden_ ? -EPERM : -EBUSY;
 }
 
 // Demoting it while it sleeps would leak its bandwidth. A throttled thread stays on its run queue,
@@ -91,17 +81,6 @@ void OwnReservation::Leave() {
     free_at_ = FreeAt(server, attr, sys::CpuTime(0) - cpu_time);
   }
   if (HasStandInPolicy()) sys::Demote(0);
-}
-
-double OwnReservation::FreeShare(double most) {
-  constexpr int kBisections = 6;
-  if (most <= 0 || !sys::IsReserved(0)) return 0;
-  auto ask = [this](double share) { return Set(share) == 0; };
-  double largest = std::min(most, 0.999 - kShare - kept_ / kMillion);
-  if (largest <= 0) return 0;
-  double free = ask(largest) ? most : LargestAdmitted(largest, kBisections, ask);
-  Set(0);
-  return free;
 }
 
 }  // namespace sd

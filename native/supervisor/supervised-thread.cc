@@ -1,20 +1,19 @@
 #include "supervised-thread.h"
 
+#include <utility>
+
 #include "../linux/log.h"
 #include "../linux/run-queue-clock.h"
-#include "sharing.h"
+#include "bandwidth-store.h"
 #include "supervisor.h"
 
 namespace sd {
 namespace {
 
-// How often a raised runtime is checked against what is free, and a refused one is asked for again.
-constexpr double kShareCheckInterval = 25 * kMs;
-// A thread with a larger share gains little by reclaiming, and an administrator may have lowered
-// the kernel's limit to about this. See sys::SetReservation for the risk.
-constexpr double kMostReclaimingShare = 0.75;
 // While a thread is nearly idle, its state and the machine's idle time are read only this often.
 constexpr double kIdleReadInterval = 100 * kMs;
+
+std::atomic<unsigned> last_id{0};
 
 void Add(std::atomic<double>& total, double amount) { total = total + amount; }
 
@@ -29,7 +28,7 @@ int SupervisedThread::Set(const sys::Attr& least, const Supervision& supervision
   sys::Attr attr = least;
   if (supervision.Resizes()) {
     // The thread keeps its raised share, since it may be in the middle of a burst.
-    bool is_raised = history_.choice.state != kReserved || supervision_.bounds.automatic;
+    bool is_raised = status.state != kReserved || supervision_.bounds.automatic;
     double runtime = was_resized && is_raised ? std::ceil(ShareOf(attr_) * bounds.period)
                                               : supervision.first_runtime;
     attr.runtime = std::clamp(runtime, bounds.min, bounds.max);
@@ -52,16 +51,16 @@ int SupervisedThread::Set(const sys::Attr& least, const Supervision& supervision
 
   attr_ = attr;
   if (!was_resized && supervision.Resizes()) {
-    history_ = {};
+    state_in_policy_ = kReserved;
     sampler_ = Sampler(tid_);
     sampled_at_ = progress_at_ = Now();
     cpu_time_ = sampler_.CpuTime();
     runnable_ = false;
     wait_time_ = NAN;
   }
-  if (!was_resized || bounds.period != supervision_.bounds.period)
-    history_.controller = Controller(attr.runtime);
-  history_.runtime = attr.runtime;
+  if (!was_resized || bounds.period != supervision_.bounds.period) id_ = ++last_id;
+  status.wanted_share = static_cast<double>(attr.runtime) / attr.deadline;
+  awaits_actions_ = false;
   supervision_ = supervision;
   gives_up_for_ = nullptr;
   generation_ = generation;
@@ -76,7 +75,7 @@ void SupervisedThread::End() {
   reservation_.StayOut();
   KeepBandwidth(0);
   supervision_ = {};
-  active = false;
+  active = awaits_actions_ = false;
   sampler_.Close();
   Publish(0);
   WakeSupervisor();
@@ -100,20 +99,16 @@ double SupervisedThread::ThrottledFor(Server server, double now) {
   if (!(server.budget <= 0)) return 0;
   ServerTimes times = TimesOf(server, attr_, RunQueueClockOffset());
   // We wait for the zero-lag time, but the kernel's timer is late if a virtual CPU is held up.
-  if (sd::IsHung(times, now - progress_at_, now)) return kInfinity;
+  if (IsHung(times, now - progress_at_, now)) return kInfinity;
   return std::fmax(times.next_period_at - now, kLeast);
 }
 
-Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
-  double now = surroundings.now;
+void SupervisedThread::TakeSample(double now, IdleTime& idle_time) {
   double cpu_time = std::fmax(sampler_.CpuTime(), cpu_time_);
-  Sample sample;
+  Sample& sample = observation_.sample;
   sample.elapsed = now - sampled_at_;
   sample.runnable = sample.cpu = std::min(cpu_time - cpu_time_, sample.elapsed);
-  sample.runtime = attr_.runtime;
-  sample.limit = surroundings.limit;
-  sample.over_limit = surroundings.over_limit;
-  sample.v8_has_work = surroundings.v8_has_work;
+  observation_.throttled_for = 0;
   sampled_at_ = now;
   cpu_time_ = cpu_time;
 
@@ -126,16 +121,15 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
   if (sample.cpu > 0 || !runnable_ || !was_runnable) progress_at_ = now;
   bool busy = runnable_ || sample.cpu > sample.elapsed / 10 || !IsInPolicy();
   if (busy || read_is_due) {
-    no_idle_for_ = surroundings.idle_time.Read(tid_, now).no_idle_for;
+    sample.no_idle_for = idle_time.Read(tid_, now).no_idle_for;
     idle_read_at_ = now;
   }
-  sample.no_idle_for = no_idle_for_;
 
   // A saturated thread is read even if it is asleep just now, as it is during a garbage collection.
-  // Otherwise the time that it waited for a CPU would count as sleep, and rule 4 would let it off.
-  if (!runnable_ && !history_.saturated) {
+  // Otherwise the time that it waited for a CPU would count as sleep.
+  if (!runnable_ && state_in_policy_ != kSaturated) {
     wait_time_ = NAN;
-    return sample;
+    return;
   }
 
   double wait_time = sampler_.WaitTime();
@@ -148,83 +142,67 @@ Sample SupervisedThread::TakeSample(Surroundings& surroundings) {
   }
   sleeps_ = sched.sleeps;
   wait_time_ = wait_time;
-  if (runnable_ && IsInPolicy()) sample.throttled_for = ThrottledFor(sched.server, now);
-  return sample;
+  if (runnable_ && IsInPolicy()) observation_.throttled_for = ThrottledFor(sched.server, now);
 }
 
-void SupervisedThread::Publish(double elapsed) {
+LoopObservation SupervisedThread::LastObservation() const {
+  LoopObservation last = observation_;
+  last.sample = {0, 0, 0, last.sample.no_idle_for};
+  last.in_policy = IsInPolicy();
+  last.wants_helpers = status.boosted.load().Any();
+  return last;
+}
+
+LoopObservation SupervisedThread::Observe(double now, IdleTime& idle_time) {
+  EndIfChanged();
+  observation_.id = id_;
+  observation_.bounds = supervision_.bounds;
+  observation_ = LastObservation();
+  if (!supervision_.Resizes() || now <= sampled_at_) return observation_;
+  if (reservation_.phase() == Phase::kLeaving) reservation_.PollLeaving();
+  TakeSample(now, idle_time);
+  observation_.runtime = IsInPolicy() ? attr_.runtime : kept_share_ * attr_.period;
+  bool may_be_niced = supervision_.gives_way && observation_.sample.cpu > 0;
+  if (may_be_niced && getpriority(PRIO_PROCESS, tid_) > 0) gives_up_for_ = kLostToNice;
+  awaits_actions_ = true;
+  return observation_;
+}
+
+// Acting
+
+void SupervisedThread::Obey(const LoopActions& actions, double now) {
+  if (!std::exchange(awaits_actions_, false)) return;
+  if (gives_up_for_) return GiveUp();
+  state_in_policy_ = actions.state;
+  if (IsInPolicy()) {
+    if (!actions.in_policy) Leave(actions);
+    if (IsInPolicy()) Resize(actions);
+  } else if (actions.in_policy) {
+    if (CancelLeaving() && !IsInPolicy()) Return(actions);
+  } else if (reservation_.phase() == Phase::kOutOfPolicy && now > reservation_.free_at()) {
+    KeepBandwidth(actions.runtime / attr_.period);
+  }
+  Publish(observation_.sample.elapsed,
+          actions.side_reason ? actions.side_reason : actions.state_reason);
+}
+
+void SupervisedThread::Publish(double elapsed, const char* reason) {
   bool is_out = reservation_.phase() == Phase::kOutOfPolicy;
   if (is_out && !trip_is_counted_ && active) Add(status.trips, 1);
   trip_is_counted_ = is_out;
 
-  // An ordinary thread may be on its way back already.
-  State state = IsInPolicy() ? history_.in_policy.state : kOrdinary;
+  State state = IsInPolicy() ? state_in_policy_ : kOrdinary;
   int before = status.state;
   if (supervision_.Resizes() && before != Status::kNotResized && before != state) {
     logging::Debug("thread %d goes from %s to %s: %s", tid_.load(), kStateNames[before],
-                   kStateNames[state], history_.choice.reason);
+                   kStateNames[state], reason);
   }
   status.state = supervision_.Resizes() ? state : Status::kNotResized;
   status.boosted = supervision_.boosted;
-  status.server = supervision_.bounds.server;
   status.share = (IsInPolicy() ? attr_.runtime : kept_share_ * attr_.period) / attr_.deadline;
-  status.wanted_share = history_.runtime / attr_.deadline;
   if (!supervision_.Resizes()) return;
   Add(status.reserved_time, status.share * elapsed);
   Add(status.time_in[state], elapsed);
-}
-
-double SupervisedThread::Supervise(Surroundings& surroundings) {
-  EndIfChanged();
-  if (!supervision_.Resizes() || surroundings.now <= sampled_at_) return 0;
-  if (reservation_.phase() == Phase::kLeaving) reservation_.PollLeaving();
-
-  Sample sample = TakeSample(surroundings);
-  bool may_be_niced = supervision_.gives_way && sample.cpu > 0;
-  if (may_be_niced && getpriority(PRIO_PROCESS, tid_) > 0) gives_up_for_ = kLostToNice;
-  if (gives_up_for_) {
-    GiveUp();
-    return sample.cpu;
-  }
-  history_ = Choose(history_, supervision_.bounds, sample);
-  bool is_to_be_ordinary = history_.choice.state == kOrdinary;
-  bool has_left = reservation_.phase() == Phase::kOutOfPolicy;
-  if (IsInPolicy()) {
-    // A sleeper would have to be woken for it, and can as well leave when it next runs.
-    if (is_to_be_ordinary && runnable_) Leave(surroundings, IsHung(sample));
-    if (IsInPolicy()) {
-      history_.choice = history_.in_policy;
-      Resize(surroundings);
-    }
-  } else if (!is_to_be_ordinary) {
-    if (CancelLeaving() && !IsInPolicy()) Return(surroundings);
-  } else if (has_left && surroundings.now > reservation_.free_at()) {
-    KeepWhileOrdinary(surroundings);
-  }
-  Publish(sample.elapsed);
-  return sample.cpu;
-}
-
-// Changes in place
-
-// As much of the chosen runtime as the thread may have, given what is free. It has `held` already.
-double SupervisedThread::AffordableRuntime(const Surroundings& surroundings, double held) {
-  const Bounds& bounds = supervision_.bounds;
-  double wanted = history_.runtime;
-  if (wanted <= bounds.min) return wanted;
-  if (surroundings.bandwidth_wanted) return bounds.reclaim ? bounds.min : std::min(wanted, held);
-  bool was_just_checked = surroundings.now < next_share_check_;
-  if (was_just_checked && (wanted <= held || was_refused_)) return std::min(wanted, held);
-  next_share_check_ = surroundings.now + kShareCheckInterval;
-
-  Sharing sharing(history_, bounds);
-  double needed = wanted + sharing.RoomBeside(wanted) - held;
-  double free_share = own.FreeShare(needed / bounds.period);
-  was_refused_ = free_share < needed / bounds.period;
-  if (!was_refused_) return wanted;
-  if (wanted > held) Add(status.refusals, 1);
-  double runtime = sharing.RuntimeOutOf(held + free_share * bounds.period);
-  return std::clamp(std::floor(runtime), bounds.min, wanted);
 }
 
 int SupervisedThread::Write(double runtime, bool reclaim) {
@@ -238,60 +216,36 @@ int SupervisedThread::Write(double runtime, bool reclaim) {
   return result;
 }
 
-void SupervisedThread::Resize(const Surroundings& surroundings) {
-  const Bounds& bounds = supervision_.bounds;
-  // This comes first. Under overload, each call that asks what is free can take a whole period.
-  bool adds_to_overload = surroundings.overloaded && runnable_;
-  if (adds_to_overload) Write(attr_.runtime, /*reclaim=*/false);
-  double runtime = AffordableRuntime(surroundings, attr_.runtime);
-  bool is_large = runtime > std::max(bounds.min, kMostReclaimingShare * bounds.period);
-  bool is_held_back = history_.saturated || surroundings.over_limit || adds_to_overload;
-  bool reclaim = bounds.reclaim && !is_large && !is_held_back;
+void SupervisedThread::Resize(const LoopActions& actions) {
   // What was free a moment ago may have been taken.
-  if (Write(runtime, reclaim) == -EBUSY) Write(attr_.runtime, reclaim);
+  if (Write(actions.runtime, actions.reclaim) == -EBUSY) Write(attr_.runtime, actions.reclaim);
+  bool is_refused = attr_.runtime < actions.wanted;
+  if (is_refused && !was_refused_) Add(status.refusals, 1);
+  was_refused_ = is_refused;
+  status.wanted_share = actions.wanted / attr_.deadline;
 }
 
 // Out of the policy for a while, and back
 
 int SupervisedThread::KeepBandwidth(double share) {
-  int result = share == kept_share_ ? 0 : own.Keep(share, kept_share_);
-  if (result == 0) kept_share_ = share;
+  int result = store.Keep(kept_share_, share);
   if (result == -EPERM) gives_up_for_ = kLostToRefusal;
   return result;
 }
 
-// On a busy machine, a saturated thread takes part in the sharing even while it is ordinary. If it
-// did not, the processes that are still in the policy would grow into its share, and never find it
-// worth leaving.
-void SupervisedThread::KeepWhileOrdinary(const Surroundings& surroundings) {
-  double least = supervision_.bounds.min;
-  if (!history_.saturated || HasIdleTime(no_idle_for_)) {
-    KeepBandwidth(least / attr_.period);
-    return;
-  }
-  double runtime = AffordableRuntime(surroundings, std::round(kept_share_ * attr_.period));
-  KeepBandwidth(std::max(runtime, least) / attr_.period);
-  attr_.runtime = std::max(std::round(kept_share_ * attr_.period), least);
-}
-
-void SupervisedThread::Leave(const Surroundings& surroundings, bool is_hung) {
+void SupervisedThread::Leave(const LoopActions& actions) {
   // The thread's own bandwidth comes free only after it has left, so keeping it takes as much
-  // again. Where that is not free, a thread with no guarantee to keep leaves all the same, and so
-  // does one that would otherwise never run again.
-  int kept = KeepBandwidth(supervision_.bounds.min / attr_.period);
-  if (kept < 0 && supervision_.bounds.guaranteed > 0 && !is_hung) return;
+  // again.
+  if (KeepBandwidth(supervision_.bounds.min / attr_.period) < 0 && actions.must_keep) return;
   // With a larger runtime a debt is repaid sooner, and so the thread may come back sooner.
-  Resize(surroundings);
+  Resize(actions);
   reservation_.StartLeaving(Reservation::kForAWhile, progress_at_);
 }
 
 bool SupervisedThread::CancelLeaving() {
   if (IsInPolicy()) return true;
   if (!reservation_.CancelLeaving()) return false;
-  if (IsInPolicy()) {
-    KeepBandwidth(0);
-    history_.choice = history_.in_policy;
-  }
+  if (IsInPolicy()) KeepBandwidth(0);
   return true;
 }
 
@@ -307,17 +261,15 @@ int SupervisedThread::Reenter(const sys::Attr& attr) {
   if (result < 0) return result;
   KeepBandwidth(0);
   attr_ = attr;
-  if (history_.choice.state == kOrdinary) history_.choice = history_.in_policy;
   return 0;
 }
 
-// It enters with what has been kept for it, and grows at once.
-void SupervisedThread::Return(const Surroundings& surroundings) {
+// It enters with its least runtime, and grows once what was kept for it is free.
+void SupervisedThread::Return(const LoopActions& actions) {
   sys::Attr attr = attr_;
-  attr.runtime = std::min(supervision_.bounds.min, history_.runtime);
-  next_share_check_ = 0;
+  attr.runtime = std::min(supervision_.bounds.min, actions.runtime);
   int result = Reenter(attr);
-  if (result == 0) Resize(surroundings);
+  if (result == 0) Resize(actions);
   // As after taskset. The kernel would have refused that for a thread in the policy.
   if (result == -EPERM) gives_up_for_ = kLostToRefusal;
 }

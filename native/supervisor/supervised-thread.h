@@ -1,5 +1,5 @@
-// One thread under the supervisor. This takes its samples, and carries out what choose.h makes of
-// them, through the thread's `Reservation`.
+// One thread under the supervisor. This takes its samples for the rule, and carries out the rule's
+// answer through the thread's `Reservation`.
 #pragma once
 
 #include <atomic>
@@ -7,28 +7,11 @@
 #include "../linux/idle-time.h"
 #include "../linux/sampler.h"
 #include "../reservation/reservation.h"
-#include "choose.h"
 #include "helper-thread.h"
 #include "loss.h"
-#include "own-reservation.h"
+#include "rule/observation.h"
 
 namespace sd {
-
-// What holds for all threads at one moment.
-struct Surroundings {
-  double now = 0;
-  // The share that the process's cgroup may use, and whether it has lately used more.
-  double limit = kInfinity;
-  bool over_limit = false;
-  // A reservation of this process has just been refused, so every raised runtime must make way.
-  bool bandwidth_wanted = false;
-  // Reserved threads have lately taken more than the CPUs have. Several that reclaim at once can,
-  // since the kernel counts what is unused for each CPU alone.
-  bool overloaded = false;
-  // Whether one of V8's helper threads was runnable when they were last sampled.
-  bool v8_has_work = false;
-  IdleTime idle_time;
-};
 
 // What the supervisor is to do with a thread.
 struct Supervision {
@@ -48,9 +31,8 @@ struct Status {
   static constexpr int kNotResized = -1;
   // A `State`, or kNotResized.
   std::atomic<int> state{kNotResized};
-  // What it wants of its helper threads, and whether rule 2 applies to it.
+  // What it wants of its helper threads.
   std::atomic<Boosted> boosted{Boosted()};
-  std::atomic<bool> server{false};
   // Here a share is a runtime over the deadline.
   std::atomic<double> share{0};
   std::atomic<double> wanted_share{0};
@@ -70,7 +52,7 @@ struct Status {
 // Raised as the process ends. Supervision that began before that is over.
 inline std::atomic<int> generation{0};
 
-// All methods need the lock of the thread's record.
+// All methods but `LastObservation` need the lock of the thread's record.
 class SupervisedThread {
  public:
   SupervisedThread(const std::atomic<int>& tid, Reservation& reservation)
@@ -96,45 +78,50 @@ class SupervisedThread {
   // changed from outside, or the process is ending.
   void EndIfChanged();
 
-  // Takes one sample, and acts on it. Returns the CPU time that the thread has used since the last.
-  double Supervise(Surroundings& surroundings);
+  // Only the supervisor may call these three.
+
+  // Takes a sample, if the thread is resized.
+  LoopObservation Observe(double now, IdleTime& idle_time);
+  // With no sample, for when the lock is taken.
+  LoopObservation LastObservation() const;
+  // It does nothing unless there has been a sample, and no change since.
+  void Obey(const LoopActions& actions, double now);
 
  private:
   bool IsInPolicy() const { return !reservation_.is_out_for_a_while(); }
 
-  Sample TakeSample(Surroundings& surroundings);
+  void TakeSample(double now, IdleTime& idle_time);
   double ThrottledFor(Server server, double now);
-  void Publish(double elapsed);
+  void Publish(double elapsed, const char* reason = "its reservation was changed");
 
-  double AffordableRuntime(const Surroundings& surroundings, double held);
   int Write(double runtime, bool reclaim);
-  void Resize(const Surroundings& surroundings);
-
+  void Resize(const LoopActions& actions);
   int KeepBandwidth(double share);
-  void KeepWhileOrdinary(const Surroundings& surroundings);
-  void Leave(const Surroundings& surroundings, bool is_hung);
+  void Leave(const LoopActions& actions);
   bool CancelLeaving();
   int Reenter(const sys::Attr& attr);
-  void Return(const Surroundings& surroundings);
+  void Return(const LoopActions& actions);
   void GiveUp();
 
   const std::atomic<int>& tid_;
   Reservation& reservation_;
   int generation_ = 0;
   Supervision supervision_;
-  History history_;
+  unsigned id_ = 0;
+  State state_in_policy_ = kReserved;
   // What the kernel has, or what the thread would have if it were in the policy.
   sys::Attr attr_;
   // The share that the supervisor holds for it while it is out of the policy.
   double kept_share_ = 0;
-  double next_share_check_ = 0;
   bool was_refused_ = false;
   // Why the reservation is being given up, if it is.
   const char* gives_up_for_ = nullptr;
   // Whether its present time out of the policy is in `status.trips`.
   bool trip_is_counted_ = false;
 
-  // As of the last sample.
+  // As of the last sample. Only the supervisor uses the first.
+  LoopObservation observation_;
+  bool awaits_actions_ = false;
   Sampler sampler_;
   double sampled_at_ = 0;
   double cpu_time_ = 0;
@@ -142,7 +129,6 @@ class SupervisedThread {
   double wait_time_ = NAN;
   double sleeps_ = NAN;
   bool runnable_ = false;
-  double no_idle_for_ = kInfinity;
   double idle_read_at_ = 0;
   // When its CPU time last changed, or it may last have been asleep.
   double progress_at_ = 0;

@@ -5,7 +5,10 @@
 #include <vector>
 
 #include "../linux/cpu-limit.h"
+#include "bandwidth-store.h"
 #include "helper-threads.h"
+#include "own-reservation.h"
+#include "rule/step.h"
 #include "stall-log.h"
 
 namespace sd {
@@ -16,9 +19,6 @@ constexpr double kLimitRefreshInterval = kSecond;
 constexpr double kIdleChargeInterval = 25 * kMs;
 // For how long raised runtimes make way after a refusal. The caller tries again within this time.
 constexpr double kMakeWayFor = 20 * kMs;
-// For how long the CPUs count as overloaded, after the supervisor itself has missed a deadline.
-// By then a thread that does not sleep has been found to be saturated.
-constexpr double kOverloadedFor = 100 * kMs;
 
 StallCounters stall_counters;
 // How many threads are being watched for stalls.
@@ -50,86 +50,83 @@ class Supervisor {
  public:
   bool IsNeeded() const { return watched > 0 || !threads_.empty(); }
 
-  // Samples every thread, and acts on that. Returns when the next sample is due. `changed` says
-  // that a request or a role may have changed since the last step.
-  double Step(bool changed) {
+  // Observes every thread, and obeys the rule. Returns when the next step is due. `changed` says
+  // that a request or a role may have changed since the last.
+  double TakeStep(bool changed) {
     double now = Now();
     if (changed) {
       threads_ = ActiveThreads();
       logged_ = ThreadsWhere([](ThreadRecord& record) { return record.stall_log != nullptr; });
     }
-    UpdateLimits(now);
+    ObserveLimits(now);
     WatchForStalls(now);
-    surroundings_.now = now;
-    surroundings_.bandwidth_wanted = now < refused_at + kMakeWayFor;
-    // With no thread to resize, its own share is not worth the refusal of a reservation.
-    bool makes_way = surroundings_.bandwidth_wanted && !resizes_;
-    // Watching alone reserves nothing.
-    bool reserved = !makes_way && !threads_.empty() && own.Enter();
-    if (reserved && now > due_ + OwnReservation::kPeriod) missed_deadline_at_ = now;
-    surroundings_.overloaded = now < missed_deadline_at_ + kOverloadedFor;
-    surroundings_.v8_has_work = helpers_.v8_has_work();
-    SuperviseThreads();
-    SuperviseHelpers(reserved, changed);
-    if (makes_way || threads_.empty()) own.Leave();
-    return due_ = NextSampleTime(now);
+    observation_.now = now;
+    observation_.bandwidth_wanted = now < refused_at + kMakeWayFor;
+    bool is_reserved = UpdateOwnReservation();
+    observation_.is_late = is_reserved && now > due_ + OwnReservation::kPeriod;
+    // Under overload each call can take a whole period, and would put off the cure. The kernel
+    // still refuses what is not free.
+    observation_.free_share = [this](double most) {
+      return observation_.is_late ? most : store.FreeShare(most);
+    };
+    HelperThreads::Loops loops = ObserveLoops(now);
+    loops_cpu_ = loops.cpu;
+    observation_.helpers = helpers_.Observe(now, loops, changed, idle_time_);
+
+    Actions actions = Step(state_, observation_);
+
+    for (size_t at = 0; at < threads_.size(); at++) {
+      std::unique_lock lock(threads_[at]->lock, std::try_to_lock);
+      if (lock) threads_[at]->supervised.Obey(actions.loops[at], now);
+    }
+    helpers_.Obey(actions.helpers, is_reserved || own.HasStandInPolicy());
+    if (!NeedsReservation()) own.Leave();
+    return due_ = NextStepTime(now, actions.interval);
   }
 
  private:
-  void SuperviseThreads() {
-    any_in_policy_ = false;
-    resizes_ = false;
-    all_are_servers_ = true;
-    cpu_ = 0;
-    for (ThreadRecord* record : threads_) {
-      SupervisedThread& thread = record->supervised;
-      resizes_ |= thread.status.state != Status::kNotResized;
-      all_are_servers_ &= thread.status.server;
-      std::unique_lock lock(record->lock, std::try_to_lock);
-      if (lock && thread.active) cpu_ += thread.Supervise(surroundings_);
-      any_in_policy_ |= thread.active && !record->reservation.is_out_for_a_while();
-    }
+  // Watching alone reserves nothing. With no thread to resize, its own share is not worth the
+  // refusal of a reservation.
+  bool NeedsReservation() const {
+    auto is_resized = [](ThreadRecord* it) {
+      return it->supervised.status.state != Status::kNotResized;
+    };
+    return observation_.bandwidth_wanted ? std::any_of(threads_.begin(), threads_.end(), is_resized)
+                                         : !threads_.empty();
   }
 
-  void SuperviseHelpers(bool supervisor_is_reserved, bool changed) {
-    HelperThreads::Needs needs;
-    needs.cpu = cpu_;
-    bool any_in_policy = false;
+  bool UpdateOwnReservation() {
+    if (!NeedsReservation() || !own.Enter()) return false;
+    store.Renew();
+    return true;
+  }
+
+  HelperThreads::Loops ObserveLoops(double now) {
+    HelperThreads::Loops loops;
+    observation_.loops.clear();
     for (ThreadRecord* record : threads_) {
-      const Status& status = record->supervised.status;
-      Boosted roles = status.boosted;
+      SupervisedThread& thread = record->supervised;
+      std::unique_lock lock(record->lock, std::try_to_lock);
+      const LoopObservation& loop = observation_.loops.emplace_back(
+          lock ? thread.Observe(now, idle_time_) : thread.LastObservation());
+      loops.cpu += loop.sample.cpu;
+      Boosted roles = thread.status.boosted;
       if (!roles.Any()) continue;
-      needs.roles.pool |= roles.pool;
-      needs.roles.v8 |= roles.v8;
-      needs.roles.others |= roles.others;
-      needs.server &= status.server;
-      needs.tid = record->tid;
-      any_in_policy |= !record->reservation.is_out_for_a_while();
+      loops.roles.pool |= roles.pool;
+      loops.roles.v8 |= roles.v8;
+      loops.roles.others |= roles.others;
+      loops.tid = record->tid;
+      loops.no_idle_for = loop.sample.no_idle_for;
     }
-    if (!needs.roles.Any()) {
-      needs.most = Boost::kNone;
-      needs.reason = "no reservation needs them";
-    } else if (!any_in_policy) {
-      // They would preempt the thread that they work for.
-      needs.most = Boost::kNone;
-      needs.reason = "their event loop is ordinary";
-    } else if (surroundings_.over_limit) {
-      needs.most = Boost::kNone;
-      needs.reason = "their cgroup is over its CPU limit";
-    } else if (!supervisor_is_reserved && !own.HasStandInPolicy()) {
-      // Real-time helpers would outrank it, and it could then not end their boost.
-      needs.most = Boost::kNice;
-      needs.reason = "the supervisor is not reserved";
-    }
-    helpers_.Supervise(surroundings_.now, needs, changed, surroundings_.idle_time);
+    return loops;
   }
 
   void WatchForStalls(double now) {
     if (watched == 0) return pauses_.reset();
     if (!pauses_) pauses_.emplace();
-    double last_step_at = surroundings_.now;
+    double last_step_at = observation_.now;
     // The kernel counts idle time in steps of 10 ms, so a shorter sleep shows none.
-    double no_idle_for = surroundings_.idle_time.Read(getpid(), now).no_idle_for;
+    double no_idle_for = idle_time_.Read(getpid(), now).no_idle_for;
     bool machine_was_busy = no_idle_for > std::max(now - last_step_at - 10 * kMs, 20 * kMs);
     double paused = pauses_->Measure({last_step_at, due_, now, machine_was_busy});
     stall_counters.paused = stall_counters.paused + paused;
@@ -140,45 +137,27 @@ class Supervisor {
     for (ThreadRecord* record : logged_) record->stall_log.load()->LogIfStalled(record->tid);
   }
 
-  void UpdateLimits(double now) {
+  void ObserveLimits(double now) {
     if (now - refreshed_at_ > kLimitRefreshInterval) {
       limits_.Refresh();
       refreshed_at_ = now;
     }
-    if (cpu_ < kSampleInterval / 10 && now - charged_at_ < kIdleChargeInterval) return;
+    if (loops_cpu_ < kSampleInterval / 10 && now - charged_at_ < kIdleChargeInterval) return;
     limits_.Charge(now);
     charged_at_ = now;
-    surroundings_.limit = limits_.share();
-    surroundings_.over_limit = limits_.exceeded();
+    observation_.limit = limits_.share();
+    observation_.over_limit = limits_.exceeded();
   }
 
-  // Waking up is most of a sample's cost, so there are fewer while there is little to see.
-  double UsualInterval(double now) {
-    constexpr double kQuietAfter = 200 * kMs;
-    if (cpu_ > kSampleInterval / 2) busy_at_ = now;
-    if (cpu_ > 0 || !all_are_servers_ || helpers_.are_busy()) active_at_ = now;
-    if (threads_.empty()) return 8 * kSampleInterval;
-    // A server's least runtime carries it through the start of a burst. A ticker's may not.
-    if (!resizes_ || now - active_at_ > kQuietAfter) return 4 * kSampleInterval;
-    // An ordinary server comes back only after tens of milliseconds, so these are close enough. On
-    // a nearly full machine, more would take CPU time that the server needs.
-    if (all_are_servers_ && !any_in_policy_) return 2 * kSampleInterval;
-    return now - busy_at_ > kQuietAfter ? 2 * kSampleInterval : kSampleInterval;
-  }
-
-  // Samples keep to multiples of their interval, so that each covers the same part of a period.
-  // Some are left out with many threads or on a slow machine, or the supervisor would be throttled.
-  // The longest gaps are safe only while the kernel itself holds every thread to the CPU limit.
-  double NextSampleTime(double now) {
+  // Steps keep to multiples of the sample interval, so that each covers the same part of a period.
+  double NextStepTime(double now, double interval) {
     constexpr double kSmoothing = 1.0 / 16;
     constexpr double kMostCost = 3 * kMs;
-    constexpr double kPartOfLimit = 0.04;
-    cost_ += (std::min(Now() - now, kMostCost) - cost_) * kSmoothing;
-    // A CPU limit does not count the supervisor's own time, so that must be small beside it.
-    double share = std::min(OwnReservation::kShare, kPartOfLimit * surroundings_.limit);
-    bool held_by_kernel = surroundings_.over_limit && !any_in_policy_;
-    double longest = (held_by_kernel && watched == 0 ? 400 : 100) * kMs;
-    double interval = std::clamp(cost_ / share, UsualInterval(now), longest);
+    double& cost = observation_.step_cost;
+    cost += (std::min(Now() - now, kMostCost) - cost) * kSmoothing;
+    // Watching for stalls needs few steps, but regular ones.
+    if (threads_.empty()) interval = std::max(interval, 8 * kSampleInterval);
+    if (watched > 0) interval = std::min(interval, kLongestInterval);
     return std::floor((now + interval) / kSampleInterval + 0.5) * kSampleInterval;
   }
 
@@ -186,23 +165,16 @@ class Supervisor {
   // Those whose stalls are logged.
   std::vector<ThreadRecord*> logged_;
   HelperThreads helpers_;
-  Surroundings surroundings_;
+  RuleState state_;
+  Observation observation_;
+  IdleTime idle_time_;
   CpuLimits limits_;
   std::optional<PauseDetector> pauses_;
   double due_ = kInfinity;
-  double missed_deadline_at_ = -kInfinity;
   double refreshed_at_ = -kInfinity;
   double charged_at_ = -kInfinity;
-  // When the threads last used half of a CPU, and when they last ran at all.
-  double busy_at_ = -kInfinity;
-  double active_at_ = -kInfinity;
-  // The CPU time that the threads used before the last sample.
-  double cpu_ = 0;
-  // What a sample takes, on average.
-  double cost_ = 0;
-  bool resizes_ = true;
-  bool all_are_servers_ = false;
-  bool any_in_policy_ = false;
+  // The CPU time that the threads used before the last step.
+  double loops_cpu_ = 0;
 };
 
 void SuperviseWhileNeeded() {
@@ -210,7 +182,7 @@ void SuperviseWhileNeeded() {
   for (bool first = true;; first = false) {
     uint32_t seen = changes.count();
     in_step = true;
-    double due = step_due_at = supervisor.Step(first || seen != changes_done);
+    double due = step_due_at = supervisor.TakeStep(first || seen != changes_done);
     in_step = false;
     if (!supervisor.IsNeeded()) return;
     changes_done = seen;

@@ -8,14 +8,14 @@ const [period, runtime] = kind.split(', ');
 if (kind === 'a server') await reserveEventLoop();
 else if (runtime) (await startTicker({ period, runtime }, () => {})).unref();
 
-const times = { 30: [], 300: [] };
-for (const ms of [30, 30, 30, 300]) {
+const times = {};
+for (const ms of [30, 300]) {
   // At any point of a period.
   await delay(700);
   work(Math.random());
   await delay(10 * Math.random());
   const began = performance.now();
   work(ms);
-  times[ms].push(performance.now() - began);
+  times[ms] = performance.now() - began;
 }
 console.log(JSON.stringify(times));

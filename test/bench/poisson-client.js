@@ -1,4 +1,5 @@
-// poisson-client.js PORT PATH RATE SECONDS: requests at random times, from a reserved thread. A request never
+// poisson-client.js PORT RATE SECONDS: requests at random times, from a reserved thread, once for each message.
+// A request never
 // waits for an earlier one, and its time counts from when it was due, so a slow server cannot slow the client down.
 import { once } from 'node:events';
 import { connect } from 'node:net';
@@ -6,11 +7,12 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { setDeadline, sleepUntil } from 'sched-deadline';
 import { seededRandom } from '../../dist/core/random.js';
 
-const [port, path, rate, seconds] = process.argv.slice(2);
-const CONNECTIONS = 64;
+const [port, rate, seconds] = process.argv.slice(2);
+// Each is opened with a request, and those of a slow server take long.
+const CONNECTIONS = Math.min(64, rate);
 const WARM_UP_MS = 1200;
 const LONGEST_WAIT_MS = 1000;
-const REQUEST = `GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`;
+const REQUEST = 'GET / HTTP/1.1\r\nHost: localhost\r\n\r\n';
 const msSince = (time) => Number(process.hrtime.bigint() - time) / 1e6;
 
 let times = [];
@@ -43,18 +45,24 @@ async function sendFor(ms, startAt) {
     dueTimes.push(due);
     socket.write(REQUEST);
   }
-  for (const end = Date.now() + LONGEST_WAIT_MS; unanswered().length > 0 && Date.now() < end; )
-    await delay(10);
+}
+
+async function waitForReplies(ms) {
+  for (const end = Date.now() + ms; unanswered().length > 0 && Date.now() < end; ) await delay(10);
 }
 
 // With so short a period it goes ahead of any reserved server, as a client on another machine would.
 await setDeadline(0, { runtime: '200us', period: '2ms', reclaim: true });
 // So that V8 has compiled the server.
 await sendFor(WARM_UP_MS, process.hrtime.bigint());
-console.log('ready');
-const startAt = BigInt(String(await once(process.stdin, 'data')));
-times = [];
-random = seededRandom(Number(process.env.SEED ?? 1));
-await sendFor(1000 * seconds, startAt);
-console.log(JSON.stringify([...times, ...unanswered().map(msSince)]));
-process.exit();
+process.on('disconnect', process.exit).on('message', async ({ startAt, seed }) => {
+  if (startAt) {
+    times = [];
+    random = seededRandom(seed);
+    await sendFor(1000 * seconds, BigInt(startAt));
+  }
+  // A message with no time asks only for the server's backlog to be worked off.
+  await waitForReplies(startAt ? LONGEST_WAIT_MS : 10_000);
+  process.send([...times, ...unanswered().map(msSince)]);
+});
+process.send('ready');

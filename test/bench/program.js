@@ -1,17 +1,20 @@
 // program.js KIND [WORKERS]: a server that knows nothing of this package. With WORKERS it is a cluster.
 import cluster from 'node:cluster';
+import { pbkdf2 } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { promisify } from 'node:util';
 import { work } from '../support/work.js';
 
 const [kind, workers = 0] = process.argv.slice(2);
 
-async function withPiscina(options) {
+async function withPiscina() {
   const { Piscina } = await import('piscina');
   const pool = new Piscina({
     filename: new URL('../support/work.js', import.meta.url).href,
     name: 'work',
-    ...options,
+    minThreads: 2,
+    maxThreads: 2,
   });
   return () => pool.run(2);
 }
@@ -19,15 +22,8 @@ async function withPiscina(options) {
 /** Each makes what a request waits for. */
 const HANDLERS = {
   loop: () => () => work(2),
-  // The client's first 500 or so requests only warm the server up.
-  'loop with one slow request': () => {
-    let count = 0;
-    return () => work(++count === 700 ? 200 : 2);
-  },
-  // In a cluster of 4 the total is the same, but the first worker has half of it.
-  'uneven loop': () => () => work(cluster.worker.id === 1 ? 4 : 4 / 3),
-  piscina: () => withPiscina({ minThreads: 2, maxThreads: 2 }),
-  'default piscina': () => withPiscina({}),
+  hash: () => () => promisify(pbkdf2)('secret', 'salt', Number(process.env.HASH_ROUNDS), 32, 'sha256'),
+  piscina: withPiscina,
   async sharp() {
     const { default: sharp } = await import('sharp');
     sharp.cache(false);
@@ -51,7 +47,7 @@ function msPerRequest() {
 
 async function serve() {
   const handle = await HANDLERS[kind]();
-  const server = createServer({ keepAliveTimeout: 60_000 }, async (_, response) => {
+  const server = createServer({ keepAliveTimeout: 600_000 }, async (_, response) => {
     if (++requests === FIRST_COUNTED) usageAtFirstCounted = process.cpuUsage();
     await handle();
     response.end('[]');

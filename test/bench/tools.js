@@ -4,7 +4,7 @@ import { PRELOADED } from '../support/run-workloads.js';
 
 export { startChild } from '../support/processes.js';
 
-export const ROUNDS = Number(process.env.ROUNDS ?? 5);
+export const ROUNDS = Number(process.env.ROUNDS ?? 7);
 
 export const quantile = (values, share) =>
   Float64Array.from(values).sort()[Math.max(Math.ceil(share * values.length) - 1, 0)];

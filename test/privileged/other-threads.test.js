@@ -115,11 +115,11 @@ test.each([
   },
 );
 
-test('a Worker that never sleeps loses its boost alone', () => {
+test("a Worker that never sleeps uses up the helpers' share, until it ends", () => {
   const seen = withWorkers(`await sd.reserveEventLoop({ runtime: '3ms' });
-    const [busy, idle] = await Promise.all([startWorker(), startWorker()]);
+    const busy = await startWorker();
     await becomes(${RR}, busy.tid);
-    busy.run('for (const end = Date.now() + 5000; Date.now() < end; );');
-    print(await becomes(${OTHER}, busy.tid), await delay(700, 0) || await becomes(${RR}, idle.tid))`);
+    const ended = busy.run('for (const end = Date.now() + 2000; Date.now() < end; );');
+    print(await becomes(${OTHER}, busy.tid), await ended.then(() => becomes(${RR}, busy.tid)))`);
   expect(seen).toEqual([OTHER, RR]);
 });

@@ -1,4 +1,4 @@
-// The supervisor's four rules, on the real kernel. Each program runs in a process of its own.
+// The supervisor, on the real kernel. Each program runs in a process of its own.
 import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, inspectHost, Policy, setAttr } from 'sched-deadline';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -38,7 +38,7 @@ describe('the event loop', () => {
   test('hung on an idle machine, it runs as an ordinary thread, and its fixed runtime is kept for it', async () => {
     const program = start(
       script(`${TOOLS} const reservation = await sd.reserveEventLoop({ runtime: '6ms' });
-      console.log('hung'); work(1000); const { state } = reservation.usage().supervisor, kept = await sd.getDeadline(0);
+      await delay(1200); console.log('hung'); work(1000); const { state } = reservation.usage().supervisor, kept = await sd.getDeadline(0);
       await delay(300); print(state, kept.runtime, sd.getAttr(0).policy);`),
     );
     onTestFinished(program.end);
@@ -79,7 +79,7 @@ describe('the event loop', () => {
       script(`${TOOLS} const reservation = await sd.reserveEventLoop();
       const ordinary = () => reservation.usage().supervisor.time.ordinary / 1e6;
       const serve = async (ms) => { for (const end = Date.now() + ms; Date.now() < end; await delay(2)) work(3); };
-      for (;;) { await serve(500); const before = ordinary(); await serve(1000); console.log((ordinary() - before) / 1000); await once(process.stdin, 'data'); }`),
+      for (;;) { await serve(1400); const before = ordinary(); await serve(1000); console.log((ordinary() - before) / 1000); await once(process.stdin, 'data'); }`),
     );
     onTestFinished(program.end);
     const onIdle = Number(await program.line());
@@ -299,7 +299,7 @@ describe('helper threads', () => {
   });
 
   test('they have no boost while their event loop is ordinary, since they would preempt it', () => {
-    const counts = withTools(`await sd.reserveEventLoop({ runtime: '3ms' }); await delay(300);
+    const counts = withTools(`await sd.reserveEventLoop({ runtime: '3ms' }); await delay(1200);
       const before = (await threads.settled()).realTime; work(400);
       print(before, sd.getAttr(0).policy, threads.raised().realTime);`);
     expectTiming(counts).toEqual([within(8, 20), Policy.OTHER, 0]);
@@ -348,7 +348,7 @@ describe('helper threads', () => {
     expectTiming(took).toBeLessThan(500);
   });
 
-  test('on a busy machine, a pool that has kept up works off a burst that is beyond its allowance', async () => {
+  test('on a busy machine, a pool works off a burst that is beyond its share', async () => {
     const program = start(
       script(`${TOOLS} import { pbkdf2, pbkdf2Sync } from 'node:crypto';
       const timeOf = (rounds) => { const began = performance.now(); pbkdf2Sync('a', 'b', rounds, 32, 'sha256'); return performance.now() - began; };
@@ -369,7 +369,7 @@ describe('helper threads', () => {
     expectTiming(Number(waiting)).toBeLessThan(15);
   });
 
-  test('pools of many programs that saturate at once step back together, not one after another', async () => {
+  test('pools of many programs that saturate at once do not hold a neighbour up for long', async () => {
     const [light] = await runWorkloads(
       [[[process.execPath], 'light'], ...Array(3 * host.cpus).fill([PRELOADED, 'pool'])],
       1.5,

@@ -4,8 +4,10 @@ import { compile, start } from './processes.js';
 export const PLACEMENTS = ['the same group', 'another group'];
 
 /** Runs `work` against `count` busy processes, whose ids it is given. They end by themselves if this one is killed. */
-export async function underLoad(count, work, placement = PLACEMENTS[0]) {
-  const busy = start([compile('test/support/busy.c'), count], { detached: placement === PLACEMENTS[1] });
+export async function underLoad(count, work, placement = PLACEMENTS[0], onAndOffMs = []) {
+  const busy = start([compile('test/support/busy.c'), count, onAndOffMs].flat(), {
+    detached: placement === PLACEMENTS[1],
+  });
   try {
     return await work((await busy.line()).split(' ').map(Number));
   } finally {

@@ -98,5 +98,5 @@ export async function startChild(command) {
     await child.ended;
     return JSON.parse(text);
   };
-  return { first, finishWith, finish: () => finishWith('') };
+  return { pid: child.pid, first, finishWith, finish: () => finishWith('') };
 }

@@ -26,7 +26,7 @@ int Reserve(int tid, bool supervised) {
     change.attr.flags |= sys::kFlagReclaim;
     Bounds& bounds = change.supervision.bounds;
     bounds.min = change.attr.runtime;
-    bounds.max = bounds.sustained_max = 2 * bounds.min;
+    bounds.max = 2 * bounds.min;
     bounds.period = change.attr.period;
     bounds.reclaim = bounds.automatic = bounds.server = true;
     change.supervision.boosted = {true, true, true};

@@ -4,7 +4,6 @@ import { pbkdf2 } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { Worker } from 'node:worker_threads';
 import { work } from './work.js';
 
 const [kind, seconds] = process.argv.slice(2);
@@ -15,8 +14,6 @@ const running = () => performance.now() < end;
 
 const KINDS = {
   idle: () => delay(seconds * 1000),
-  'idle Workers': () => delay(seconds * 1000),
-  burst: () => work(seconds * 1000),
   /** An event loop that always has another callback to run. */
   async saturated() {
     for (; running(); await nextTurn(), done++) work(1);
@@ -51,16 +48,6 @@ const KINDS = {
   },
 };
 
-for (let count = 0; kind === 'idle Workers' && count < 64; count++) {
-  const worker = new Worker(
-    "setTimeout(() => {}, 60_000); require('worker_threads').parentPort.postMessage(0)",
-    { eval: true },
-  );
-  await once(worker, 'message');
-  worker.unref();
-}
-// V8 collects each new heap some seconds after it has gone idle. On a slow host that goes on for about 16 s.
-if (kind === 'idle Workers') await delay(20_000);
 console.log('ready');
 const startAt = BigInt(String(await once(process.stdin, 'data')));
 process.stdin.destroy();

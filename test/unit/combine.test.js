@@ -62,21 +62,17 @@ test.each([
   ['one with a cap', [request('event-loop', 0, 10, { auto: [1, 9.5], flags: CAP })], false],
   ['one beside a ticker', [request('event-loop', 0, 10, { auto: [1, 9.5] }), auto(20)], false],
   ['a blocking loop', [request('blocking-loop', 0, 10, { auto: [1, 7.5] })], false],
-])('whether %s is a server, to which rule 2 applies', (_, requests, server) => {
+])('whether %s is a server, which gives way on an idle machine', (_, requests, server) => {
   expect(combine(requests, DEFAULT_PERIOD_LIMITS).server).toBe(server);
 });
 
 test.each([
-  [{}, 9.5, 7.5],
-  [{ runtime: '2ms' }, 9.5, 7.5],
-  [{ minRuntime: '8ms' }, 9.5, 8],
-  [{ maxRuntime: '4ms' }, 4, 4],
-  [{ maxRuntime: '9ms' }, 9, 9],
-])('reserveEventLoop(%o) may have %d ms, and %d if it never sleeps', (options, max, sustained) => {
-  expect(combine([readEventLoopOptions(options).request], DEFAULT_PERIOD_LIMITS)).toMatchObject({
-    maxRuntime: max * MS,
-    sustainedRuntime: sustained * MS,
-  });
+  [{}, 9.5],
+  [{ runtime: '2ms' }, 9.5],
+  [{ minRuntime: '8ms' }, 9.5],
+  [{ maxRuntime: '4ms' }, 4],
+])('reserveEventLoop(%o) may have %d ms', (options, max) => {
+  expect(combine([readEventLoopOptions(options).request], DEFAULT_PERIOD_LIMITS).maxRuntime).toBe(max * MS);
 });
 
 test('the supervisor is told the period of the slowest automatic ticker', () => {

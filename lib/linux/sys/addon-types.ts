@@ -146,8 +146,6 @@ export interface StallSamples {
 export interface Supervision {
   /** The most that it may raise the runtime to. 0 if it is not to resize the thread. */
   maxRuntime: number;
-  /** The most for a thread that never sleeps. */
-  sustainedRuntime: number;
   /** What the runtime starts at, if that is more than its least and is free. */
   firstRuntime: number;
   /** The part of the runtime that users gave, as fixed runtimes or as `minRuntime`. */
@@ -155,7 +153,7 @@ export interface Supervision {
   /** The longest period of a ticker with an automatic runtime, or 0. */
   jobPeriod: number;
   automatic: boolean;
-  /** Whether rule 2 of docs/supervisor.md applies. */
+  /** Whether it has no loop of jobs, and no runtime that a user gave. */
   server: boolean;
   /** Whether the reservation is to end if the thread is given a positive nice value. */
   givesWay: boolean;

@@ -16,8 +16,7 @@ import {
 /** What the kernel and the supervisor are given. `runtime` is the least that the thread is to have. */
 export type Combined = KernelReservation & Supervision;
 
-type Sizes = Params &
-  Pick<Combined, 'flags' | 'maxRuntime' | 'sustainedRuntime' | 'guaranteed' | 'automatic'>;
+type Sizes = Params & Pick<Combined, 'flags' | 'maxRuntime' | 'guaranteed' | 'automatic'>;
 
 /** An event loop that has spent its budget waits for the next period, whatever has woken it. */
 export const EVENT_LOOP_PERIOD = 10 * MS;
@@ -104,11 +103,11 @@ function sharedPeriod(requests: readonly ReservationRequest[], limits: PeriodLim
 }
 
 /** The bounds of an automatic request, as runtimes in each `period`. */
-function autoBoundsIn(period: number, request: ReservationRequest, auto: AutoBounds): Required<AutoBounds> {
+function autoBoundsIn(period: number, request: ReservationRequest, auto: AutoBounds): AutoBounds {
   const scaled = (time: number): number => (time * period) / deadlineOf(request);
   // A minimum that the user gave is the request's `runtime`, and is counted with the other guarantees.
   const min = request.runtime === 0 ? scaled(auto.min) : 0;
-  return { min, max: scaled(auto.max), sustained: scaled(auto.sustained ?? auto.max) };
+  return { min, max: scaled(auto.max) };
 }
 
 /**
@@ -129,17 +128,14 @@ function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): S
   // With fixed runtimes that do not reclaim, these stay 0, and the supervisor never resizes the thread.
   let min = 0;
   let max = 0;
-  let sustained = 0;
   if (automatic) {
     min = guaranteed + most(autoBounds.map((bounds) => bounds.min));
     max = most(autoBounds.map((bounds) => bounds.max));
-    sustained = most(autoBounds.map((bounds) => bounds.sustained));
   } else if (reclaims) {
     const hasTicker = requests.some(({ kind }) => kind === 'ticker');
     const hasServer = requests.some(({ kind }) => kind === 'event-loop');
     min = hasTicker ? LEAST_TICKER_SHARE * period : 0;
     max = (hasServer ? MAX_SERVER_SHARE : MAX_SHARE) * period;
-    sustained = MAX_SHARE * period;
   }
 
   const runtime = Math.min(Math.max(Math.ceil(min), guaranteed, MIN_RUNTIME), period);
@@ -151,7 +147,6 @@ function addUp(requests: readonly ReservationRequest[], limits: PeriodLimits): S
     period,
     flags,
     maxRuntime: ceiling(max),
-    sustainedRuntime: ceiling(sustained),
     guaranteed,
     automatic,
   };
@@ -170,7 +165,6 @@ function keepOwn(request: ReservationRequest, limits: PeriodLimits): Sizes {
     period,
     flags,
     maxRuntime,
-    sustainedRuntime: maxRuntime,
     guaranteed,
     automatic: maxRuntime > 0,
   };

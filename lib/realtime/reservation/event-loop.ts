@@ -17,7 +17,7 @@ export interface EventLoopOptions extends AutoRuntimeOptions, V8ThreadOptions, T
   period?: Duration;
   /** With `runtime: 'auto'`, the least that is reserved. Default 10% of the period. */
   minRuntime?: Duration;
-  /** With `runtime: 'auto'`, the most that is reserved. Default 95% of the period, and 75% for a thread that never sleeps. */
+  /** With `runtime: 'auto'`, the most that is reserved. Default 95% of the period. */
   maxRuntime?: Duration;
   /** Let the thread have more than its runtime when it needs more. With false, the runtime is also a cap. Default true. */
   reclaim?: boolean;

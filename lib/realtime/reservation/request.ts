@@ -5,8 +5,6 @@ import type { Params } from '../../core/params.js';
 export interface AutoBounds {
   min: number;
   max: number;
-  /** A lower maximum for a thread that never sleeps. */
-  sustained?: number;
 }
 
 /** A reservation as its user gave it: the period keeps its fraction, and a deadline that equals it is left out. */
@@ -36,7 +34,7 @@ export type Requests = Readonly<Record<string, ReservationRequest>>;
 
 /** The most that an automatic or a raised runtime takes by default, as a part of the deadline. */
 export const MAX_SHARE = 0.75;
-/** The same for `reserveEventLoop`, as long as its thread sleeps now and then. A server must keep up at its peak. */
+/** The same for `reserveEventLoop`. A server must keep up at its peak. */
 export const MAX_SERVER_SHARE = 0.95;
 
 export const deadlineOf = ({ deadline, period }: Timing): number => deadline ?? Math.floor(period);

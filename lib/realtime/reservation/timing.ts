@@ -70,8 +70,7 @@ function readAutoTiming(check: Check, kind: Kind): Timing {
   const max = givenMax ?? Math.max(part(isServer ? MAX_SERVER_SHARE : MAX_SHARE), givenMin ?? 0);
   const min = givenMin ?? Math.min(part(isServer ? MIN_SERVER_SHARE : MIN_SHARE), max);
   if (min > max) check.at('minRuntime').fail(`must be at most maxRuntime, ${exactDuration(max)}`);
-  const sustained = isServer && !givenMax ? Math.max(part(MAX_SHARE), min) : undefined;
-  return { ...timing, runtime: givenMin ?? 0, auto: { min, max, sustained } };
+  return { ...timing, runtime: givenMin ?? 0, auto: { min, max } };
 }
 
 /** The kernel's limits do not bind a loop that is not reserved, but a period below its shortest is a mistaken unit. */

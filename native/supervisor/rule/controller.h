@@ -1,31 +1,28 @@
 // The feedback controller behind runtime: 'auto'. It predicts the CPU time of a thread's next
-// period from that of its latest ones. docs/parameters.md explains it. It makes no syscall.
+// period from that of its latest ones. docs/parameters.md explains it.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 
-#include "../linux/units.h"
+#include "constants.h"
+#include "observation.h"
 
 namespace sd {
 
 class Controller {
  public:
-  Controller() = default;
-  explicit Controller(double runtime) : runtime_(runtime) {}
-
   // What the next period should have.
   double runtime() const { return runtime_; }
 
-  // Takes the CPU time that the thread used in the last `elapsed`. `period` is the reservation's,
-  // and `job_period` that of the thread's slowest ticker.
-  //
   // A cost is measured over two steps of half a period, and a new one begins at each step. With
   // whole periods, a job that always straddled their boundary would seem to cost half as much.
-  void Observe(double elapsed, double cpu, double period, double job_period) {
-    step_.elapsed += elapsed;
-    step_.cpu += cpu;
+  void Observe(const LoopObservation& loop, double most) {
+    double period = loop.bounds.period;
+    if (runtime_ == 0) runtime_ = loop.runtime;
+    step_.elapsed += loop.sample.elapsed;
+    step_.cpu += loop.sample.cpu;
     double length = std::max(period / 2, kSampleInterval);
     // Samples come a little early or late.
     if (step_.elapsed >= length - kSampleInterval / 2) {
@@ -35,31 +32,16 @@ class Controller {
       // Where samples were left out, this one stands for their steps too. Otherwise a peak would
       // be held for longer on a slower machine.
       int steps = std::clamp(std::round(step_.elapsed / length), 1.0, kMostSamplesInGap);
-      double remembered = std::min(RecentPeak(cost, job_period), kMostRemembered * period);
-      while (steps-- > 0) Predict(cost, remembered);
+      double kept =
+          std::min(RecentPeak(cost, loop.bounds.job_period), kMostKeptForNextJob * period);
+      while (steps-- > 0) Predict(cost, kept);
       last_ = step_;
       step_ = {};
     }
+    runtime_ = std::clamp(runtime_, std::min(loop.bounds.min, most), most);
   }
 
-  void KeepWithin(double min, double max) { runtime_ = std::clamp(runtime_, min, max); }
-
  private:
-  // 16 periods.
-  static constexpr int kSteps = 32;
-  // The margin over the largest cost: a factor, and a time for the jitter of waking up.
-  static constexpr double kHeadroom = 1.05;
-  static constexpr double kWakeUp = 20 * kUs;
-  // The part of itself that the runtime keeps at each step down.
-  static constexpr double kShrink = 0.95;
-  // A surplus that is below either of these is not worth a syscall.
-  static constexpr double kLeastSurplusPart = 0.04;
-  static constexpr double kLeastSurplus = 40 * kUs;
-
-  // A slow ticker's next job comes long after those 16 periods, and needs its runtime again. So up
-  // to this share is kept for it. With that, reclaiming gives it the rest.
-  static constexpr double kMostRemembered = 0.1;
-
   // The largest cost of the last one or two `job_period`s.
   double RecentPeak(double cost, double job_period) {
     peak_age_ += step_.elapsed;
@@ -73,11 +55,11 @@ class Controller {
 
   // It grows at once to a little over the largest cost, and shrinks in steps.
   void Predict(double cost, double least_cost) {
-    costs_[steps_++ % kSteps] = cost;
+    costs_[steps_++ % kCostsRemembered] = cost;
     double largest = std::max(*std::max_element(costs_.begin(), costs_.end()), least_cost);
     double needed = largest * kHeadroom + kWakeUp;
-    bool shrinks = runtime_ - needed > std::max(kLeastSurplusPart * runtime_, kLeastSurplus);
-    runtime_ = std::ceil(std::max(needed, shrinks ? runtime_ * kShrink : runtime_));
+    double smaller = runtime_ * (1 - kShrinkBy);
+    runtime_ = std::ceil(smaller > needed ? smaller : std::max(needed, runtime_));
   }
 
   struct Step {
@@ -89,7 +71,7 @@ class Controller {
   // The step in progress, and the one before.
   Step step_;
   Step last_;
-  std::array<double, kSteps> costs_ = {};
+  std::array<double, kCostsRemembered> costs_ = {};
   unsigned steps_ = 0;
   double peak_ = 0;
   double earlier_peak_ = 0;
