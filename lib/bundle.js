@@ -1,6 +1,6 @@
 // Builds dist/ from lib/. tsc has checked the types and written the declarations, and this writes the JavaScript.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, relative, resolve } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import { buildSync, transformSync } from 'esbuild';
 import { rollup } from 'rollup';
 
@@ -61,6 +61,13 @@ const typescript = {
   // A module finds its neighbours and the addon from its own place, wherever its code has been merged to.
   resolveImportMeta(_, { chunkId, moduleId }) {
     return `new URL('${relative(dirname(chunkId), `${moduleOf(moduleId)}.js`)}', import.meta.url).href`;
+  },
+  // A file tracer follows such a URL only if it is made in one step.
+  renderChunk(code) {
+    const TWO_STEPS = /new URL\(\s*"([^"]+)",\s*new URL\('([^']+)', import\.meta\.url\)\.href\s*\)/g;
+    const inOneStep = (text, path, module) =>
+      `new URL("${join(dirname(module), path)}", import.meta.url)${text.replace(/[^\n]/g, '')}`;
+    return { code: code.replace(TWO_STEPS, inOneStep), map: null };
   },
 };
 

@@ -56,8 +56,10 @@ export {
   setDeadlines,
   type ThreadRequest,
 } from './realtime/reservation/index.js';
+export type { StatsOptions } from './realtime/stalls/watch.js';
 export { type EventLoopWatcher, type WatchOptions, watchEventLoop } from './realtime/stalls/watch.js';
 export type { ThreadPoolOptions, V8ThreadOptions } from './realtime/supervisor/helper-threads.js';
+export type { ReservationStatus } from './realtime/supervisor/status.js';
 export type { SupervisorState, SupervisorUsage, Usage } from './realtime/supervisor/usage.js';
 export { type SleepOptions, sleepUntil } from './realtime/timers/sleep-until.js';
 export { DeadlineWorker, type DeadlineWorkerOptions } from './realtime/workers/deadline-worker.js';
@@ -82,6 +84,7 @@ export {
 export { type PartitionOptions, type PartitionPlan, planPartitions } from './toolkit/analysis/partition.js';
 export type { ProofName } from './toolkit/analysis/prove.js';
 export type { Miss, Replay } from './toolkit/analysis/search.js';
+export type { MissedJobs } from './toolkit/analysis/stated-jobs.js';
 export { type Demand, type Suggestion, type SuggestOptions, suggest } from './toolkit/analysis/suggest.js';
 export type {
   RunSuggestion,

@@ -23,7 +23,9 @@ function pathOf({ arch, libc }) {
 }
 
 function isUpToDate(target) {
-  const files = readdirSync(join(root, 'native'), { recursive: true }).filter((name) => name.includes('.'));
+  const files = readdirSync(join(root, 'native'), { recursive: true }).filter(
+    (name) => name.includes('.') && !name.startsWith('build/'),
+  );
   const sources = ['binding.gyp', ...files.map((name) => `native/${name}`)];
   return sources.every((source) => modified(source) < modified(pathOf(target)));
 }

@@ -5,10 +5,10 @@ import { Check } from '../core/check.js';
 import { readDuration, SECOND } from '../core/duration.js';
 import { jsonChunks } from '../core/json-chunks.js';
 import { readMachine } from '../core/machine.js';
-import { isRecording, type Run } from '../core/run.js';
+import { isRecording, jobDeadlineOf, missRatioOf, type Run } from '../core/run.js';
 import { fitsInTrace } from '../core/size.js';
 import { MAX_CPUS, readTasks, tasksCheck } from '../core/task.js';
-import { plural } from '../core/text.js';
+import { percent, plural, show } from '../core/text.js';
 import type { Comparison } from '../toolkit/analysis/compare.js';
 import { type MeasureOptions, measure } from '../toolkit/measure/measure.js';
 import { placeTasks } from '../toolkit/measure/placement.js';
@@ -24,7 +24,7 @@ import { remarks, verdict } from '../toolkit/report/verdict.js';
 import { type Changes, SET_FLAG, withChanges } from './changes.js';
 import { readAs } from './columns.js';
 import { checkWritable, outputFile, STDOUT, save, saveAll } from './files.js';
-import { numeric } from './flags.js';
+import { numeric, ratio } from './flags.js';
 import {
   cpusOf,
   DEFAULT_DURATION,
@@ -35,7 +35,7 @@ import {
   withInputWarnings,
 } from './input.js';
 import { untilInterrupted } from './interrupt.js';
-import { type JsonFlag, report, warn } from './output.js';
+import { type JsonFlag, REFUSED, report, warn } from './output.js';
 import { withProgress } from './progress.js';
 
 export interface ScheduleFlags extends JsonFlag {
@@ -45,6 +45,7 @@ export interface ScheduleFlags extends JsonFlag {
   timeline?: boolean;
   explain?: boolean;
   save?: string;
+  maxMissed?: number;
 }
 
 export type ModelFlags = Pick<SimulateOptions, 'rules' | 'tick'> & { set?: Changes };
@@ -59,6 +60,12 @@ export function scheduleFlags(command: Command): Command {
 }
 
 export const SAVE_FLAG = ['--save <file>', 'save the run, to compare or report later', outputFile] as const;
+
+export const MAX_MISSED_FLAG = [
+  '--max-missed <part>',
+  'exit with 1 if a task missed or skipped more of its jobs, such as 1%',
+  ratio,
+] as const;
 
 export function modelFlags(command: Command): Command {
   return command
@@ -161,9 +168,29 @@ interface Result extends ReportOptions {
   more?(): void;
 }
 
+/** Why the run fails `--max-missed`, if it does. A run that had no deadline to miss proves nothing. */
+function faultsAgainst(maxMissed: number, { tasks }: Run): string[] {
+  const judged = tasks.filter(
+    (task) => Number.isFinite(jobDeadlineOf(task)) && task.completed + task.missed + task.skipped > 0,
+  );
+  if (judged.length === 0)
+    return [
+      'No job reached its deadline in this run, so --max-missed is not met. Use a longer run, or tasks with a period.',
+    ];
+  return judged
+    .filter((task) => missRatioOf(task) > maxMissed)
+    .map(
+      (task) =>
+        `${show(task.name)} missed or skipped ${task.missed + task.skipped} of ${plural(task.released, 'job')} (${percent(missRatioOf(task))}), more than --max-missed allows.`,
+    );
+}
+
 /** Prints the result first, so that a finished measurement is shown whatever becomes of its files. */
 export function reportAndSave(flags: ScheduleFlags, { value, text, runs, more, ...options }: Result): void {
   report(flags, value, text, outputsOf(flags).includes(STDOUT));
+  const faults = flags.maxMissed === undefined ? [] : faultsAgainst(flags.maxMissed, runs[runs.length - 1]);
+  warn(faults);
+  if (faults.length > 0) process.exitCode = REFUSED;
   saveAll([
     () => save(flags.save, () => jsonChunks(runs.at(-1))),
     () => save(flags.html, () => [renderHtml(runs, options)]),

@@ -4,9 +4,10 @@ import { groupByDomain } from '../core/affinity.js';
 import { formatCpuList } from '../core/cpu-list.js';
 import { describeParams } from '../core/params.js';
 import { readTasks, type Task, tasksCheck } from '../core/task.js';
-import { percent, plural } from '../core/text.js';
+import { percent, plural, showList } from '../core/text.js';
 import { partitionCommands } from '../linux/host/partitions/join.js';
 import { type PartitionPlan, planPartitions } from '../toolkit/analysis/partition.js';
+import { isUncovered } from '../toolkit/analysis/stated-jobs.js';
 import { type SuggestOptions, suggest } from '../toolkit/analysis/suggest.js';
 import { table } from '../toolkit/report/table.js';
 import { readAs } from './columns.js';
@@ -23,6 +24,7 @@ function describe({ tasks }: PartitionPlan, cpus: number): string {
     formatCpuList(spec.affinity ?? []),
     percent(spec.runtime / spec.period),
   ]);
+  const uncovered = specs.filter(isUncovered).map(({ name }) => name);
   const commands = partitionCommands(
     groupByDomain(specs, cpus).map((group) => group.cpus),
     cpus,
@@ -30,7 +32,7 @@ function describe({ tasks }: PartitionPlan, cpus: number): string {
   return [
     table(['task', 'reservation', 'on CPU', 'share'], rows, 3),
     '',
-    'Each root domain is admitted, and meets every deadline.',
+    `Each root domain is admitted, and meets every deadline.${uncovered.length > 0 ? ` That does not cover the jobs of ${showList(uncovered, 5)}, which do not fit their reservations. Run check on the plan.` : ''}`,
     ...(commands.length > 0
       ? ['These commands make the partitions. Every other process loses their CPUs.', '']
       : []),

@@ -57,8 +57,12 @@ export function groupByDomain(tasks: readonly Pinned[], cpus: number): TaskGroup
     const rest = tasks.some((task) => !task.affinity)
       ? ', and tasks without one need a CPU that no task names'
       : '';
+    const countsFromOne = !rest && needed === cpus + 1 && !tasks.some((task) => task.affinity?.includes(0));
+    const advice = countsFromOne
+      ? `These seem to be numbered from 1: raise cpus to ${needed}, which leaves CPU 0 unused and gives the same answer.`
+      : 'Raise cpus, or change the affinities.';
     throw badInput(
-      `The tasks' affinities need ${plural(needed, 'CPU')}, but cpus is ${cpus}. CPUs are numbered from 0${rest}. Raise cpus, or change the affinities.`,
+      `The tasks' affinities need ${plural(needed, 'CPU')}, but cpus is ${cpus}. CPUs are numbered from 0${rest}. ${advice}`,
     );
   }
   const taken = new Set(tasks.flatMap((task) => task.affinity ?? []));

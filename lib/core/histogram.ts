@@ -82,6 +82,25 @@ export class Histogram {
     return { min, p50: quantile(0.5), p99: quantile(0.99), max, mean: within(sum / count) };
   }
 
+  /** What has been added since `earlier` was copied from it. Its extremes are exact only to a bucket. */
+  since(earlier: Histogram): Histogram {
+    const added = new Histogram();
+    const { head } = added;
+    for (const [octave, cells] of this.octaves.entries()) {
+      if (this.head[USED + octave] === 0) continue;
+      const difference = cells.map((value, at) => value - (earlier.octaves[octave]?.[at] ?? 0));
+      added.octaves[octave] = difference;
+      head[USED + octave] = 1;
+      for (let at = 0; at < OCTAVE_CELLS; at += 2) {
+        if (difference[at] === 0) continue;
+        head[MAX] = Math.round(difference[at + 1] / difference[at]);
+        head[MIN] ||= head[MAX] + 1;
+      }
+    }
+    if (this.head[MAX] > earlier.head[MAX]) head[MAX] = this.head[MAX];
+    return added;
+  }
+
   /** Back to zeros, touching only what was used. */
   clear(): void {
     for (const cells of this.used()) cells.fill(0);

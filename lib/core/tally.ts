@@ -16,8 +16,8 @@ export type JobStats = Pick<
 /** Counts what became of one task's jobs, for the model and for real threads alike. */
 export class Tally {
   static readonly CELLS = COUNTERS + 2 * Histogram.CELLS;
-  private readonly latency: Histogram;
-  private readonly response: Histogram;
+  readonly latency: Histogram;
+  readonly response: Histogram;
   private readonly cells: Float64Array;
 
   /** With `cells`, it keeps everything there, so that another thread can read it. */

@@ -42,12 +42,24 @@ function editDistance(a: string, b: string): number {
   return above[b.length];
 }
 
-/** The sentence that follows an unknown name: the nearest known one, or else all of them. */
-export function didYouMean(name: string, known: readonly string[]): string {
+/** The known name that `name` may be a slip for. */
+export function nearestName(name: string, known: readonly string[]): string | undefined {
   const typed = name.slice(0, 40).toLowerCase();
   const distances = known.map((candidate) => editDistance(typed, candidate.toLowerCase()));
   const least = Math.min(...distances);
-  return least <= Math.min(2, typed.length - 2)
-    ? `Did you mean '${known[distances.indexOf(least)]}'?`
-    : `The known ones are ${known.join(', ')}.`;
+  return least <= Math.min(2, typed.length - 2) ? known[distances.indexOf(least)] : undefined;
+}
+
+/** The sentence that follows an unknown name: the nearest known one, or else all of them. */
+export function didYouMean(name: string, known: readonly string[]): string {
+  const nearest = nearestName(name, known);
+  return nearest === undefined ? `The known ones are ${known.join(', ')}.` : `Did you mean '${nearest}'?`;
+}
+
+/** Says `text` of the first task that has each `kind` of remark, and counts the others. */
+export function oneLineForEachKind(remarks: readonly Record<'kind' | 'name' | 'text', string>[]): string[] {
+  return [...new Set(remarks.map(({ kind }) => kind))].map((kind) => {
+    const [{ name, text }, ...others] = remarks.filter((remark) => remark.kind === kind);
+    return `${show(name)} ${text}${others.length > 0 ? ` The same goes for ${plural(others.length, 'more task')}.` : ''}`;
+  });
 }

@@ -44,6 +44,7 @@ Napi::Value SetReservation(const Napi::CallbackInfo& info) {
   change.supervision = ReadSupervision(reservation, change.attr);
   change.requests_before = requests.Text("before");
   change.requests_after = requests.Text("after");
+  change.makes_way = requests.Flag("makesWay");
   return Int(info, sd::SetReservation(target, change));
 }
 
@@ -76,6 +77,8 @@ Napi::Value ReadState(const Napi::CallbackInfo& info) {
   Fields fields(info.Env());
   fields.With("requests", state.requests)
       .With("isEnding", state.is_ending)
+      .With("isOutOfPolicy", state.out_of_policy)
+      .With("wasLost", state.was_lost)
       .With("freeAt", state.times.free_at)
       .With("reenterAt", state.times.reenter_at);
   if (state.reserved) fields.With("reservation", DeadlineFields(info.Env(), state.attr));

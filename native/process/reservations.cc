@@ -57,6 +57,7 @@ int SetUnsupervised(OpenRecord& record, const Change& change) {
   Reservation& reservation = record->reservation;
   if (int result = reservation.PrepareToWrite(change.attr)) return result;
   sys::Attr before = reservation.attr();
+  bool was_lost = reservation.was_lost;
   reservation.writes_under_way++;
   reservation.ExpectWrite(change.attr);
   reservation.SetRequests(change.requests_after, change.attr);
@@ -70,6 +71,7 @@ int SetUnsupervised(OpenRecord& record, const Change& change) {
   reservation.writes_under_way--;
   reservation.SetRequests(change.requests_before, before);
   reservation.Reconcile();
+  reservation.was_lost = was_lost;
   return result;
 }
 
@@ -105,7 +107,7 @@ int SetReservation(Target target, const Change& change) {
   if (change.supervision.Resizes()) NoteSupervisedPeriod(change.attr.period);
   bool is_supervised = record->supervised.active || !change.supervision.IsEmpty();
   int result = is_supervised ? SetSupervised(record, change) : SetUnsupervised(record, change);
-  if (result == -EBUSY) MakeWayForReservation();
+  if (result == -EBUSY && change.makes_way) MakeWayForReservation();
   return result;
 }
 
@@ -199,9 +201,12 @@ ThreadState ReadState(Target target) {
   }
   Reservation::Summary summary = record->reservation.Summarize();
   // If it exited while it was reserved, its bandwidth is still on its way back.
-  if (summary.has_exited && TryReconcile(*record)) summary = record->reservation.Summarize();
+  bool is_stale = !summary.reserved && record->reservation.phase() == Phase::kInPolicy;
+  if ((summary.has_exited || is_stale) && TryReconcile(*record))
+    summary = record->reservation.Summarize();
   bool has_requests = summary.reserved && !summary.is_ending;
-  return {summary, has_requests ? record->reservation.requests() : ""};
+  return {summary, has_requests ? record->reservation.requests() : "",
+          record->reservation.was_lost};
 }
 
 void BeforeThreadExits() {

@@ -25,6 +25,8 @@ struct Change {
   // The change is made only if the thread still has the first. The addon does not look inside them.
   std::string requests_before;
   std::string requests_after;
+  // Whether a refusal has this process's raised runtimes fall, for the caller's next try.
+  bool makes_way = true;
 };
 
 // Enters the policy, or changes the reservation in place. A refusal changes nothing.
@@ -57,6 +59,7 @@ int PostponeEntry(Target target, double time);
 
 struct ThreadState : Reservation::Summary {
   std::string requests;
+  bool was_lost = false;
 };
 ThreadState ReadState(Target target);
 

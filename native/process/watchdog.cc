@@ -12,6 +12,15 @@
 namespace sd {
 namespace {
 
+// The supervisor looks only at the threads that it supervises.
+void LookForLostReservations() {
+  ForEachThread([](ThreadRecord& record) {
+    int tid = record.tid;
+    bool is_reserved = record.reservation.phase() == Phase::kInPolicy;
+    if (is_reserved && !sys::IsReserved(tid) && sys::IsOwnThread(tid)) TryReconcile(record);
+  });
+}
+
 void WarnForHungThreads() {
   ForEachThread([](ThreadRecord& record) {
     const char* reason = record.supervised.loss.TakeIfOverdue();
@@ -39,6 +48,7 @@ void Watch() {
     RestoreOverrunHandler();
     TakePendingFatalSignal();
     if (is_raised) continue;
+    LookForLostReservations();
     LookForNewThreads();
     WarnForHungThreads();
   }

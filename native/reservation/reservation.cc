@@ -64,6 +64,7 @@ void Reservation::SetRequests(const std::string& requests) {
 
 void Reservation::SetPhase(Phase phase) {
   phase_ = phase;
+  if (phase == Phase::kInPolicy) was_lost = false;
   if (phase == Phase::kInPolicy || phase == Phase::kUnreserved) will_return_ = false;
   version_++;
 }
@@ -106,6 +107,7 @@ bool Reservation::Reconcile() {
   }
   bool is_as_we_left_it = phase_ == Phase::kOutOfPolicy && attr.policy == sys::kOther;
   if (is_as_we_left_it && !has_exited) return phase == Phase::kInPolicy;
+  was_lost = !has_exited && (phase_ == Phase::kInPolicy || will_return_);
   Drop();
   return true;
 }
@@ -263,6 +265,7 @@ void Reservation::Reset() {
   Drop();
   leave_request.Reset();
   wake_event_loop = nullptr;
+  was_lost = false;
   free_at_ = reenter_at_ = 0;
 }
 

@@ -49,6 +49,9 @@ class Reservation {
   bool is_out_for_a_while() const { return will_return_; }
   bool is_ending() const { return phase_ == Phase::kLeaving && !will_return_; }
 
+  // Whether its last reservation was ended by something else than a release, or the thread's exit.
+  std::atomic<bool> was_lost{false};
+
   // What JavaScript has combined into this reservation. It is empty once that has ended.
   std::string requests() const;
 

@@ -1,5 +1,6 @@
-// The one warning for a reservation that the supervisor had to give up. The thread's event loop
-// gives it, as a warning of Node's. If that is hung, the watchdog writes it to standard error.
+// The one warning for a reservation that was ended from outside, or had to be given up. The
+// thread's event loop gives it, as a warning of Node's. If that is hung, the watchdog writes it to
+// standard error.
 #pragma once
 
 #include <atomic>
@@ -13,6 +14,9 @@ namespace sd {
 constexpr const char* kLostToRefusal =
     "The kernel refuses to change it, because its CPU affinity or its cpuset was narrowed, or the "
     "process lost CAP_SYS_NICE. Undo that, and reserve again.";
+constexpr const char* kLostToOutside =
+    "Something else changed its policy, as chrt, ananicy and rtkit do. Stop that, and reserve "
+    "again.";
 constexpr const char* kLostToNice =
     "It was given a positive nice value, which asks it to give way to other programs.";
 

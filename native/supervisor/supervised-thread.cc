@@ -83,6 +83,7 @@ void SupervisedThread::End() {
 
 void SupervisedThread::EndIfChanged() {
   bool changed = reservation_.Reconcile();
+  if (changed && reservation_.was_lost && sys::IsOwnThread(tid_)) Warn(kLostToOutside);
   bool process_is_ending = generation_ != generation;
   if (!changed && !process_is_ending) return;
   const char* reason =
@@ -278,10 +279,15 @@ void SupervisedThread::Return(const LoopActions& actions) {
 void SupervisedThread::GiveUp() {
   if (IsInPolicy()) reservation_.StartLeaving(Reservation::kForAWhile, progress_at_);
   if (reservation_.phase() != Phase::kOutOfPolicy) return;
-  logging::Debug("thread %d has lost its reservation. %s", tid_.load(), gives_up_for_);
-  loss.Note(gives_up_for_);
   End();
   reservation_.Finish();
+  reservation_.was_lost = true;
+  Warn(gives_up_for_);
+}
+
+void SupervisedThread::Warn(const char* reason) {
+  logging::Debug("thread %d has lost its reservation. %s", tid_.load(), reason);
+  loss.Note(reason);
   if (reservation_.wake_event_loop) reservation_.wake_event_loop();
 }
 

@@ -102,6 +102,7 @@ class SupervisedThread {
   int Reenter(const sys::Attr& attr);
   void Return(const LoopActions& actions);
   void GiveUp();
+  void Warn(const char* reason);
 
   const std::atomic<int>& tid_;
   Reservation& reservation_;

@@ -19,10 +19,24 @@ async function withPiscina() {
   return () => pool.run(2);
 }
 
+/** The machine's speed can halve from one second to the next, so the rounds follow what the last hashes cost. */
+function hashOf(ms) {
+  let rounds = 100_000;
+  let [done, count, usage] = [0, 0, process.cpuUsage()];
+  return async () => {
+    const own = rounds;
+    await promisify(pbkdf2)('secret', 'salt', own, 32, 'sha256');
+    done += own;
+    if (++count % 5 > 0) return;
+    rounds = Math.round((done * ms * 1000) / process.cpuUsage(usage).user);
+    [done, usage] = [0, process.cpuUsage()];
+  };
+}
+
 /** Each makes what a request waits for. */
 const HANDLERS = {
   loop: () => () => work(2),
-  hash: () => () => promisify(pbkdf2)('secret', 'salt', Number(process.env.HASH_ROUNDS), 32, 'sha256'),
+  hash: () => hashOf(60),
   piscina: withPiscina,
   async sharp() {
     const { default: sharp } = await import('sharp');

@@ -1,6 +1,5 @@
 // Unedited servers at their hardest: with work in other threads, at peak load, and as clusters.
 // ONLY=REGEX runs the cases whose titles match.
-import { pbkdf2Sync } from 'node:crypto';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -118,15 +117,6 @@ async function measureRequestMs() {
   return msPerRequest;
 }
 
-/** Beside the load, since a CPU is slower while the one that shares its core is busy. */
-function roundsOfHash(ms) {
-  const ROUNDS = 100_000;
-  const before = process.cpuUsage();
-  pbkdf2Sync('secret', 'salt', ROUNDS, 32, 'sha256');
-  const { user, system } = process.cpuUsage(before);
-  return Math.round((ROUNDS * ms * 1000) / (user + system));
-}
-
 export default async function programs() {
   const requestMs = await measureRequestMs();
   const loopAt = (share, more) => ({
@@ -140,7 +130,6 @@ export default async function programs() {
   const around = busyIn(SAME_GROUP);
   const elsewhere = { around: busyIn(OTHER_GROUP) };
 
-  process.env.HASH_ROUNDS = await underLoad(CPUS, () => roundsOfHash(60));
   await compare(`Hashes of 60 ms in the pool, ${busy}`, { program: ['hash'], rate: 10, around }, [
     ['p99', 'SCHED_RR', 4],
     ['p50', 'SCHED_RR', 1.3],

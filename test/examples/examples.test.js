@@ -50,6 +50,25 @@ test.each(Object.keys(EXAMPLES))('%s', (name) => {
   EXAMPLES[name](stdout);
 });
 
+test.each([
+  [1, 0],
+  [25, 1],
+])("the manual's test of a step that takes %i ms exits with %i", (ms, status) => {
+  const { folder, file } = tempFolder();
+  mkdirSync(file('node_modules'));
+  symlinkSync(root, file('node_modules/sched-deadline'));
+  symlinkSync(`${root}node_modules/vitest`, file('node_modules/vitest'));
+  writeFileSync(file('package.json'), '{ "type": "module" }');
+  writeFileSync(file('game.test.js'), blocksOf('monitoring.md', 'js')[0]);
+  writeFileSync(
+    file('game.js'),
+    `import { work } from '${root}test/support/work.js'; export const step = () => work(${ms});`,
+  );
+  expectTiming(
+    run([process.execPath, `${root}node_modules/vitest/vitest.mjs`, 'run'], { cwd: folder }).status,
+  ).toBe(status);
+});
+
 test('pipeline.ts', () => {
   const code = transformSync(readFileSync(`${root}examples/pipeline.ts`, 'utf8'), { loader: 'ts' }).code;
   const { folder, file } = tempFolder();

@@ -121,14 +121,11 @@ test('fastify-server.js', async () => {
 
 test('metrics.js', async () => {
   const url = await (await example('metrics.js')).line();
-  const scrape = async () =>
-    [...(await (await fetch(url)).text()).matchAll(/^event_loop_\w+ (.+)/gm)].map((match) =>
-      Number(match[1]),
-    );
-  const [first, second] = [await scrape(), await scrape()];
-  expect(second).toEqual([within(first[0], 5), within(first[1], 5), within(0.1, 0.95)]);
-  expect(second[0]).toBeGreaterThan(0);
   const text = await (await fetch(url)).text();
+  expect(text).toMatch(/^tick_reservation_status\{status="(reserved|ordinary)"\} 1$/m);
+  expect(text.match(/^tick_(jobs_total|lateness_seconds|longest_stall_seconds)\S* [\d.e-]+$/gm)).toHaveLength(
+    6,
+  );
   expect(text.match(/^event_loop_stall\w+\{cause="[a-z-]+"\} /gm)).toHaveLength(14);
 });
 

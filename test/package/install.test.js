@@ -11,7 +11,6 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
 import { needPrivilege, needTool } from '../support/needs.js';
 import { fetchNode } from '../support/nodes.js';
@@ -249,7 +248,6 @@ describe('where no binary fits', () => {
     const pretend = scratch.file(`${platform}.cjs`);
     writeFileSync(pretend, `Object.defineProperty(process, 'platform', { value: '${platform}' });`);
     const env = { ...NO_COMPILER, NODE_OPTIONS: `--require ${pretend}` };
-    expect(succeed(['node', 'native/install.js'], INSTALLED, env)).toBe('');
     const code = `const task = { runtime: '1ms', period: '2ms' };
       const calls = [() => sd.setDeadline(0, task), () => sd.getDeadline(1), () => sd.clearDeadline(0), () => sd.getAttr(0), () => sd.inspectHost(),
         () => sd.runPeriodic(task, () => {}), () => sd.startPeriodic('x', task), () => new sd.DeadlineWorker('/x', task), () => sd.measure([task], { duration: '1s' })];
@@ -264,30 +262,12 @@ describe('where no binary fits', () => {
     expect(JSON.parse(readFileSync(join(INSTALLED, 'package.json')))).not.toHaveProperty('os');
   });
 
-  test('in a bundle, the error says what was tried and what to do', () => {
-    const stdin = { contents: `import * as sd from 'sched-deadline'; ${failureOf}`, resolveDir: APP };
-    buildSync({
-      stdin,
-      bundle: true,
-      platform: 'node',
-      format: 'esm',
-      outfile: scratch.file('bundle/out.mjs'),
-    });
-    expect(succeed(['node', scratch.file('bundle/out.mjs')])).toMatch(
-      /^unsupported .*Tried looking in.*mark sched-deadline as external/s,
-    );
-  });
-
-  test('a binary for another libc is not loaded, and the install script builds one or says how', () => {
+  test('a binary for another libc is not loaded, and the command in the error builds one', () => {
     rmSync(binaryOf('x64', 'musl'), { force: true });
-    expect(inNode(failureOf, APP, { ...NO_COMPILER, LIBC: 'musl' })).toMatch(/with musl.*apk add/s);
-
-    const rebuild = ['npm', 'rebuild', '--foreground-scripts', 'sched-deadline'];
-    expect(run(rebuild, { cwd: APP, env: { ...NO_COMPILER, LIBC: 'musl' } })).toMatchObject({
-      status: 0,
-      stderr: expect.stringContaining('apk add'),
-    });
-    succeed(rebuild, APP, { ...USER, LIBC: 'musl' });
+    const message = inNode(failureOf, APP, { ...NO_COMPILER, LIBC: 'musl' });
+    expect(message).toMatch(/with musl.*apk add/s);
+    const headers = { npm_config_nodedir: join(process.execPath, '../..') };
+    succeed(['sh', '-c', /^ +(npx .*)/m.exec(message)[1]], APP, { ...USER, ...headers });
     expect(inNode(RESERVE, APP, { ...NO_COMPILER, LIBC: 'musl' })).toBe(reserved());
   });
 });

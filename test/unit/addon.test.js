@@ -61,6 +61,8 @@ test('it loads in many workers, which share its records, and survives their term
   expect(native.state({ tid: tids[0], startTime: 2 })).toEqual({
     requests: '',
     isEnding: false,
+    isOutOfPolicy: false,
+    wasLost: false,
     freeAt: 0,
     reenterAt: 0,
   });

@@ -166,5 +166,7 @@ test('the package exports these, and no more by accident', async () => {
       'inspectHost listDeadlineThreads measure parseDuration planPartitions predict record reserveEventLoop runPeriodic setAttr setDeadline setDeadlines simulate sleepUntil startPeriodic startTicker suggest watchEventLoop',
   );
   expect(await names('sched-deadline/formats')).toBe('formatTaskFile parseRun parseTaskFile');
-  expect(await names('sched-deadline/report')).toBe('renderHtml renderPerfetto renderTable renderTimeline');
+  expect(await names('sched-deadline/report')).toBe(
+    'renderExplanation renderHtml renderPerfetto renderSuggestion renderTable renderTimeline',
+  );
 });

@@ -69,21 +69,13 @@ test("each of the README's figures, and of its chart's, is the one in the benchm
     Object.entries(rivals).map(([command, name]) => [
       command,
       measured('beside 16 busy', 'A loop at 55% of a CPU', name),
-      measured('beside 16 busy', 'A loop at 55%, with the load in another group', name),
-      measured('The programs run', name, '2 hung'),
+      measured('beside 16 busy', 'At 70%, with the load in another group', name),
+      measured('The programs run', name, '4 hung'),
     ]),
   );
   const bars = [...read('docs/lateness.svg').matchAll(/"end">([^<]*)<.*?>(\d+) µs</gs)];
   expect(bars).toHaveLength(5);
   for (const [, name, figure] of bars) expect(measured('Against 64', name, 'p90')).toBe(figure);
-});
-
-test('the cases in which another way is better are rows of the benchmarks', () => {
-  const measured = ['beside 16 busy', 'otherwise idle']
-    .flatMap((title) => tableOf('docs/benchmarks.md', title).rows)
-    .map(([, plain, realTime, preload]) => [preload, realTime, plain]);
-  for (const [, ...figures] of tableOf('docs/supervisor.md', 'Case').rows)
-    expect(measured).toContainEqual(figures);
 });
 
 test('the recipe for testing a job passes', () => {

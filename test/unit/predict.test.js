@@ -153,7 +153,9 @@ describe('suggest', () => {
     const suggestion = suggest(run, { maxMissed: 0.1, headroom: 0 });
     const { table } = suggestion.threads[0];
     expect(table.map(({ missed }) => missed)).toEqual(table.map(({ runtime }) => worstOf(runtime)));
-    expect(renderSuggestion(suggestion)).toMatch(/filter +101 .*→.*\nmissed +[\d.]+%.*would be admitted/s);
+    expect(renderSuggestion(suggestion)).toMatch(
+      /filter +101 .*→.*\nmissed, at worst +[\d.]+%.*would be admitted/s,
+    );
   });
 
   test('it says so if a job cannot fit, or the host would refuse', () => {

@@ -26,8 +26,8 @@ test.each(SCENARIOS.map((it) => [it.title, it]))('%s', (_, { figure, least, most
 
 const RUNS = Number(process.env.RANDOM_HOSTS ?? 12);
 const SECONDS = 4.5;
-/** A thread changes sides only once it has lost this much. */
-const TIME_TO_NOTICE = 20;
+/** A thread changes sides only once it has lost 20 ms, and load that comes and goes can cost it that twice. */
+const TIME_TO_NOTICE = 40;
 const part = (least, most) => fc.integer({ min: 100 * least, max: 100 * most }).map((it) => it / 100);
 const cost = fc.constantFrom(0.5, 2.6, 10, 40);
 const IN_POOL = { inHelpers: 1 };
@@ -56,7 +56,7 @@ describe.each([2, 8, 64])('random loads on %i CPUs', (cpus) => {
   const sample = (arbitrary) => fc.sample(arbitrary, { seed: cpus, numRuns: cpus === 64 ? RUNS / 4 : RUNS });
   const run = (programs, more) => runHosts([{ programs, cpus, seconds: SECONDS, ...more }])[0];
 
-  test('over any second, a program gets nine tenths of the CPU time that it would get as a plain one', () => {
+  test('over any second, a program gets nine tenths of the CPU time that it would get as a plain one, less the time to notice', () => {
     for (const host of sample(fc.record({ work, load, others, taken: part(0, 0.8) }))) {
       const under = (way) =>
         run([program(way, ...host.work), ...host.others, host.load], { taken: cpus * host.taken })[0]

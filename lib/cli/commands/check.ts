@@ -39,9 +39,13 @@ interface Flags extends InputFlags, ScheduleFlags {
   effort?: number;
 }
 
-/** The releases that miss, if some were found, or else all tasks together. Each job costs its whole runtime. */
+/** The releases that miss, if some were found, or else all tasks together. Each job costs its whole runtime, unless the stated ones miss. */
 function replayOf({ evidence, tasks, cpus }: Analysis, input: Input, flags: Flags): Input {
   const longest = Math.max(...tasks.map((task) => task.period));
+  if (evidence?.kind === 'jobs') {
+    const duration = flags.duration ?? Math.min(evidence.duration, 200 * longest);
+    return { tasks: input.tasks, cpus, duration };
+  }
   if (evidence?.kind === 'miss')
     return { tasks: evidence.tasks, cpus, duration: flags.duration ?? evidence.duration + longest };
   const together = tasks.map(({ name, runtime, deadline, period }, position) => ({
@@ -67,7 +71,7 @@ async function check(file: string | undefined, flags: Flags): Promise<void> {
   const analysis = announce('Analysing', () => analyze(input.tasks, { ...options, effort: flags.effort }));
   const reported = withInputWarnings(analysis, input);
   const assumption = host?.measured ? '' : `\n${host ? ASSUMED_SETTINGS : ASSUMED_MACHINE}`;
-  const unproven = analysis.verdict !== 'schedulable';
+  const unproven = analysis.verdict !== 'schedulable' && analysis.uncovered.length === 0;
   const plan =
     unproven && options.cpus > 1 ? announce('Planning', () => planPartitions(input.tasks, options)) : null;
   const advice = plan

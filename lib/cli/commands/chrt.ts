@@ -1,9 +1,10 @@
 // chrt's flags and output, over this package's safe ways into and out of SCHED_DEADLINE.
 
 import type { Command } from 'commander';
-import { badInput } from '../../core/errors.js';
+import { Check } from '../../core/check.js';
+import { badInput, SchedError } from '../../core/errors.js';
 import { show } from '../../core/text.js';
-import { getAttr } from '../../linux/host/attr.js';
+import { getAttr, setAttr } from '../../linux/host/attr.js';
 import { refusal } from '../../linux/host/diagnose.js';
 import { threadIds } from '../../linux/sys/proc.js';
 import { Flag, Policy, policyName, reservedAttr, trySetScheduler } from '../../linux/sys/syscalls.js';
@@ -35,6 +36,8 @@ const POLICY_FLAGS = {
   deadline: Policy.DEADLINE,
 };
 
+const TIME_FLAGS: Record<string, string> = { runtime: '-T', deadline: '-D', period: '-P' };
+
 const priorities = (policy: number): [number, number] =>
   policy === Policy.FIFO || policy === Policy.RR ? [1, 99] : [0, 0];
 
@@ -62,10 +65,21 @@ function readPriority(word: string | undefined, policy: number): number {
 
 async function reserve(tids: readonly number[], flags: Flags): Promise<void> {
   const deadline = flags.schedDeadline || flags.schedPeriod;
+  if (!deadline)
+    throw badInput(
+      '-d needs a period. Give -P, and -T for the runtime, in nanoseconds: -T 1000000 -P 10000000.',
+    );
   const params = { runtime: (flags.schedRuntime || deadline) as number, deadline, period: flags.schedPeriod };
   // Always reset-on-fork: without it the thread cannot fork at all, and Node aborts.
   const options = { reclaim: flags.reclaimGrub, signalOverrun: flags.deadlineOverrun, force: true };
-  await setDeadlines(tids.map((pid) => ({ pid, ...params, ...options })));
+  await setDeadlines(tids.map((pid) => ({ pid, ...params, ...options }))).catch((error) => {
+    if (error instanceof SchedError)
+      error.message = error.message.replace(
+        /requests\[\d+]\.(runtime|deadline|period)/g,
+        (_, key) => TIME_FLAGS[key],
+      );
+    throw error;
+  });
 }
 
 async function setPolicy(
@@ -75,8 +89,10 @@ async function setPolicy(
   flags: Flags,
 ): Promise<void> {
   if (policy === Policy.DEADLINE) return reserve(tids, flags);
+  // From Linux 6.12 on, these two take a runtime as their time slice.
+  const hasSlice = policy === Policy.OTHER || policy === Policy.BATCH;
   if (
-    flags.schedRuntime ||
+    (flags.schedRuntime && !hasSlice) ||
     flags.schedDeadline ||
     flags.schedPeriod ||
     flags.reclaimGrub ||
@@ -86,11 +102,15 @@ async function setPolicy(
       `-T, -D, -P, -G and -O are for SCHED_DEADLINE, but the policy is ${policyName(policy)}. Add -d.`,
     );
   }
+  const check = Check.of(flags.schedRuntime || undefined, '-T');
+  const slice = check.or(0, (field) => field.time(1));
+  check.finish();
   const attr = { policy, priority, flags: flags.resetOnFork ? Flag.RESET_ON_FORK : 0 };
   for (const tid of tids) {
     if (reservedAttr(tid)) await clearAndWait(tid || process.pid);
     const status = trySetScheduler(tid, attr);
     if (status < 0) throw refusal(status, tid, attr);
+    if (slice) setAttr(tid, { ...attr, nice: getAttr(tid).nice, runtime: slice });
   }
 }
 
@@ -114,7 +134,8 @@ async function onThreads(words: readonly string[], chosen: number | undefined, f
 
 async function onCommand(words: readonly string[], policy: number, flags: Flags): Promise<void> {
   const given = /^-?\d+$/.test(words[0] ?? '');
-  const command = words.slice(given ? 1 : 0);
+  const rest = words.slice(given ? 1 : 0);
+  const command = rest[0] === '--' ? rest.slice(1) : rest;
   if (command.length === 0)
     throw badInput('No command was given. Use chrt [options] [priority] COMMAND, or -p with a PID.');
   const priority = readPriority(given ? words[0] : undefined, policy);
@@ -134,7 +155,11 @@ export function define(command: Command): void {
       });
   }
   command
-    .option('-T, --sched-runtime <ns>', 'the runtime (default: the deadline)', numeric)
+    .option(
+      '-T, --sched-runtime <ns>',
+      'the runtime (default: the deadline); with -o or -b, the time slice',
+      numeric,
+    )
     .option('-D, --sched-deadline <ns>', 'the deadline (default: the period)', numeric)
     .option('-P, --sched-period <ns>', 'the period', numeric)
     .option('-R, --reset-on-fork', 'children start as ordinary threads (always on with -d)')

@@ -9,6 +9,7 @@ import {
   checkOutputs,
   describeRuns,
   kernelRun,
+  MAX_MISSED_FLAG,
   type MeasureFlags,
   type ModelFlags,
   measureFlags,
@@ -72,5 +73,6 @@ export function define(command: Command): void {
     .description('set a measured run beside the model; it measures now, unless given a saved run')
     .argument('[measured]', 'a saved measurement, to compare with the model of the first file')
     .option(...SAVE_FLAG)
+    .option(...MAX_MISSED_FLAG)
     .action(compareRuns);
 }

@@ -13,6 +13,7 @@ import { recordWithProgress } from '../recording.js';
 import {
   checkOutputs,
   describeRuns,
+  MAX_MISSED_FLAG,
   outputsOf,
   reportAndSave,
   SAVE_FLAG,
@@ -93,6 +94,7 @@ export function define(command: Command): void {
       'how long to record, such as 10s (default: until it ends); a command is then ended',
     )
     .option(...SAVE_FLAG)
+    .option(...MAX_MISSED_FLAG)
     .option(...JSON_FLAG)
     .passThroughOptions()
     .action(recordAndReport);

@@ -1,6 +1,7 @@
 import { Check } from '../../core/check.js';
 import type { DeadlineParams } from '../../core/params.js';
-import { type SchedAttr, trySetAttr } from '../sys/syscalls.js';
+import { Flag, Policy, type SchedAttr, trySetAttr } from '../sys/syscalls.js';
+import { startThreadPool } from '../sys/thread-pool.js';
 import { refusal } from './diagnose.js';
 import { attrOf, isPid, readPid } from './target.js';
 
@@ -69,7 +70,8 @@ export function getAttr(pid: number): SchedAttr {
 
 /**
  * Calls `sched_setattr`. A field that is left out is 0, and `size` is ignored. It has none of the safeguards
- * of `setDeadline` and `clearDeadline`, so it can leak bandwidth or hang a thread. See docs/safety.md.
+ * of `setDeadline` and `clearDeadline`, so it can leak bandwidth or hang a thread. Without
+ * `Flag.RESET_ON_FORK`, a reserved thread can start no thread and no process. See docs/safety.md.
  *
  * @param pid The kernel's id for a thread. 0 is the calling thread, and a process id means its main thread.
  * @returns Nothing.
@@ -83,6 +85,7 @@ export function getAttr(pid: number): SchedAttr {
  */
 export function setAttr(pid: number, attr: SchedAttrInput): void {
   const plain = isPid(pid) && isPlain(attr) ? attr : readAttr(pid, attr);
+  if (plain.policy === Policy.DEADLINE && !((plain.flags ?? 0) & Flag.RESET_ON_FORK)) startThreadPool();
   const status = trySetAttr(pid, plain);
   if (status < 0) throw refusal(status, pid, plain);
 }

@@ -30,6 +30,10 @@ export interface ThreadState extends ReleaseTimes {
   requests: string;
   /** Whether the thread is on its way out of the policy for good. */
   isEnding: boolean;
+  /** Whether the supervisor has it out of the policy for now. */
+  isOutOfPolicy: boolean;
+  /** Whether its last reservation was ended by something else than a release, or its exit. */
+  wasLost: boolean;
 }
 
 /** The change is made only if the thread's requests are still `before`. Otherwise the status is EAGAIN. */
@@ -183,7 +187,11 @@ export interface Addon {
    * changes nothing. Here and below, EAGAIN means that it cannot be done yet, and the caller should try again.
    * EINPROGRESS means that its last reservation is still ending.
    */
-  set(thread: ThreadIdentity, reservation: KernelReservation & Supervision, requests: RequestsChange): Status;
+  set(
+    thread: ThreadIdentity,
+    reservation: KernelReservation & Supervision,
+    requests: RequestsChange & { makesWay: boolean },
+  ): Status;
   /** Gives the calling thread the times of `attr`, and changes nothing else. For a job, which has little time for it. */
   retime(attr: Float64Array, requestsBefore: string): Status;
   setRequests(thread: ThreadIdentity, requests: RequestsChange): Status;

@@ -1,15 +1,12 @@
 // Loads the addon, on first use.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { SchedError } from '../../core/errors.js';
 import type { Addon } from './addon-types.js';
 
 export type * from './addon-types.js';
-
-interface GypBuild {
-  path(folder: string): string;
-}
 
 const STILL_WORKS =
   'analyze, simulate, suggest, task files and reports work without it, and so does any call with fallback: true.';
@@ -25,15 +22,47 @@ function detectLibc(): string | undefined {
     if (/\/ld-musl-|musl\/libc\.so/.test(mapped)) return 'musl';
     return /\/(ld-linux|libc\.so\.6|libc-\d)/.test(mapped) ? 'glibc' : undefined;
   } catch {
-    // Without /proc, node-gyp-build's guess must do.
+    // /proc is not mounted.
     return undefined;
   }
 }
 
-/** node-gyp-build takes Alpine for musl, and every other system for glibc. A binary for the wrong one can crash. */
-function forLibc(file: string, libc: string): string {
-  if (libc !== 'glibc' && libc !== 'musl') return file;
-  return file.replace(/\.(glibc|musl)\.node$/, `.${libc}.node`);
+/** Each is written out, so that a file tracer such as @vercel/nft finds it. */
+const SHIPPED: Record<string, () => URL> = {
+  'x64 glibc': () => new URL('../../../prebuilds/linux-x64/sched-deadline.glibc.node', import.meta.url),
+  'x64 musl': () => new URL('../../../prebuilds/linux-x64/sched-deadline.musl.node', import.meta.url),
+  'arm64 glibc': () =>
+    new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.glibc.node', import.meta.url),
+  'arm64 musl': () =>
+    new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.musl.node', import.meta.url),
+};
+
+/** The folder of the addon's sources. Undefined in a bundle. */
+function findSources(): string | undefined {
+  try {
+    const file = fileURLToPath(new URL('../../../native/binding.gyp', import.meta.url));
+    return existsSync(file) ? dirname(file) : undefined;
+  } catch {
+    // A CommonJS bundle has no import.meta.
+    return undefined;
+  }
+}
+
+/** One that the user has built comes first. */
+function findBinary(sources: string | undefined, libc: string): string {
+  const builtIn = (folder: string): string => resolve(folder, 'build/Release/sched_deadline.node');
+  if (process.env.SCHED_DEADLINE_PREBUILD) return builtIn(process.env.SCHED_DEADLINE_PREBUILD);
+  if (sources && existsSync(builtIn(sources))) return builtIn(sources);
+  const shipped = SHIPPED[`${process.arch} ${libc}`];
+  if (!shipped) throw new Error('No binary is shipped for that.');
+  return fileURLToPath(shipped());
+}
+
+const IN_A_BUNDLE =
+  'Keep sched-deadline out of the bundle: --external:sched-deadline for esbuild, --external for ncc, `externals` for webpack, `serverExternalPackages` for Next.js. It cannot find its native addon, which is in its own folder.';
+
+function cannotLoad(message: string, cause?: unknown): SchedError {
+  return Object.assign(new SchedError('ENOSYS', 'unsupported', `${message}\n${STILL_WORKS}`), { cause });
 }
 
 function load(): Addon {
@@ -41,29 +70,20 @@ function load(): Addon {
     const message = `SCHED_DEADLINE is a Linux policy, and this is ${process.platform}. ${STILL_WORKS}`;
     throw new SchedError('ENOSYS', 'unsupported', message);
   }
-  const tried: string[] = [];
-  let libc = 'an unknown libc';
+  const sources = findSources();
+  const libc = process.env.LIBC || detectLibc() || 'glibc';
   try {
-    const require = createRequire(import.meta.url);
-    const root = fileURLToPath(new URL('../../..', import.meta.url));
-    tried.push(`looking in ${root} under build/Release, build/Debug and prebuilds/linux-${process.arch}`);
-    libc = process.env.LIBC || detectLibc() || libc;
-    const file = forLibc((require('node-gyp-build') as GypBuild).path(root), libc);
-    tried.push(`loading ${file}`);
-    const loaded = require(file) as Addon;
-    if (typeof loaded.shrinkAndDemote !== 'function') throw new Error("It is another package's addon.");
-    return loaded;
+    const file = findBinary(sources, libc);
+    return createRequire(file)(file);
   } catch (cause) {
+    if (!sources) throw cannotLoad(IN_A_BUNDLE, cause);
     const message = [
-      `The native addon of sched-deadline did not load on linux-${process.arch} with ${libc}.`,
-      ...tried.map((step) => `Tried ${step}`),
-      `Failure: ${(cause as Error).message.split('\n')[0]}`,
-      'Binaries ship for x64 and arm64 with musl, or glibc 2.28 or later. To build one, install python3, make and g++',
-      '(on Alpine: apk add python3 make g++ linux-headers), then run `npx node-gyp rebuild` in node_modules/sched-deadline.',
-      'With a bundler, mark sched-deadline as external so that it stays in node_modules.',
-      STILL_WORKS,
+      `The native addon of sched-deadline did not load on linux-${process.arch} with ${libc}: ${(cause as Error).message.split('\n')[0]}`,
+      'Binaries ship for x64 and arm64, with musl or with glibc 2.28 or later. This builds one:',
+      `  npx node-gyp rebuild --directory '${sources.replaceAll("'", "'\\''")}'`,
+      'It needs python3, make and g++ (on Alpine: apk add python3 make g++ linux-headers).',
     ];
-    throw Object.assign(new SchedError('ENOSYS', 'unsupported', message.join('\n')), { cause });
+    throw cannotLoad(message.join('\n'), cause);
   }
 }
 
@@ -95,7 +115,14 @@ export function optionalAddon(): Addon | undefined {
   return loaded;
 }
 
-/** The same, but it throws the reason. */
+/** Whether it does not load, though a binary is shipped for this platform, and Node's permission model is not in use. */
+export const isAddonMissing = (): boolean =>
+  process.platform === 'linux' &&
+  `${process.arch} glibc` in SHIPPED &&
+  !process.permission &&
+  !optionalAddon();
+
+/** The same as `optionalAddon`, but it throws the reason. */
 export function addon(): Addon {
   if (loaded ?? optionalAddon()) return loaded as Addon;
   throw failure;

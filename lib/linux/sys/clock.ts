@@ -1,6 +1,7 @@
 // Clocks and sleeps: the addon's where it loads, and otherwise the nearest that Node has.
 
 import { MS, US } from '../../core/duration.js';
+import { badInput } from '../../core/errors.js';
 import { type Addon, optionalAddon, otherRuntime } from './addon.js';
 
 export type Clocks = Pick<Addon, 'now' | 'sleepUntil' | 'cpuTime'>;
@@ -66,6 +67,19 @@ function hrtimeOffset(): bigint {
   return hrtimeAtZero;
 }
 
+/** A faked `process.hrtime` gives times that mean nothing to the kernel's timers. */
+function refuseFakedClock(): void {
+  const before = now();
+  const shown = Number(process.hrtime.bigint() - hrtimeOffset());
+  if (otherRuntime() || (shown > before - MS && shown < now() + MS)) return;
+  throw badInput(
+    "process.hrtime has been faked, as by jest's, vitest's or sinon's fake timers, but this waits on the real clock. Leave hrtime out of what is faked, or call your job from the test.",
+  );
+}
+
 /** A time of `process.hrtime.bigint()` on the clock of `now`, and back. */
-export const fromHrtime = (time: bigint): number => Number(time - hrtimeOffset());
+export function fromHrtime(time: bigint): number {
+  refuseFakedClock();
+  return Number(time - hrtimeOffset());
+}
 export const toHrtime = (time: number): bigint => BigInt(Math.round(time)) + hrtimeOffset();

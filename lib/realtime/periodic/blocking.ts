@@ -8,7 +8,7 @@ import { identifySelf } from '../../linux/host/target.js';
 import { runBlocking } from '../../linux/steps.js';
 import { addon, optionalAddon } from '../../linux/sys/addon.js';
 import { errnoName } from '../../linux/sys/syscalls.js';
-import { changeTiming, Holder, type HolderState } from '../reservation/index.js';
+import { ASK_AGAIN_EVERY, changeTiming, Holder, type HolderState } from '../reservation/index.js';
 import { runLoop } from './blocking-driver.js';
 import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
 import {
@@ -77,8 +77,8 @@ function waitWhilePaused({ commandFlags }: SharedLoopState): void {
 }
 
 interface Hooks {
-  /** Called before the first job, once the thread is reserved or has fallen back. */
-  onStart?(state: HolderState): void;
+  /** Called before the first job, once the thread is reserved or has fallen back, and again if it is reserved later. */
+  onState?(state: HolderState): void;
   warn(message: string): void;
   /** Whether another thread could resume the loop. */
   mayPause: boolean;
@@ -110,12 +110,23 @@ export function runBlockingLoop(
       state.setTiming(timing);
     },
   });
+  let askedAt = 0;
+  function askAgain(): void {
+    askedAt = current.start;
+    // Its parent may have changed the timing.
+    runBlocking(holder.change({ ...config.request, ...state.timing }));
+    runBlocking(holder.askAgain());
+    if (holder.fallback) return;
+    loop.publishPolicy();
+    hooks.onState?.(holder.state);
+  }
   const runJob = (): void => {
     inJob = true;
     const result: unknown = job(current);
     inJob = false;
     if (typeof (result as Promise<unknown> | undefined)?.then === 'function')
       throw badInput(`The job returned a promise. ${NO_ASYNC}`);
+    if (holder.state.name === 'fell-back' && current.start > askedAt + ASK_AGAIN_EVERY) askAgain();
   };
 
   // Before the reservation, whose budget these would use up.
@@ -123,9 +134,9 @@ export function runBlockingLoop(
   if (config.lockMemory && (!config.fallback || optionalAddon())) lockMemory(state);
   const stopWatching = watchForStrandedCallbacks(config.name, () => inJob, hooks.warn);
   try {
-    holder.reserveBlocking(config.request, { mayFallBack: config.fallback });
+    holder.reserveBlocking(config.request, { mayFallBack: config.fallback, quiet: Boolean(hooks.onState) });
     loop.publishPolicy();
-    hooks.onStart?.(holder.state);
+    hooks.onState?.(holder.state);
     if (!config.startAt) waitWhilePaused(state);
     runLoop(loop, runJob, config.startAt, config.duration);
   } finally {

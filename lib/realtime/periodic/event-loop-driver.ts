@@ -3,6 +3,7 @@
 import { formatDuration, MS } from '../../core/duration.js';
 import type { DeadlineParams } from '../../core/params.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
+import type { StallStats } from '../../core/stall.js';
 import { show } from '../../core/text.js';
 import { identifySelf } from '../../linux/host/target.js';
 import type { Steps } from '../../linux/steps.js';
@@ -75,6 +76,10 @@ export class EventLoopDriver extends BackgroundLoop {
     if (this.phase !== 'ended') this.loop.publishPolicy();
     const run = { ...state.readLive(config.name, 0), ...holder.describe(state.timing) };
     return { ...run, ...(fallback && { fallback }), ...(stalls && { stalls: stalls.stats }) };
+  }
+
+  override stallsInWindow(reset: boolean): StallStats | undefined {
+    return this.stalls?.inWindow(reset);
   }
 
   override *change(params: Partial<DeadlineParams>): Steps<number> {

@@ -4,13 +4,16 @@ import type { Duration } from '../../core/duration.js';
 import { badInput } from '../../core/errors.js';
 import type { DeadlineParams } from '../../core/params.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
+import type { StallStats } from '../../core/stall.js';
 import type { Steps } from '../../linux/steps.js';
 import { changeTiming, type Holder } from '../reservation/index.js';
+import { readReset, type StatsOptions } from '../stalls/watch.js';
 import type { Usage } from '../supervisor/usage.js';
 import type { LoopCommands } from './control.js';
 import { LoopOutcome } from './loop-outcome.js';
 import type { LoopConfig } from './options.js';
-import type { SharedLoopState } from './shared-state.js';
+import { type SharedLoopState, WINDOW_STALL } from './shared-state.js';
+import { readWindow, type WindowStart } from './window.js';
 
 /** A loop that is running. `Result` is what it ends with. `await using` stops it. */
 export interface LoopHandle<Result extends TaskRun = TaskRun> extends LoopCommands, AsyncDisposable {
@@ -20,8 +23,8 @@ export interface LoopHandle<Result extends TaskRun = TaskRun> extends LoopComman
   readonly origin: bigint;
   /** Why it runs without its guarantee, if it does. */
   readonly fallback: Fallback | undefined;
-  /** The statistics so far. It throws a job's error, if one has ended the loop. */
-  stats(): TaskRun;
+  /** The statistics so far, or since the last `reset`. `done` has the whole run. It throws a job's error, if one has ended the loop. */
+  stats(options?: StatsOptions): TaskRun;
   /** The CPU time that the loop's thread has used, against what it has reserved. */
   usage(): Usage;
   /** Changes the given parameters, and resolves when they hold. A new period counts from a job, so the phase is kept. */
@@ -67,6 +70,7 @@ export abstract class BackgroundLoop {
 
   /** Called after a pause, a resume or a shift. */
   takeCommand?(): void;
+  stallsInWindow?(reset: boolean): StallStats | undefined;
   abstract stats(): TaskRun;
   abstract keepAlive(keep: boolean): void;
   abstract stop(): Promise<TaskRun>;
@@ -78,6 +82,7 @@ export class Handle implements LoopHandle {
   readonly #loop: BackgroundLoop;
   readonly #outcome: LoopOutcome<TaskRun>;
   #referenced = true;
+  #windowStart?: WindowStart;
 
   constructor(loop: BackgroundLoop, signal: AbortSignal | undefined) {
     this.#loop = loop;
@@ -104,9 +109,18 @@ export class Handle implements LoopHandle {
     return this.#loop.holder.usage;
   }
 
-  stats(): TaskRun {
-    this.#outcome.throwIfFailed(this.#loop.failure);
-    return this.#loop.stats();
+  stats(options?: StatsOptions): TaskRun {
+    const reset = readReset(options);
+    const loop = this.#loop;
+    this.#outcome.throwIfFailed(loop.failure);
+    if (!reset && !this.#windowStart) return loop.stats();
+    const { figures, end } = readWindow(loop.stats(), loop.state, this.#windowStart);
+    const stalls = loop.stallsInWindow?.(reset);
+    if (reset) {
+      this.#windowStart = end;
+      loop.state.stats[WINDOW_STALL] = 0;
+    }
+    return { ...figures, ...(stalls && { stalls }) };
   }
 
   async update(params: Partial<DeadlineParams>): Promise<void> {

@@ -30,6 +30,7 @@ import {
   POLICY,
   type SharedLoopState,
   STARTED_AT,
+  WINDOW_STALL,
 } from './shared-state.js';
 
 /** How often the loop publishes its CPU time and policy, which cost a syscall each. */
@@ -80,6 +81,8 @@ export class Loop {
   private lastMissLatency = UNSET;
   private cpuAtJobStart = UNSET;
   private sampleAt = UNSET;
+  /** What the thread uses until its first job is then no part of the loop's share. */
+  private startsLater = false;
   /** The thread's runtime if the kernel has a deadline for it that is shorter than its period, and else 0. */
   private constrainedRuntime = UNSET;
 
@@ -109,8 +112,9 @@ export class Loop {
   start(start: Start | undefined, duration: number): void {
     const { stats } = this.state;
     this.clocks.now(this.clock);
-    stats[STARTED_AT] = this.clock[0];
     this.origin = stats[ORIGIN] = start?.time ?? this.clock[0];
+    this.startsLater = this.paced && this.origin > this.clock[0];
+    stats[STARTED_AT] = Math.max(this.origin, this.clock[0]);
     this.next = start?.firstJob ?? 0;
     this.duration = stats[DURATION] = duration;
     stats[CATCH_UP] = this.releases.catchUp;
@@ -147,6 +151,7 @@ export class Loop {
     state.stats[LAST_RELEASE] = current.release;
     state.tally.skip(current.skipped);
     state.tally.started();
+    if (this.startsLater) this.countCpuFromNow();
     if (this.jobs !== null) {
       this.clocks.cpuTime(0, this.clock);
       this.cpuAtJobStart = this.clock[0];
@@ -188,12 +193,19 @@ export class Loop {
     this.state.stats[ENDED] = 1;
   }
 
+  private countCpuFromNow(): void {
+    this.startsLater = false;
+    this.clocks.cpuTime(0, this.clock);
+    this.state.stats[CPU_AT_ORIGIN] = this.clock[0];
+  }
+
   /** Takes the time in `clock`, before a command or a skip can move the schedule on. */
   private noteStall(): void {
     const { stats } = this.state;
     this.wokeAt = this.clock[0];
     this.behind = this.wakeAt < this.duration ? this.wokeAt - this.origin - this.wakeAt : 0;
     if (this.behind > stats[LONGEST_STALL]) stats[LONGEST_STALL] = this.behind;
+    if (this.behind > stats[WINDOW_STALL]) stats[WINDOW_STALL] = this.behind;
   }
 
   /** After a command, or a wake-up that was early or very late. */

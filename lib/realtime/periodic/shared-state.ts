@@ -29,9 +29,12 @@ export const LAST_RELEASE = 11;
 export const CATCH_UP = 12;
 export const ENDED = 13;
 export const LONGEST_STALL = 14;
+/** From when its share of a CPU counts. */
 export const STARTED_AT = 15;
+/** The reader sets it back to 0. */
+export const WINDOW_STALL = 16;
 /** The tally's cells begin here. */
-const STATS = 16;
+const STATS = 17;
 
 export interface LoopMemory {
   stats: ArrayBufferLike;
@@ -88,6 +91,23 @@ export class SharedLoopState {
     return { runtime: stats[RUNTIME], deadline: stats[DEADLINE] || undefined, period: stats[PERIOD], auto };
   }
 
+  /** The time that its share of a CPU is over. */
+  get elapsed(): number {
+    return this.stats[ENDED] ? this.stats[ELAPSED] : Math.max(now() - this.stats[STARTED_AT], 0);
+  }
+
+  get longestStallInWindow(): number {
+    return Math.max(this.stats[WINDOW_STALL], this.presentStall());
+  }
+
+  /** For how long the oldest waiting job has been due. */
+  private presentStall(): number {
+    const { stats } = this;
+    const time = now() - stats[ORIGIN];
+    const due = new Releases(stats[LAST_RELEASE], stats[PERIOD], null, 0).at(1);
+    return !this.paused && !this.ended && due < stats[DURATION] ? Math.max(Math.round(time - due), 0) : 0;
+  }
+
   setTiming({ runtime, deadline = 0, period, auto }: Timing): void {
     this.stats.set([runtime, deadline, period, auto?.min ?? 0, auto?.max ?? 0], RUNTIME);
     announceChange(this.commandFlags);
@@ -96,7 +116,7 @@ export class SharedLoopState {
   /** The statistics as the loop last published them. */
   read(name: string, jobStats: JobStats = this.tally.stats()): TaskRun {
     const { stats, timing } = this;
-    const cpuShare = stats[CPU_TIME] / stats[ELAPSED] || 0;
+    const cpuShare = stats[ELAPSED] > 0 ? stats[CPU_TIME] / stats[ELAPSED] : 0;
     return { name, policy: policyName(stats[POLICY]), ...paramsOf(timing), ...jobStats, cpuShare };
   }
 
@@ -107,17 +127,14 @@ export class SharedLoopState {
     const elapsed = now() - stats[ORIGIN];
     const counts = tally.copyCounts();
     const last = stats[LAST_RELEASE];
-    let longestStall = stats[LONGEST_STALL];
+    const longestStall = Math.max(this.presentStall(), stats[LONGEST_STALL]);
     if (stats[ENDED] || Number.isNaN(last)) return { ...this.read(name), longestStall };
     const releases = new Releases(last, timing.period, null, stats[CATCH_UP]);
-    if (!this.paused && !this.ended) {
+    if (!this.paused && !this.ended)
       tally.close(releases, 1, paramsOf(timing).deadline, Math.min(elapsed, stats[DURATION]), counts);
-      if (releases.at(1) < stats[DURATION])
-        longestStall = Math.max(longestStall, Math.round(elapsed - releases.at(1)));
-    }
     const run = { ...this.read(name, tally.stats(counts)), longestStall };
     const used = tid === undefined ? null : cpuTime(tid);
-    if (used !== null) run.cpuShare = (used - stats[CPU_AT_ORIGIN]) / (now() - stats[STARTED_AT]);
+    if (used !== null && run.released > 0) run.cpuShare = (used - stats[CPU_AT_ORIGIN]) / this.elapsed;
     return run;
   }
 }

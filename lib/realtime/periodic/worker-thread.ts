@@ -14,7 +14,7 @@ export interface PeriodicThreadInit {
   memory: LoopMemory;
 }
 
-/** In this order. There is at most one warning. */
+/** A state comes first, and the result last. */
 export type PeriodicReport = HolderState | { warning: string } | { result: TaskRun };
 
 export async function main({
@@ -27,7 +27,7 @@ export async function main({
   checkJob(check);
   check.finish();
   const result = runBlockingLoop(config, new SharedLoopState(memory), job, {
-    onStart: report,
+    onState: report,
     warn: (warning) => report({ warning }),
     mayPause: true,
   });

@@ -102,8 +102,11 @@ class LoopThread extends BackgroundLoop {
     const { link } = this;
     try {
       let report = await link.next();
-      for (; 'warning' in report; report = await link.next()) process.emitWarning(report.warning);
-      if ('result' in report) this.result = report.result;
+      for (; !('result' in report); report = await link.next()) {
+        if ('warning' in report) process.emitWarning(report.warning);
+        else this.holder.adopt(report);
+      }
+      this.result = report.result;
       // The job's module may have left a timer or a socket open.
       setTimeout(() => link.worker.terminate(), GRACE_MS).unref();
     } catch (error) {
@@ -113,6 +116,7 @@ class LoopThread extends BackgroundLoop {
     await link.exited;
     this.state.stats[ENDED] = 1;
     await link.releaseAndJoin();
+    if (this.holder.fallback) await this.holder.endAtAllCosts();
     if (link.failure) throw link.failure.error;
     return this.stats();
   }

@@ -11,7 +11,13 @@ import { runBlocking } from '../../linux/steps.js';
 import { optionalAddon } from '../../linux/sys/addon.js';
 import { debug, writeToStandardError } from '../../linux/sys/debug.js';
 import { Policy, policyName, tryGetAttr } from '../../linux/sys/syscalls.js';
-import { Holder, type ReservationRequest, readEventLoopOptions } from '../reservation/index.js';
+import {
+  describeFallback,
+  Holder,
+  mayPass,
+  type ReservationRequest,
+  readEventLoopOptions,
+} from '../reservation/index.js';
 import { logStalls } from './log-stalls.js';
 import { findRole, type Role, scriptPath } from './role.js';
 import { ignoredVariables, readParent, readSettings, type Settings, writeParent } from './variables.js';
@@ -68,9 +74,10 @@ function reserve(role: Role, request: ReservationRequest): { reason: string; mes
     return { reason: 'gives-way', message };
   }
   const holder = new Holder(identifySelf());
-  runBlocking(holder.start(request, { mayFallBack: true }));
-  if (!holder.fallback && role.name === 'installed') shrinkWhileLaunching(holder, request);
-  return holder.fallback;
+  runBlocking(holder.start(request, { mayFallBack: true, quiet: true }));
+  const { fallback } = holder;
+  if ((!fallback || mayPass(fallback)) && role.name === 'installed') shrinkWhileLaunching(holder, request);
+  return fallback && { reason: fallback.reason, message: describeFallback(fallback) };
 }
 
 function watch(role: Role, threshold: number): void {

@@ -23,14 +23,19 @@ const combineAll = (requests: Requests): Combined => combine(Object.values(reque
  * Applies `edit`, or on a refusal changes nothing. EAGAIN means that another thread or the supervisor
  * came between, and the caller should try again. `combined` is what the kernel was asked for. There is
  * none if no request is left: the reservation then begins to end, and `finishEnding` does the rest.
+ * With `makesWay`, a refusal has this process's raised runtimes fall for a moment.
  */
-export function commit(target: Target, edit: Edit): { status: Status; combined?: Combined } {
+export function commit(target: Target, edit: Edit, makesWay = true): { status: Status; combined?: Combined } {
   const before = stateOf(target);
   const requests = edit(before.requests);
   if (!requests) return { status: 0 };
   if (Object.keys(requests).length === 0) return { status: addon().end(target, before.text) };
   const combined = combineAll(requests);
-  const status = addon().set(target, combined, { before: before.text, after: serialize(requests, combined) });
+  const status = addon().set(target, combined, {
+    before: before.text,
+    after: serialize(requests, combined),
+    makesWay,
+  });
   return { status, combined };
 }
 
@@ -49,7 +54,11 @@ export function endSupervision(target: Target): Status {
   if (!reservation) return 0;
   const combined = combineAll(requests);
   const set = (runtime: number): Status =>
-    addon().set(target, { ...combined, ...UNSUPERVISED, runtime }, { before: text, after: text });
+    addon().set(
+      target,
+      { ...combined, ...UNSUPERVISED, runtime },
+      { before: text, after: text, makesWay: true },
+    );
   const status = set(Math.max(Math.min(combined.firstRuntime, combined.maxRuntime), combined.runtime));
   return status === -EBUSY ? set(combined.runtime) : status;
 }

@@ -43,8 +43,17 @@ function* waitToReenter(target: Target): Steps<void> {
   yield* waitUntil(reenterAt);
 }
 
+/** With `once`, a lack of bandwidth is final at once, disturbs nothing, and is not looked into. */
+export interface Patience {
+  once?: boolean;
+}
+
 /** Commits, and again while bandwidth may be on its way back. Returns the reservation, if the thread is left with one. */
-export function* commitWhenFree(target: Target, edit: Edit): Steps<KernelReservation | undefined> {
+export function* commitWhenFree(
+  target: Target,
+  edit: Edit,
+  { once }: Patience = {},
+): Steps<KernelReservation | undefined> {
   const { tid } = target;
   const asked = now();
   let woken = false;
@@ -52,7 +61,9 @@ export function* commitWhenFree(target: Target, edit: Edit): Steps<KernelReserva
     yield* waitToReenter(target);
     if (!isAlive(target)) throw noSuchThread(tid, 'has exited');
     const tried = now();
-    const { status, combined } = commit(target, edit);
+    const { status, combined } = commit(target, edit, !once);
+    if (once && status === -EBUSY)
+      throw new SchedError('EBUSY', 'bandwidth', 'Too little bandwidth is free.');
     pause = status === -EBUSY ? BUSY_POLL : MS;
     if (status === -EAGAIN && tried < asked + MAX_WAIT) continue;
     if (!combined || status === -EINPROGRESS) yield* finishEnding(target, status);
@@ -93,7 +104,7 @@ function* isHung({ tid }: Target, params: Params, before: Before): Steps<boolean
 
 let leavesAtExit = false;
 
-function* enterSelf(self: Target, edit: Edit): Steps<void> {
+function* enterSelf(self: Target, edit: Edit, patience?: Patience): Steps<void> {
   // So that a worker is not throttled as it shuts down, and it is known when its bandwidth is free.
   if (!isMainThread && !leavesAtExit) process.on('exit', () => runBlocking(leaveDeadline(self)));
   leavesAtExit = true;
@@ -102,17 +113,17 @@ function* enterSelf(self: Target, edit: Edit): Steps<void> {
   // Measure the run-queue clock's offset before reserving, so that the probe is not charged to the
   // new budget. Release needs it for the zero-lag time.
   addon().runQueueOffset();
-  yield* commitWhenFree(self, edit);
+  yield* commitWhenFree(self, edit, patience);
 }
 
 /** Only a reserved thread shows its budget and deadline. So it enters, and leaves again if they would stall it. */
-function* enterOther(target: Target, add: Edit, drop: Edit): Steps<void> {
+function* enterOther(target: Target, add: Edit, drop: Edit, patience?: Patience): Steps<void> {
   const { tid } = target;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     yield* waitToReenter(target);
     addon().runQueueOffset();
     const before = { cpuTime: schedState(tid).cpuTime, at: now() };
-    const params = yield* commitWhenFree(target, add);
+    const params = yield* commitWhenFree(target, add, patience);
     if (!params) return;
     checkSurvived(target);
     const old = oldDeadline(tid, params, before);
@@ -129,9 +140,10 @@ function* enterOther(target: Target, add: Edit, drop: Edit): Steps<void> {
 }
 
 /** Gives the thread the request that `add` makes, which `drop` would take away again. A refusal changes nothing. */
-export function* enterDeadline(target: Target, add: Edit, drop: Edit): Steps<void> {
+export function* enterDeadline(target: Target, add: Edit, drop: Edit, patience?: Patience): Steps<void> {
   const self = target.tid === currentTid();
-  if (!isReserved(target)) return yield* self ? enterSelf(target, add) : enterOther(target, add, drop);
-  yield* commitWhenFree(target, add);
+  if (!isReserved(target))
+    return yield* self ? enterSelf(target, add, patience) : enterOther(target, add, drop, patience);
+  yield* commitWhenFree(target, add, patience);
   if (!self) checkSurvived(target);
 }

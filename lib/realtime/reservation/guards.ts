@@ -1,6 +1,5 @@
 // What must be in place before a thread of this process is reserved.
 import { subscribe } from 'node:diagnostics_channel';
-import { access } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { MS } from '../../core/duration.js';
 import { mayReserve } from '../../linux/host/diagnose.js';
@@ -8,6 +7,7 @@ import type { Target } from '../../linux/host/target.js';
 import { addon, optionalAddon, otherRuntime } from '../../linux/sys/addon.js';
 import { stillAlive } from '../../linux/sys/proc.js';
 import { Flag } from '../../linux/sys/syscalls.js';
+import { startThreadPool } from '../../linux/sys/thread-pool.js';
 import { openWaker, startSupervisor } from '../supervisor/supervisor.js';
 import { isReserved } from './state.js';
 
@@ -59,8 +59,7 @@ export function guardProcess(flags: number): void {
   if (!mayReserve()) return;
   guardExit();
   if (flags & Flag.DL_OVERRUN) guardOverruns({ deliver: false });
-  // Such a thread cannot start threads, and libuv aborts if that happens as it starts its pool.
-  if (!(flags & Flag.RESET_ON_FORK)) access('/', nothing);
+  if (!(flags & Flag.RESET_ON_FORK)) startThreadPool();
 }
 
 /** `guardProcess` for the parent of a worker that will reserve itself, or else fall back. */

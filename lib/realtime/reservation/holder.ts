@@ -1,6 +1,5 @@
 // What stands behind each handle that a user holds: one request on one thread. Waiting, falling back
 // and ending are written here once, for setDeadline, the loops, reserveEventLoop and DeadlineWorker.
-import { channel } from 'node:diagnostics_channel';
 import { isMainThread } from 'node:worker_threads';
 import { SchedError } from '../../core/errors.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
@@ -11,9 +10,13 @@ import { now } from '../../linux/sys/clock.js';
 import { knownPeriodLimits } from '../../linux/sys/limits.js';
 import { deadlineAttr, Flag, packAttr, reservedAttr } from '../../linux/sys/syscalls.js';
 import { findThreadPool, findV8Helpers } from '../supervisor/helper-threads.js';
+import { publishStatus, type ReservationStatus, statusChannel } from '../supervisor/status.js';
 import { waitForSupervisor } from '../supervisor/supervisor.js';
 import { NO_USAGE, type Usage, UsageMeter } from '../supervisor/usage.js';
+import { keepAsking, stopAsking } from './ask-again.js';
 import { EVENT_LOOP_PERIOD, periodicReservation, stillServes } from './combine.js';
+import type { Patience } from './enter.js';
+import { type FallbackOptions, fallbackFor, mayPass, publishRefusal, warnIfUnexpected } from './fallback.js';
 import { guardProcess, stopWatchingOverruns } from './guards.js';
 import { MAX_WAIT, waitForZeroLag } from './leave.js';
 import { effectiveTime } from './old-deadline.js';
@@ -28,33 +31,13 @@ import { fixedLoopOf, stateOf } from './state.js';
  *         │                      └─ end, after someone else had ended it ─────► cleared
  *         └─ start, refused, with mayFallBack ────────────────────────────────► fell-back
  *
- * `start` also leads on from the last three. A request can be ended from outside at any time, as by
+ * `start` also leads on from the last three, as when a refusal for lack of bandwidth has passed. A request can be ended from outside at any time, as by
  * `clearDeadline`. Its holder stays in `requested` then, and its `request` is undefined.
  */
 export type HolderState =
   | { name: 'idle' | 'released' | 'cleared' }
   | { name: 'requested'; id: string }
-  | { name: 'fell-back'; fallback: Fallback };
-
-interface StartOptions {
-  /** If the thread cannot be reserved, note why, and do not throw. */
-  mayFallBack?: boolean;
-}
-
-/** What to report in place of throwing `error`. It throws it after all, unless that is allowed and the host is to blame. */
-export function fallbackFor(error: unknown, { mayFallBack }: StartOptions): Fallback {
-  if (!mayFallBack || !(error instanceof SchedError)) throw error;
-  return { code: error.code, reason: error.reason, message: error.message };
-}
-
-const refusalChannel = channel('sched-deadline:refusal');
-const published = new WeakSet<SchedError>();
-
-function publishRefusal(error: unknown): void {
-  if (!refusalChannel.hasSubscribers || !(error instanceof SchedError) || published.has(error)) return;
-  published.add(error);
-  refusalChannel.publish(error);
-}
+  | { name: 'fell-back'; fallback: Fallback; wanted: ReservationRequest; hasEnded?: boolean };
 
 /** The search starts the pool, so it is made only where its threads and the others are to be treated differently. */
 const needsThreadPool = (request: ReservationRequest): boolean =>
@@ -68,6 +51,8 @@ export function* waitUntilEffective(...times: number[]): Steps<void> {
 
 export class Holder {
   state: HolderState = { name: 'idle' };
+  /** Called if a refusal has passed. */
+  onGranted?: () => void;
   private meter?: UsageMeter;
   /** Set once the bandwidth for a ticker's short deadline has been refused. Its period then stands in for that. */
   private ignoresDeadline = false;
@@ -80,9 +65,20 @@ export class Holder {
   /** For the parent of a worker. Either holder can then change or end the worker's request. */
   static actingFor(target: Target | undefined, state: HolderState): Holder {
     const holder = new Holder(target);
-    holder.state = state;
+    holder.adopt(state);
+    // A blocking loop asks for itself, between its jobs.
+    if (state.name === 'fell-back' && mayPass(state.fallback) && state.wanted.kind === 'direct')
+      keepAsking(holder);
     holder.startMeter();
     return holder;
+  }
+
+  /** Takes the state that the worker's own holder has come to. */
+  adopt(state: HolderState): void {
+    const before = this.watchedStatus();
+    this.state = state;
+    if (this.fallback) warnIfUnexpected(this.fallback);
+    this.publishChange(before);
   }
 
   /** Where there is no target, this throws the reason. */
@@ -97,6 +93,16 @@ export class Holder {
   /** Why it goes on without a reservation. */
   get fallback(): Fallback | undefined {
     return this.state.name === 'fell-back' ? this.state.fallback : undefined;
+  }
+
+  get status(): ReservationStatus {
+    const { state, target } = this;
+    if (state.name === 'released' || state.name === 'cleared' || (target && !isAlive(target))) return 'ended';
+    if (state.name === 'fell-back') return state.hasEnded ? 'ended' : 'refused';
+    if (!target) return 'ordinary';
+    const { reservation, isOutOfPolicy, wasLost } = addon().state(target);
+    if (state.name === 'requested' && !this.request) return wasLost ? 'lost' : 'ended';
+    return reservation && !isOutOfPolicy ? 'reserved' : 'ordinary';
   }
 
   /** Its request, unless that has been ended. */
@@ -121,58 +127,106 @@ export class Holder {
   }
 
   /** Makes its request. Returns the time from which that holds. */
-  *start(request: ReservationRequest, options: StartOptions = {}): Steps<number> {
+  *start(request: ReservationRequest, options: FallbackOptions = {}): Steps<number> {
+    const before = this.watchedStatus();
     try {
-      const isFirst = !this.hasRequested;
-      if (this.join(request)) {
-        if (isFirst) this.startMeter();
-        return 0;
-      }
+      return yield* this.make(request);
+    } catch (error) {
+      publishRefusal(error);
+      this.state = { name: 'fell-back', fallback: fallbackFor(error, options), wanted: request };
+      if (mayPass(this.fallback)) keepAsking(this);
+      this.startMeter();
+      return 0;
+    } finally {
+      this.publishChange(before);
+    }
+  }
+
+  /** Asks once more for what was refused for lack of bandwidth. */
+  *askAgain(): Steps<void> {
+    const { state } = this;
+    if (state.name !== 'fell-back' || state.hasEnded || !mayPass(state.fallback)) return;
+    try {
+      yield* this.make(state.wanted, { once: true });
+    } catch (error) {
+      if (!(error instanceof SchedError)) throw error;
+      if (error.reason === 'no-such-thread') stopAsking(this);
+    }
+    if (!this.fallback) this.onGranted?.();
+    this.publishChange('refused');
+  }
+
+  askAgainSoon(): void {
+    void this.run(this.askAgain());
+  }
+
+  private *make(request: ReservationRequest, patience?: Patience): Steps<number> {
+    const isFirst = !this.meter || this.state.name === 'idle';
+    let effectiveAt = 0;
+    if (this.join(request)) {
+      if (isFirst) this.startMeter();
+    } else {
       // These come first, so that they are not charged to the new budget.
       this.prepare(request);
       if (isFirst) this.startMeter();
       const askedAt = now();
-      const effectiveAt = yield* this.set(request);
+      effectiveAt = yield* this.set(request, patience);
       offerToShare(this.id as string, request);
       if (isFirst && now() - askedAt > EVENT_LOOP_PERIOD) this.startMeter();
       if (request.kind !== 'direct' && isMainThread) settleBeforeSetuid();
       if (needsThreadPool(request)) findThreadPool();
-      return effectiveAt;
-    } catch (error) {
-      publishRefusal(error);
-      this.state = { name: 'fell-back', fallback: fallbackFor(error, options) };
-      this.startMeter();
-      return 0;
     }
+    stopAsking(this);
+    return effectiveAt;
+  }
+
+  /** Reading the status takes syscalls, so it is left out while nobody listens. */
+  private watchedStatus(): ReservationStatus | undefined {
+    return statusChannel.hasSubscribers ? this.status : undefined;
+  }
+
+  private publishChange(before: ReservationStatus | undefined): void {
+    const status = this.watchedStatus();
+    if (status) publishStatus(this.target?.tid ?? 0, before, status, this.fallback?.reason);
   }
 
   /** `start` for a caller that does not block. It resolves when the request holds, and the pool has been found. */
-  async reserve(request: ReservationRequest, options?: StartOptions): Promise<void> {
+  async reserve(request: ReservationRequest, options?: FallbackOptions): Promise<void> {
     await this.run(this.start(request, options));
     if (needsThreadPool(request) && this.hasRequested) await findThreadPool();
   }
 
-  /** The same for a caller that blocks. */
-  reserveBlocking(request: ReservationRequest, options: StartOptions): void {
+  /** The same for a caller that blocks. It is for that caller, or its parent, to ask again. */
+  reserveBlocking(request: ReservationRequest, options: FallbackOptions): void {
     const effectiveAt = runBlocking(this.start(request, options));
+    stopAsking(this);
     runBlocking(waitUntilEffective(effectiveAt));
   }
 
   /**
    * Changes its request, and returns the time from which that holds. If the request was ended or never made, this
-   * does nothing, unless `reserveAgain` is set. Only a holder that has never had a request can fall back.
+   * does nothing, unless `reserveAgain` is set. Only a holder that has never had a request can fall back, and one that
+   * was refused for lack of bandwidth then reserves or throws.
    */
   *change(
     request: ReservationRequest,
-    options: StartOptions & { reserveAgain?: boolean } = {},
+    options: FallbackOptions & { reserveAgain?: boolean } = {},
   ): Steps<number> {
-    if (this.state.name === 'fell-back') return 0;
+    if (this.state.name === 'fell-back') {
+      if (options.reserveAgain && mayPass(this.fallback)) return yield* this.start(request);
+      this.state = { ...this.state, wanted: request };
+      return 0;
+    }
     if (this.state.name === 'idle') return options.reserveAgain ? yield* this.start(request, options) : 0;
     const { requests, reservation } = stateOf(this.thread);
     const before = this.id === undefined ? undefined : requests[this.id];
     const isNeeded =
       before && reservation ? !stillServes(before, request, reservation.period) : options.reserveAgain;
-    return isNeeded ? yield* this.set(request) : 0;
+    if (!isNeeded) return 0;
+    const status = before ? undefined : this.watchedStatus();
+    const effectiveAt = yield* this.set(request);
+    if (status) this.publishChange(status);
+    return effectiveAt;
   }
 
   /**
@@ -187,7 +241,10 @@ export class Holder {
 
   /** It can be repeated. With `atAllCosts`, for a loop whose user cannot call again, it needs no free descriptor. */
   *end({ waitForBandwidth = true, atAllCosts = false } = {}): Steps<void> {
-    if (!this.hasRequested) return;
+    const status = this.watchedStatus();
+    if (this.state.name === 'fell-back') this.state = { ...this.state, hasEnded: true };
+    stopAsking(this);
+    if (!this.hasRequested) return this.publishChange(status);
     const { id, request, thread } = this;
     if (id !== undefined) {
       if (request) this.meter?.update();
@@ -200,6 +257,7 @@ export class Holder {
       stopSharing(id);
       this.state = { name: request ? 'released' : 'cleared' };
       if (request?.kind === 'direct') stopWatchingOverruns(thread.tid);
+      this.publishChange(status);
     }
     yield* waitForBandwidth ? waitForZeroLag(thread) : waitForSupervisor({ andItsBandwidth: false });
   }
@@ -214,7 +272,9 @@ export class Holder {
     const showsReservation = !this.hasRequested || this.request !== undefined;
     if (showsReservation) this.meter?.update();
     const reservation = showsReservation ? this.presentReservation() : undefined;
-    return this.meter?.usage(reservation ? reservation.runtime / reservation.period : 0) ?? NO_USAGE;
+    return (
+      this.meter?.usage(this.status, reservation ? reservation.runtime / reservation.period : 0) ?? NO_USAGE
+    );
   };
 
   /** What a result says of its reservation. With `ownsThread`, no other holder can be using the thread. */
@@ -245,11 +305,11 @@ export class Holder {
     return id !== undefined;
   }
 
-  private *set(request: ReservationRequest): Steps<number> {
+  private *set(request: ReservationRequest, patience?: Patience): Steps<number> {
     const { tid } = this.thread;
     const before = reservedAttr(tid);
     const isOwnId = this.id !== undefined && request.kind !== 'direct' && !hasOtherUsers(this.id);
-    const id = yield* this.setOrDropDeadline(request, isOwnId ? this.id : undefined);
+    const id = yield* this.setOrDropDeadline(request, isOwnId ? this.id : undefined, patience);
     if (this.id !== undefined) stopSharing(this.id);
     this.state = { name: 'requested', id };
     const after = request.kind === 'blocking-loop' ? stateOf(this.thread) : undefined;
@@ -260,16 +320,16 @@ export class Holder {
   }
 
   /** A ticker's short deadline takes more bandwidth. If that is refused, its runtime is guaranteed within its period. */
-  private *setOrDropDeadline(request: ReservationRequest, id?: string): Steps<string> {
+  private *setOrDropDeadline(request: ReservationRequest, id?: string, patience?: Patience): Steps<string> {
     const withoutDeadline = { ...request, deadline: undefined };
     try {
-      return yield* setRequest(this.thread, this.ignoresDeadline ? withoutDeadline : request, id);
+      return yield* setRequest(this.thread, this.ignoresDeadline ? withoutDeadline : request, id, patience);
     } catch (error) {
-      publishRefusal(error);
+      if (!patience?.once) publishRefusal(error);
       const paysForDeadline = request.kind === 'ticker' && request.deadline && request.flags & Flag.RECLAIM;
       if (!paysForDeadline || this.ignoresDeadline || (error as SchedError).reason !== 'bandwidth')
         throw error;
-      const givenId = yield* setRequest(this.thread, withoutDeadline, id);
+      const givenId = yield* setRequest(this.thread, withoutDeadline, id, patience);
       this.ignoresDeadline = true;
       process.emitWarning(
         "A ticker's runtime is guaranteed within its period only, since within its deadline it would take more " +

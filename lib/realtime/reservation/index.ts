@@ -1,10 +1,12 @@
 // What the other folders may use of this one.
 
+export { ASK_AGAIN_EVERY } from './ask-again.js';
 export { periodicReservation } from './combine.js';
 export { type EventLoopOptions, readEventLoopOptions, reserveEventLoop } from './event-loop.js';
+export { describeFallback, fallbackFor, mayPass } from './fallback.js';
 export { type ReservationGroup, setDeadlines, type ThreadRequest } from './group.js';
 export { guardForWorker, type Overrun, type OverrunListener, watchOverruns } from './guards.js';
-export { fallbackFor, Holder, type HolderState } from './holder.js';
+export { Holder, type HolderState } from './holder.js';
 export { inspectHost } from './inspect.js';
 export { leaveDeadline, release, waitForZeroLag } from './leave.js';
 export { type DirectOptions, type ReserveOptions, readDirectOptions } from './options.js';

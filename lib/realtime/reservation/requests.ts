@@ -6,7 +6,7 @@ import type { Steps } from '../../linux/steps.js';
 import { addon } from '../../linux/sys/addon.js';
 import { stillAlive } from '../../linux/sys/proc.js';
 import { commit, commitRequestsOnly, type Edit } from './commit.js';
-import { commitWhenFree, enterDeadline } from './enter.js';
+import { commitWhenFree, enterDeadline, type Patience } from './enter.js';
 import { finishEnding, untilDone } from './leave.js';
 import type { Requests, ReservationRequest } from './request.js';
 import { FROM_OUTSIDE, stateOf } from './state.js';
@@ -26,7 +26,12 @@ const dropping =
  * Makes a request, or replaces the one with `id`, and returns its id. A refusal changes nothing. A direct request
  * replaces any other such. It takes over that one's id, so that the earlier handle can still end it.
  */
-export function* setRequest(target: Target, request: ReservationRequest, id = newRequestId()): Steps<string> {
+export function* setRequest(
+  target: Target,
+  request: ReservationRequest,
+  id = newRequestId(),
+  patience?: Patience,
+): Steps<string> {
   let givenId = id;
   const add: Edit = (requests) => {
     const isReplaced = (other: string): boolean =>
@@ -34,7 +39,7 @@ export function* setRequest(target: Target, request: ReservationRequest, id = ne
     givenId = Object.keys(requests).find((other) => isReplaced(other) && other !== FROM_OUTSIDE) ?? id;
     return { ...without(requests, isReplaced), [givenId]: request };
   };
-  yield* enterDeadline(target, add, (requests) => dropping(givenId)(requests));
+  yield* enterDeadline(target, add, (requests) => dropping(givenId)(requests), patience);
   return givenId;
 }
 

@@ -29,7 +29,7 @@ export interface Reservation extends Readonly<Params>, AsyncDisposable {
   readonly tid: number;
   /** The CPU time that is guaranteed in each period. With `'auto'` it is the latest. It is 0 once the thread has been cleared. */
   readonly runtime: number;
-  /** Set if `reserveEventLoop` went on without a reservation. `runtime` is then 0. */
+  /** Set while `reserveEventLoop` goes on without a reservation. `runtime` is then 0. */
   readonly fallback?: Fallback;
   /** The CPU time that the thread has used, against what it has reserved. */
   usage(): Usage;
@@ -76,7 +76,9 @@ export function reservationOf(holder: Holder, timing: Timing, signal?: AbortSign
       const wasCleared = !holder.request && holder.state.name !== 'released';
       return wasCleared ? 0 : (holder.describe(timing).runtime ?? timing.runtime);
     },
-    ...(holder.fallback && { fallback: holder.fallback }),
+    get fallback(): Fallback | undefined {
+      return holder.fallback;
+    },
     usage: holder.usage,
     release: end,
     [Symbol.asyncDispose]: end,

@@ -193,6 +193,11 @@ export class Monitor {
     this.report(this.pending.splice(0));
   }
 
+  /** The same, unless the listener has been removed, or is being told of a stall just now. */
+  flushFor(listener: StallListener): void {
+    if (this.listeners.has(listener) && !this.isReporting) this.flush();
+  }
+
   private onSample(): void {
     this.noteSample();
     const previous = this.samples.get(1);

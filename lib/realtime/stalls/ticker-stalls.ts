@@ -21,6 +21,10 @@ export class TickerStalls {
     return this.watcher.statsOfEnded();
   }
 
+  inWindow(reset: boolean): StallStats {
+    return this.watcher.inWindow(reset);
+  }
+
   /** Takes how far the ticker was `behind` when it woke just now. It is a stall if that is its whole deadline, within limits. */
   check({ wokeAt, behind, deadline }: Record<'wokeAt' | 'behind' | 'deadline', number>): void {
     const threshold = Math.min(Math.max(deadline, LEAST_THRESHOLD), DEFAULT_THRESHOLD);

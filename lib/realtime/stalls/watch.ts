@@ -16,11 +16,25 @@ export interface WatchOptions {
   signal?: AbortSignal;
 }
 
+/** The options of `stats`, on a loop or a watcher. */
+export interface StatsOptions {
+  /** Start the next window: from then on, `stats` counts from this call. Default false. */
+  reset?: boolean;
+}
+
+export function readReset(options: StatsOptions = {}): boolean {
+  const check = Check.of(options, 'options');
+  check.object(['reset']);
+  const reset = check.at('reset').flag(false);
+  check.finish();
+  return reset;
+}
+
 /** The watching of one event loop. It does not keep the process alive. `using` stops it. */
 export interface EventLoopWatcher extends Disposable {
-  /** The stalls so far, by cause. It takes the same memory however many there are. */
-  stats(): StallStats;
-  /** Reports any stall that has just ended, and then no more. It gives the final statistics. */
+  /** The stalls so far or since the last `reset`, by cause. It takes the same memory however many there are. */
+  stats(options?: StatsOptions): StallStats;
+  /** Reports any stall that has just ended, and then no more. It gives the statistics of the whole time. */
   stop(): StallStats;
 }
 
@@ -32,12 +46,14 @@ export class StallWatcher {
   readonly monitor: Monitor;
   private readonly listener: StallListener;
   private reported = noStalls();
+  private reportedInWindow = noStalls();
   private warned = false;
 
   constructor(which: Omit<StallListener, 'report'>, onStall: WatchOptions['onStall']) {
     // In the caller's AsyncLocalStorage context, as a timer's callback would be.
     const report = captureContext('SchedDeadlineStall').bind((stall: Stall): void => {
       this.reported = withStall(this.reported, stall);
+      this.reportedInWindow = withStall(this.reportedInWindow, stall);
       // An async function turns a throw and a rejection into the same thing.
       (async () => onStall?.(stall))().catch((error) => this.warn(error));
     });
@@ -55,6 +71,15 @@ export class StallWatcher {
     return this.withUnreported({ andPresent: false });
   }
 
+  /** `stats` since the last reset. A reset first reports every stall up to now, so that none is in two windows. */
+  inWindow(reset: boolean): StallStats {
+    if (!reset) return this.withUnreported({ andPresent: true }, this.reportedInWindow);
+    this.monitor.flushFor(this.listener);
+    const stats = this.reportedInWindow;
+    this.reportedInWindow = noStalls();
+    return stats;
+  }
+
   /** For a ticker. */
   add(lateness: Lateness): void {
     this.monitor.add(this.listener, lateness);
@@ -64,8 +89,8 @@ export class StallWatcher {
     this.monitor.remove(this.listener);
   }
 
-  private withUnreported(which: { andPresent: boolean }): StallStats {
-    return this.monitor.unreported(this.listener, which).reduce(withStall, structuredClone(this.reported));
+  private withUnreported(which: { andPresent: boolean }, reported = this.reported): StallStats {
+    return this.monitor.unreported(this.listener, which).reduce(withStall, structuredClone(reported));
   }
 
   private warn(error: unknown): void {
@@ -101,11 +126,11 @@ export function watchEventLoop(options: WatchOptions = {}): EventLoopWatcher {
   check.finish();
 
   const watcher = new StallWatcher({ threshold }, onStall);
-  const stats = (): StallStats => watcher.stats();
+  const stats = (options?: StatsOptions): StallStats => watcher.inWindow(readReset(options));
   const stop = (): StallStats => {
     signal?.removeEventListener('abort', stop);
     watcher.stop();
-    return stats();
+    return watcher.stats();
   };
   if (signal?.aborted) stop();
   else signal?.addEventListener('abort', stop);

@@ -5,6 +5,7 @@ import { isAlive, type Target } from '../../linux/host/target.js';
 import { addon, type SupervisorStatus } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { type ThreadTimes, threadTimes } from '../../linux/sys/proc.js';
+import type { ReservationStatus } from './status.js';
 
 /** What the supervisor is doing with a thread. See docs/supervisor.md#a-threads-states. */
 export type SupervisorState = 'reserved' | 'raised' | 'saturated' | 'limited' | 'ordinary';
@@ -21,6 +22,8 @@ export interface SupervisorUsage {
 
 /** What a thread has used since it was reserved. Times are nanoseconds, and a share of 1 is a whole CPU. */
 export interface Usage {
+  /** What holds for the thread now. Alert on `refused` and `lost`. */
+  status: ReservationStatus;
   /** The time that these statistics cover. */
   elapsed: number;
   /** The CPU time used. For a thread that is running it can be one scheduler tick behind. */
@@ -36,6 +39,7 @@ export interface Usage {
 }
 
 export const NO_USAGE: Usage = Object.freeze({
+  status: 'ordinary',
   elapsed: 0,
   cpuTime: 0,
   waitTime: 0,
@@ -82,7 +86,7 @@ export class UsageMeter {
     this.state = this.latest.state ?? this.state;
   }
 
-  usage(reservedShare: number): Usage {
+  usage(status: ReservationStatus, reservedShare: number): Usage {
     const { firstTimes, first, latest, state } = this;
     const times = readTimes(this.target);
     if (firstTimes && times) {
@@ -90,10 +94,10 @@ export class UsageMeter {
       const cpuTime = times.cpuTime - firstTimes.cpuTime;
       const waited = times.waitTime - firstTimes.waitTime;
       const waitTime = Number.isNaN(waited) ? null : waited;
-      this.used = { elapsed, cpuTime, waitTime, share: cpuTime / elapsed, reservedShare };
+      this.used = { status, elapsed, cpuTime, waitTime, share: cpuTime / elapsed, reservedShare };
     }
     const supervisor = state && { state, time: this.timeInStates(), trips: latest.trips - first.trips };
-    return { ...this.used, reservedShare, ...(supervisor && { supervisor }) };
+    return { ...this.used, status, reservedShare, ...(supervisor && { supervisor }) };
   }
 
   /** What an automatic runtime has done, as runtimes in each `deadline`. */

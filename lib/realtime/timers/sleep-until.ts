@@ -60,6 +60,7 @@ export function sleepUntil(time: bigint, options: SleepOptions = {}): Promise<vo
     const ref = check.at('ref').flag(true);
     check.finish();
     if (signal?.aborted) throw abortError(signal.reason);
+    const wakeAt = fromHrtime(time);
 
     const end = (settle: () => void) => (): void => {
       timer.close({ soon: true });
@@ -74,7 +75,7 @@ export function sleepUntil(time: bigint, options: SleepOptions = {}): Promise<vo
         end(() => reject(abortError(signal.reason))),
       );
     timer.keepAlive(ref);
-    timer.time = fromHrtime(time);
+    timer.time = wakeAt;
     timer.set();
   });
 }

@@ -48,7 +48,7 @@ export async function main({
     if ('path' in entry) await import(pathToFileURL(createRequire(import.meta.url).resolve(entry.path)).href);
   }
   const holder = new Holder(identifySelf());
-  holder.reserveBlocking(request, { mayFallBack: init.fallback });
+  holder.reserveBlocking(request, { mayFallBack: init.fallback, quiet: true });
   report(holder.state);
   if (!reserveAfterLoad) await run(entry, evaluate);
 }

@@ -14,6 +14,7 @@ import {
   guardForWorker,
   Holder,
   type HolderState,
+  mayPass,
   type ReserveOptions,
   readDirectOptions,
   release,
@@ -178,7 +179,7 @@ export class DeadlineWorker extends Worker {
   *#change(holder: Holder, params: Partial<DeadlineParams>): Steps<number> {
     const { runtime, deadline, period } = changeTiming(this.#options.request, params, 'direct');
     const request = { ...this.#options.request, runtime, deadline, period };
-    const effectiveAt = holder.fallback ? 0 : yield* holder.start(request);
+    const effectiveAt = holder.fallback && !mayPass(holder.fallback) ? 0 : yield* holder.start(request);
     this.#options = { ...this.#options, request };
     this.#watchOverruns(holder);
     return effectiveAt;
@@ -190,7 +191,9 @@ export class DeadlineWorker extends Worker {
 
   async #whenReserved(): Promise<void> {
     const state = await this.#link.next();
-    this.#holder = Holder.actingFor(this.#link.target, state);
-    this.#watchOverruns(this.#holder);
+    const holder = Holder.actingFor(this.#link.target, state);
+    holder.onGranted = () => this.#watchOverruns(holder);
+    this.#holder = holder;
+    this.#watchOverruns(holder);
   }
 }

@@ -1,15 +1,12 @@
 import { groupByDomain, inTaskOrder, isPinned } from '../../core/affinity.js';
 import { Check } from '../../core/check.js';
-import { formatDuration } from '../../core/duration.js';
-import { type Machine, readMachine } from '../../core/machine.js';
+import { type Domain, type Machine, partOfMachine, readMachine } from '../../core/machine.js';
 import type { Params } from '../../core/params.js';
 import { MAX_CPUS, type ResolvedTask, readTasks, type Task, tasksCheck } from '../../core/task.js';
-import { show } from '../../core/text.js';
-import { belowTickNote, USUAL_TICK } from '../../core/tick.js';
-import { isEndless, longestJob, suspends } from '../../core/work.js';
 import { type Admission, admit } from './admission.js';
 import { type ProofName, prove } from './prove.js';
 import { findMiss, type Miss } from './search.js';
+import { findMissedJobs, isUncovered, type MissedJobs, misfits, warningsOnJobs } from './stated-jobs.js';
 import { tardinessBounds } from './tardiness.js';
 import { type System, utilization } from './task-system.js';
 
@@ -28,7 +25,8 @@ export type Evidence =
   | { kind: 'overload'; interval: number; demand: number; capacity: number }
   /** The utilisation is above the CPUs, by too little for an overloaded interval to be written down. */
   | { kind: 'utilization' }
-  | ({ kind: 'miss' } & Miss);
+  | ({ kind: 'miss' } & Miss)
+  | ({ kind: 'jobs' } & MissedJobs);
 
 /** The worst that can happen to one task's jobs, in nanoseconds. */
 export interface TaskBounds extends Params {
@@ -51,14 +49,16 @@ export interface Analysis {
   /** Whether every deadline is met. `unknown` means that no test proves it, and no miss was found. */
   verdict: 'schedulable' | 'unschedulable' | 'unknown';
   /** The test that gave the verdict. Null if it is `unknown`. */
-  decidedBy: ProofName | 'demand' | 'search' | null;
+  decidedBy: ProofName | 'demand' | 'search' | 'model' | null;
   /** Given exactly when the verdict is `unschedulable`. */
   evidence: Evidence | null;
   /** Each task's bounds, in the order of the tasks. */
   tasks: TaskBounds[];
   /** If any task has an `affinity`: the answer for each root domain. The fields above are then those of the worst. */
   domains?: DomainAnalysis[];
-  /** Where a task's jobs do not fit its reservation, so that the verdict does not cover them. */
+  /** The tasks whose jobs do not fit their reservations. `schedulable` proves nothing of those jobs, though the model showed no miss. */
+  uncovered: string[];
+  /** How such jobs do not fit, with one line for each kind of fault. */
   warnings: string[];
 }
 
@@ -77,36 +77,8 @@ export function systemOf(specs: readonly Params[], cpus: number): System {
   };
 }
 
-export function leastGap({ arrivals, interval }: ResolvedTask): number {
-  if (!arrivals) return interval;
-  return arrivals.reduce(
-    (least, time, i) => (i > 0 ? Math.min(least, time - arrivals[i - 1]) : least),
-    Number.POSITIVE_INFINITY,
-  );
-}
-
-/** How the task's jobs ask for more than its reservation gives. No bound holds for such jobs. */
-function misfits(spec: ResolvedTask): string[] {
-  if (isEndless(spec.program)) return ['works for ever'];
-  const cost = longestJob(spec.program);
-  const gap = leastGap(spec);
-  const found = [];
-  if (cost > spec.runtime) found.push(`needs up to ${formatDuration(cost)} a job, more than its runtime`);
-  if (gap < spec.period) found.push(`is released ${formatDuration(gap)} apart, less than its period`);
-  if (suspends(spec.program)) found.push('sleeps or yields within a job');
-  return found;
-}
-
 const OFFSETS_NOTE =
   'The offsets are not relied on: the kernel knows nothing of them, and one late wake-up can bring the tasks together. To see the schedule with them, simulate it.';
-
-function warningsOf(spec: ResolvedTask): string[] {
-  const overruns = longestJob(spec.program) > spec.runtime && spec.runtime < USUAL_TICK;
-  return misfits(spec).map((fault, at) => {
-    const note = overruns && at === 0 ? ` ${belowTickNote(spec, USUAL_TICK)}` : '';
-    return `${show(spec.name)} ${fault}. The verdict covers its reservation, not its jobs: simulate it.${note}`;
-  });
-}
 
 type Decision = Pick<Analysis, 'verdict' | 'decidedBy' | 'evidence'> & { responses?: number[] };
 
@@ -130,11 +102,18 @@ function decide(specs: readonly ResolvedTask[], system: System, effort: number):
 function analyzeDomain(
   specs: readonly ResolvedTask[],
   cpus: number[],
+  domain: Domain,
   effort: number,
   pinned: boolean,
 ): { decision: Decision; bounds: TaskBounds[] } {
   const system = systemOf(specs, cpus.length);
-  const { responses, ...decision } = decide(specs, system, effort);
+  const { responses, ...ofReservations } = decide(specs, system, effort);
+  const { verdict } = ofReservations;
+  const isOpen = verdict === 'unknown' || (verdict === 'schedulable' && specs.some(isUncovered));
+  const missed = isOpen && findMissedJobs(specs, domain, cpus.length, effort);
+  const decision: Decision = missed
+    ? { verdict: 'unschedulable', decidedBy: 'model', evidence: { kind: 'jobs', ...missed } }
+    : ofReservations;
   if (pinned && decision.evidence?.kind === 'miss')
     for (const task of decision.evidence.tasks) task.affinity = [...cpus];
   const tardiness = responses ? specs.map(() => 0) : tardinessBounds(system);
@@ -156,7 +135,7 @@ function analyzeDomain(
 
 /**
  * Answers two questions: will the kernel admit these reservations, and will they meet their deadlines? Each
- * task is judged at its worst, with jobs that cost its whole runtime. It works on any OS. See
+ * task is judged at its worst, with jobs that cost its whole runtime. Jobs that ask for more are run in the model. It works on any OS. See
  * docs/analysis.md.
  *
  * @param tasks The tasks, each with its reservation.
@@ -185,6 +164,7 @@ export function analyze(tasks: readonly Task[], options: AnalyzeOptions): Analys
     analyzeDomain(
       members.map((position) => specs[position]),
       cpus,
+      partOfMachine(domain, cpus.length, options.cpus),
       effort * Math.min(4 / groups.length, 1),
       isPinned(specs),
     ),
@@ -209,9 +189,12 @@ export function analyze(tasks: readonly Task[], options: AnalyzeOptions): Analys
       results.map(({ bounds }) => bounds),
     ),
     ...(isPinned(specs) && { domains }),
+    uncovered: specs.filter(isUncovered).map(({ name }) => name),
     warnings: [
-      ...specs.flatMap(warningsOf),
-      ...(worst && specs.some(({ offset }) => offset !== specs[0].offset) ? [OFFSETS_NOTE] : []),
+      ...warningsOnJobs(specs),
+      ...(worst && worst.decidedBy !== 'model' && specs.some(({ offset }) => offset !== specs[0].offset)
+        ? [OFFSETS_NOTE]
+        : []),
     ],
   };
 }

@@ -5,6 +5,7 @@ import { gfb } from './gfb.js';
 import { findOverload, type Overload } from './qpa.js';
 import { rta } from './rta.js';
 import { rtaLimitedCarryIn } from './rta-lc.js';
+import { spuri } from './spuri.js';
 import { Effort, type System, type TaskTest } from './task-system.js';
 
 /** A test that can prove a set of tasks schedulable. See docs/analysis.md#how-a-verdict-is-reached. */
@@ -58,7 +59,7 @@ export type Finding = { proof: ProofName; responses: number[] } | { overload: Ov
 /** Tighter response times for a system that is known to meet its deadlines. */
 function tightened(system: System, bounds: Bounds, effort: Effort): number[] {
   bounds.apply(rta, effort, { rounds: MAX_ROUNDS, toTheEnd: true });
-  if (system.cpus === 1) bounds.apply(rtaLimitedCarryIn, effort);
+  if (system.cpus === 1) bounds.apply(spuri, effort);
   return bounds.responses;
 }
 

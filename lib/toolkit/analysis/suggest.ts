@@ -18,8 +18,9 @@ import {
 import { percent, show } from '../../core/text.js';
 import { isEndless, longestJob, suspends } from '../../core/work.js';
 import { admitBandwidth, limitProblems } from './admission.js';
-import { analyze, leastGap, systemOf } from './analyze.js';
+import { analyze, systemOf } from './analyze.js';
 import { prove } from './prove.js';
+import { leastGap } from './stated-jobs.js';
 import { type RunSuggestion, type SuggestForRunOptions, suggestForRun } from './suggest-for-run.js';
 import type { Effort } from './task-system.js';
 
@@ -172,10 +173,13 @@ function fewestCpus(tasks: readonly Task[], machine: Check): number | null {
     // The tasks say where they run. More CPUs help only those without an affinity.
     const free = specs.filter((spec) => !spec.affinity);
     const pinned = tasks.filter((task) => task.affinity);
-    const { admission, verdict } = analyze(pinned, {
-      cpus: leastCpus(pinned),
-      machine: machine.value as Machine,
-    });
+    const { admission, verdict } = analyze(
+      pinned.map(({ runtime, deadline, period, affinity }) => ({ runtime, deadline, period, affinity })),
+      {
+        cpus: leastCpus(pinned),
+        machine: machine.value as Machine,
+      },
+    );
     const more =
       free.length > 0
         ? fewestCpus(

@@ -83,7 +83,17 @@ function chooseHolders(source: Source, columns: readonly TitledColumn[]): Map<st
 function checkUnit(source: Source, column: TitledColumn): void {
   const { label, title } = column;
   const { unit } = source.options;
-  if (isRateWithoutUnit(column)) {
+  const cells = cellsOf(column);
+  if (
+    column.field === 'deadline' &&
+    cells.length > 0 &&
+    cells.every((cell) => /^0+([.,]0*)?\s*\p{L}*$/u.test(cell))
+  ) {
+    source.fail(
+      column.line(),
+      `${label} is 0 for every task, and no job can end in no time. If that means the period, give --column ${show(`${title}=ignore`)}.`,
+    );
+  } else if (isRateWithoutUnit(column)) {
     source.fail(
       column.line(),
       `${label} has a number with no unit, which could be a rate or a period. Write its unit, such as 200Hz or 5ms, or give --column ${show(`${title}=period (Hz)`)}.`,

@@ -3,7 +3,7 @@ import { type Fields, isFields, pathName } from '../../core/check.js';
 import { US, unitScale } from '../../core/duration.js';
 import type { Path } from '../../core/errors.js';
 import { MAX_TASKS } from '../../core/task.js';
-import { didYouMean } from '../../core/text.js';
+import { nearestName } from '../../core/text.js';
 import { readColumns, type TitledColumn } from './columns.js';
 import { tasksOfOutput } from './json/command-output.js';
 import type { Document, Source } from './source.js';
@@ -69,7 +69,7 @@ function dropOtherKeys(source: Source, file: Record<string, unknown>, document: 
   checkKeyCount(source, [file]);
   for (const title of Object.keys(file)) {
     const isIgnored = source.options.columns?.[title] === 'ignore' && !FILE_KEYS.includes(title);
-    if (!isIgnored && didYouMean(title, FILE_KEYS).startsWith('Did')) continue;
+    if (!isIgnored && nearestName(title, FILE_KEYS)) continue;
     const value = document.withoutTemplates ? document.withoutTemplates(title) : file[title];
     const heading = {
       title,

@@ -68,6 +68,11 @@ function parseDocument(source: Source, unsized: boolean): [Format, Document] {
   }
   if (header && !YAML_LIST.test(source.text)) return ['csv', parseCsv(source, header, unsized)];
   if (yaml || /^[\w$]+ *:\s/.test(start)) return ['yaml', readKeys(source, parseYaml(source))];
+  if (/^<[?!\w]/.test(start))
+    throw source.fatal(
+      1,
+      'This is XML or HTML, which is not read. Export the tasks as CSV, with a header such as name,runtime_us,period_us.',
+    );
   const spaced = findHeader(source, [' ']);
   if (spaced) return ['csv', parseCsv(source, spaced, unsized)];
   const fault = source.text.trim() === '' ? 'The file is empty' : 'This is not a task file that we recognise';

@@ -2,7 +2,7 @@
 // could change the verdict is refused, and what cannot is passed over in silence. Numbers of unknown
 // meaning may be either, and get a note.
 import { isFields } from '../../core/check.js';
-import { didYouMean, show } from '../../core/text.js';
+import { nearestName, show } from '../../core/text.js';
 import { quantityOf } from './number.js';
 import type { Source } from './source.js';
 import { columnOf, squash, wordsOf } from './vocabulary.js';
@@ -83,12 +83,23 @@ function objectionToName(heading: Heading): string | false {
     );
   const held = FIELD_WORDS.exec(text)?.[0] ?? SHORT_FIELD_WORDS.find((word) => words.includes(word));
   if (held) return `is not a known field, but has ${show(held)} in its name.`;
-  const advice = didYouMean(words[0] ?? '', LONG_FIELDS);
-  return advice.startsWith('Did') && `is not a known field. ${advice}`;
+  const nearest = nearestName(words[0] ?? '', LONG_FIELDS);
+  return nearest !== undefined && `is not a known field. Did you mean ${show(nearest)}?`;
+}
+
+/** As for critical sections or frames, under any name. A cell of a table has it as text. */
+function hasListOfNumbers(value: unknown): boolean {
+  if (typeof value === 'string') return /^\[[\s[(]*\.?\d/.test(value);
+  if (typeof value !== 'object' || value === null) return false;
+  return Array.isArray(value) ? holds(value, isNumber) : Object.values(value).some(hasListOfNumbers);
 }
 
 function objectionToColumn(heading: Heading): string | false {
-  const objection = objectionToName(heading);
+  const isList = !HARMLESS.test(squash(heading.title)) && heading.values().some(hasListOfNumbers);
+  const objection =
+    objectionToName(heading) ||
+    (isList &&
+      'holds a list of numbers, which could change the verdict, as critical sections do. Allow for it in the runtime or the deadline.');
   return objection && `${objection} ${howToSettle(heading)}`;
 }
 

@@ -5,7 +5,8 @@ import { checkKernelLimits } from '../../core/params.js';
 import { type Interval, RUN_VERSION, type Run, type TaskRun, type TracedRun } from '../../core/run.js';
 import { checkTraceSize } from '../../core/size.js';
 import { type ResolvedTask, readTasks, type Task, taskOf, tasksCheck } from '../../core/task.js';
-import { show } from '../../core/text.js';
+import { show, showList } from '../../core/text.js';
+import { longestJob } from '../../core/work.js';
 import { hostFacts } from '../../linux/host/inspect.js';
 import { CGROUP_ROOT, moveToCgroup, visitCgroup } from '../../linux/host/partitions/cgroups.js';
 import type { Target } from '../../linux/host/target.js';
@@ -76,6 +77,21 @@ function readConfig(tasks: readonly Task[], options: MeasureOptions, cpus: numbe
   return { ...config, placement: placeTasks(specs) };
 }
 
+/** A job here reads its CPU clock all the time, and each reading has the kernel charge its budget. */
+function exactnessNote(specs: readonly ResolvedTask[], policies: readonly MeasurePolicy[]): string[] {
+  const overruns = specs.filter(
+    (spec, at) => policies[at] === 'deadline' && longestJob(spec.program) > spec.runtime,
+  );
+  if (overruns.length === 0) return [];
+  const names = showList(
+    overruns.map(({ name }) => name),
+    5,
+  );
+  return [
+    `The budget of ${names} was enforced exactly, since a measured job reads its CPU clock. Real code runs on until a tick, so its bursts and gaps are longer. To see those, use record.`,
+  ];
+}
+
 /** One measurement's threads: the tasks first, then the sentinel that watches for stalls, then the load. */
 class Measurement {
   readonly warnings: string[] = [];
@@ -108,6 +124,7 @@ class Measurement {
     for (const [i, cgroup] of this.config.placement.cgroups?.entries() ?? [])
       moveToCgroup(cgroup, tids[i], 'thread');
     this.warnings.push(...(await applyPolicies(specs, policies, tids)));
+    this.warnings.push(...exactnessNote(specs, policies));
     // Without the privilege it stays an ordinary thread, and heartbeats still tell load from a stall.
     setFifo(tids[specs.length], TOP_PRIORITY);
     if (!trace) return;

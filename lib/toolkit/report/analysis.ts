@@ -2,7 +2,7 @@ import { describeCpus } from '../../core/cpu-list.js';
 import { exactDuration, formatDuration } from '../../core/duration.js';
 import { describeParams } from '../../core/params.js';
 import { NOT_ADMITTED } from '../../core/run.js';
-import { percent, plural, show } from '../../core/text.js';
+import { percent, plural, show, showList } from '../../core/text.js';
 import type { Analysis, Evidence } from '../analysis/analyze.js';
 import { table } from './table.js';
 
@@ -24,6 +24,8 @@ function explain(evidence: Evidence): string {
     const capacity = exactDuration(evidence.capacity);
     return `Released together, the jobs due within ${interval} need ${demand}, and only ${capacity} is there.`;
   }
+  if (evidence.kind === 'jobs')
+    return `In the model, ${evidence.missed} of the ${evidence.released} jobs of ${show(evidence.task)} in ${formatDuration(evidence.duration)} are late or skipped.`;
   const release = formatDuration(evidence.release);
   const deadline = formatDuration(evidence.deadline);
   return `There are releases under which the job of ${show(evidence.task)} released at ${release} misses its deadline at ${deadline}.`;
@@ -42,11 +44,16 @@ function deadlines({
 export const isProven = ({ admission, verdict }: Analysis): boolean =>
   admission.admitted && verdict === 'schedulable';
 
+const exceptions = ({ verdict, uncovered = [] }: Analysis): string =>
+  verdict === 'schedulable' && uncovered.length > 0
+    ? ` That does not cover the jobs of ${showList(uncovered, 5)}, though the model shows no miss.`
+    : '';
+
 const deadlinesLine = (analysis: Analysis): string =>
-  `Deadlines: ${analysis.domains?.length ? `${analysis.verdict}.` : deadlines(analysis)}`;
+  `Deadlines: ${analysis.domains?.length ? `${analysis.verdict}.` : deadlines(analysis)}${exceptions(analysis)}`;
 
 export const headlineOf = (analysis: Analysis): string =>
-  `${analysis.admission.admitted ? '' : `${NOT_ADMITTED}. `}Deadlines: ${deadlines(analysis)}`;
+  `${analysis.admission.admitted ? '' : `${NOT_ADMITTED}. `}Deadlines: ${deadlines(analysis)}${exceptions(analysis)}`;
 
 /** Why a schedule of this length, in which no job misses, does not contradict the verdict. */
 export function whyNoMissIsDrawn({ verdict, evidence }: Analysis, duration: number): string[] {

@@ -54,14 +54,19 @@ function laneData({ label, run, task }: Lane): LaneData {
 }
 
 function figures(tasks: ReturnType<typeof byTask>): string {
-  const cells = (tag: string, values: readonly string[]): string =>
-    values.map((value) => `<${tag}>${text(value)}</${tag}>`).join('');
+  const cell = (tag: string, value: string, isBad = false): string =>
+    `<${tag}${isBad ? ' class="missed"' : ''}>${text(value)}</${tag}>`;
   const everyLane = tasks.flatMap(({ lanes }) => lanes);
   const columns = runColumns(everyLane);
-  const row = ({ task }: Lane, at: number, lanes: readonly Lane[]): string =>
-    `<tr${task.missed + task.skipped > 0 ? ' class="missed"' : ''}>${cells('td', runRow(lanes, at, columns))}</tr>`;
+  function row({ task }: Lane, at: number, lanes: readonly Lane[]): string {
+    const isBad = (column: string): boolean =>
+      (column === 'missed' || column === 'skipped') && task[column] > 0;
+    return `<tr>${runRow(lanes, at, columns)
+      .map((value, place) => cell('td', value, isBad(columns[place])))
+      .join('')}</tr>`;
+  }
   const legend = hasMarks(everyLane) ? `<p class="hint">${text(MARK_LEGEND)}</p>` : '';
-  return `<table><thead><tr>${cells('th', columns)}</tr></thead>${tasks.map(({ lanes }) => `<tbody>${lanes.map(row).join('')}</tbody>`).join('\n')}</table>${legend}`;
+  return `<table><thead><tr>${columns.map((column) => cell('th', column)).join('')}</tr></thead>${tasks.map(({ lanes }) => `<tbody>${lanes.map(row).join('')}</tbody>`).join('\n')}</table>${legend}`;
 }
 
 const CHARTS = `<section>

@@ -25,8 +25,10 @@ function differences(task: TaskComparison): string[] {
   ];
 }
 
-function outcome({ tasks }: Run): string {
-  const withDeadlines = tasks.filter((task) => Number.isFinite(jobDeadlineOf(task)));
+function outcome(runs: readonly Run[]): string {
+  const withDeadlines = runs
+    .flatMap(({ tasks }) => tasks)
+    .filter((task) => Number.isFinite(jobDeadlineOf(task)));
   if (withDeadlines.length === 0) return 'no thread had a period, so no job had a deadline to miss';
   const total = (key: 'released' | 'missed' | 'skipped'): number =>
     withDeadlines.reduce((sum, task) => sum + task[key], 0);
@@ -39,26 +41,42 @@ function outcome({ tasks }: Run): string {
 export const lostJobs = (run: Run): boolean => run.tasks.some((task) => task.missed + task.skipped > 0);
 const refused = (run: Run): boolean =>
   run.warnings?.some((warning) => warning.startsWith(NOT_ADMITTED)) ?? false;
-const judged = (runs: readonly Run[], comparison?: Comparison): Run =>
-  (comparison && runs.findLast((run) => run.source === 'kernel')) ?? runs[runs.length - 1];
+
+/** Beside a comparison, the model is only the yardstick. */
+function judged(runs: readonly Run[], comparison?: Comparison): readonly Run[] {
+  const measured = runs.filter((run) => run.source === 'kernel');
+  return comparison && measured.length > 0 ? measured : runs;
+}
 
 /** Whether nothing is amiss. Misses that the model foresaw are misses all the same. */
 export function isFine(runs: readonly Run[], comparison?: Comparison): boolean {
-  const run = judged(runs, comparison);
-  return !lostJobs(run) && !refused(run) && comparison?.agrees !== false;
+  return (
+    !judged(runs, comparison).some((run) => lostJobs(run) || refused(run)) && comparison?.agrees !== false
+  );
 }
 
-export function verdict(runs: readonly Run[], comparison?: Comparison): string {
-  const run = judged(runs, comparison);
-  const result = `${run.source === 'model' ? 'In the model' : 'On the kernel'}, ${outcome(run)}`;
-  if (!comparison) return `${result}${refused(run) ? ', but the kernel would refuse these tasks' : ''}.`;
+/** One sentence for the model's runs, and one for the kernel's. */
+function results(runs: readonly Run[], saysIfRefused: boolean): string {
+  const sentences = [...new Set(runs.map(({ source }) => source))].map((source) => {
+    const own = runs.filter((run) => run.source === source);
+    const over = own.length > 1 ? ` over ${own.length} runs` : '';
+    const but = saysIfRefused && own.some(refused) ? ', but the kernel would refuse these tasks' : '';
+    return `${source === 'model' ? 'In the model' : 'On the kernel'}${over}, ${outcome(own)}${but}.`;
+  });
+  return sentences.join(' ');
+}
+
+export function verdict(all: readonly Run[], comparison?: Comparison): string {
+  const runs = judged(all, comparison);
+  const result = results(runs, !comparison);
+  if (!comparison) return result;
   if (comparison.agrees)
-    return lostJobs(run)
-      ? `${result}. The kernel agrees with the model.`
-      : `The kernel agrees with the model, and ${outcome(run)}.`;
+    return runs.some(lostJobs)
+      ? `${result} The kernel agrees with the model.`
+      : `The kernel agrees with the model, and ${outcome(runs)}.`;
   const parted = comparison.tasks.filter((task) => !task.agrees);
   const count = `${parted.length} of ${plural(comparison.tasks.length, 'task')}`;
-  return `${lostJobs(run) ? `${result}. ` : ''}The kernel disagrees with the model on ${count}: ${show(parted[0].name)} has ${differences(parted[0])[0]}.`;
+  return `${runs.some(lostJobs) ? `${result} ` : ''}The kernel disagrees with the model on ${count}: ${show(parted[0].name)} has ${differences(parted[0])[0]}.`;
 }
 
 function findings(task: TaskComparison): string[] {

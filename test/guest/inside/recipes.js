@@ -8,7 +8,7 @@ import { assertNoLeak, cgroupTree, shell, succeed, totals } from './support.js';
 
 // A copy that every user can read, wherever the project lies on the host.
 succeed(`mkdir -p /tmp/app/node_modules; cd /project; cp -r dist prebuilds package.json /tmp/app
-  cp -r node_modules/{node-gyp-build,detect-libc} /tmp/app/node_modules; chmod -R a+rX /tmp/app`);
+  chmod -R a+rX /tmp/app`);
 writeFileSync(
   '/tmp/app/app.js',
   `import { getDeadline, reserveEventLoop } from 'sched-deadline';

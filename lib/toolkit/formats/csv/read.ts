@@ -84,13 +84,16 @@ class CellReader {
 }
 
 /** Once for the table, and not once for each row. `unsized` tasks may have `work` in place of a runtime. */
-function checkNeededColumns(source: Source, header: Row, unsized: boolean): void {
+function checkNeededColumns(source: Source, header: Row, rows: readonly Row[], unsized: boolean): void {
+  const untitled = rows[0].cells.findIndex((cell, at) => quantityOf(cell) && !header.cells[at]);
+  const advice =
+    untitled < 0 ? 'Name it with --column.' : `Column ${untitled + 1} has no header: write one in the file.`;
   const has = (...wanted: Field[]): boolean =>
     [...source.columns.values()].some(({ field }) => wanted.includes(field as Field));
   const missing = (what: string): void =>
     source.fail(
       header.line,
-      `No column gives the ${what}. The header has ${showList(header.cells.filter(Boolean))}. Name it with --column.`,
+      `No column gives the ${what}. The header has ${showList(header.cells.filter(Boolean))}. ${advice}`,
     );
   if (!has('runtime') && !(unsized && has('work'))) missing('runtime (also called WCET, C or budget)');
   if (!has('period', 'deadline') && !(unsized && has('interval', 'arrivals')))
@@ -113,7 +116,7 @@ export function parseCsv(source: Source, header: Header, unsized: boolean): Docu
   });
   const columns = readColumns(source, headings);
   source.finish();
-  checkNeededColumns(source, titles, unsized);
+  checkNeededColumns(source, titles, rows, unsized);
 
   const times = rows.flatMap(({ cells }) =>
     cells.filter((_, at) => TIME_FIELDS.includes(columns[at]?.field ?? 'name')),
@@ -135,7 +138,7 @@ export function parseCsv(source: Source, header: Header, unsized: boolean): Docu
     ) {
       source.fail(
         line,
-        `This row has ${cells.length} cells, but the header has ${columns.length}. Put a cell that holds a ${show(header.delimiter)} in double quotes.`,
+        `This row has ${cells.length} cells, but the header has ${columns.length}. Put a cell that holds a ${show(header.delimiter)} in double quotes, and give every column a header.`,
       );
     }
     return Object.fromEntries(

@@ -1,6 +1,6 @@
 import { SECOND, US } from '../../../core/duration.js';
 import type { ResolvedTask } from '../../../core/task.js';
-import { show } from '../../../core/text.js';
+import { oneLineForEachKind } from '../../../core/text.js';
 import { isEndless } from '../../../core/work.js';
 
 type Json = Record<string, unknown>;
@@ -65,15 +65,17 @@ export function writeRtApp(
   warnings: string[],
 ): string {
   const threads = new Map<string, Json>();
+  const remarks: Record<'kind' | 'name' | 'text', string>[] = [];
   for (const spec of specs) {
     // rt-app makes a file name of it, and JavaScript would move a key that is a number to the front.
     const stem = spec.name.replace(/[^\w.-]/g, '_').replace(/^\d+$/, 'task$&');
     let name = stem;
     for (let copy = 2; threads.has(name); copy++) name = `${stem}_${copy}`;
-    const warn = (message: string): number => warnings.push(`${show(spec.name)} ${message}`);
-    if (name !== spec.name) warn(`is written as '${name}'.`);
+    const warn = (text: string, kind = text): number => remarks.push({ kind, name: spec.name, text });
+    if (name !== spec.name) warn(`is written as '${name}'.`, 'renamed');
     threads.set(name, threadOf(spec, warn));
   }
+  warnings.push(...oneLineForEachKind(remarks));
   const seconds = duration === undefined ? DEFAULT_SECONDS : Math.ceil(duration / SECOND);
   if (duration !== undefined && duration % SECOND !== 0)
     warnings.push(`The duration is rounded up to ${seconds} s.`);
