@@ -220,9 +220,7 @@ int SupervisedThread::Write(double runtime, bool reclaim) {
 void SupervisedThread::Resize(const LoopActions& actions) {
   // What was free a moment ago may have been taken.
   if (Write(actions.runtime, actions.reclaim) == -EBUSY) Write(attr_.runtime, actions.reclaim);
-  bool is_refused = attr_.runtime < actions.wanted;
-  if (is_refused && !was_refused_) Add(status.refusals, 1);
-  was_refused_ = is_refused;
+  if (attr_.runtime < actions.wanted) Add(status.refusals, 1);
   status.wanted_share = actions.wanted / attr_.deadline;
 }
 

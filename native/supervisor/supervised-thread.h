@@ -114,7 +114,6 @@ class SupervisedThread {
   sys::Attr attr_;
   // The share that the supervisor holds for it while it is out of the policy.
   double kept_share_ = 0;
-  bool was_refused_ = false;
   // Why the reservation is being given up, if it is.
   const char* gives_up_for_ = nullptr;
   // Whether its present time out of the policy is in `status.trips`.

@@ -93,10 +93,10 @@ function checkSurvived(target: Target): void {
  * with no timer to end that. It shows as a spent budget that the thread has had no time to spend.
  */
 function* isHung({ tid }: Target, params: Params, before: Before): Steps<boolean> {
-  const first = schedState(tid);
+  // One that was on a CPU may run on for some microseconds, until the kernel has switched it out.
   const suspect = ({ budget, cpuTime }: SchedState): boolean =>
-    budget <= 0 && cpuTime === first.cpuTime && threadStat(tid)?.runnable === true;
-  if (first.cpuTime - before.cpuTime >= params.runtime || !suspect(first)) return false;
+    budget <= 0 && cpuTime - before.cpuTime < params.runtime && threadStat(tid)?.runnable === true;
+  if (!suspect(schedState(tid))) return false;
   // A thread that is just waking looks the same for a moment.
   yield BUSY_POLL;
   return suspect(schedState(tid));
@@ -122,8 +122,13 @@ function* enterOther(target: Target, add: Edit, drop: Edit, patience?: Patience)
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     yield* waitToReenter(target);
     addon().runQueueOffset();
-    const before = { cpuTime: schedState(tid).cpuTime, at: now() };
-    const params = yield* commitWhenFree(target, add, patience);
+    // It runs on while a commit is put off, so this is read again for each try.
+    const before: Before = { cpuTime: 0, at: 0 };
+    const readAndAdd: Edit = (requests) => {
+      Object.assign(before, { cpuTime: schedState(tid).cpuTime, at: now() });
+      return add(requests);
+    };
+    const params = yield* commitWhenFree(target, readAndAdd, patience);
     if (!params) return;
     checkSurvived(target);
     const old = oldDeadline(tid, params, before);
