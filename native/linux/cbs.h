@@ -45,6 +45,7 @@ inline ServerTimes TimesOf(Server server, const sys::Attr& attr, ClockOffset off
   return times;
 }
 
+// A thread that has been on a run queue for this long without running is taken to stay there.
 constexpr double kHungAfter = 250 * kMs;
 
 // A thread that enters the policy before the kernel's zero-lag timer has fired, or after a careless

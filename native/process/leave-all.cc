@@ -33,8 +33,7 @@ void LeaveAll() {
   double began = Now();
   for (bool any_left = true, last_round = false; any_left && !last_round;) {
     double waited = Now() - began;
-    // By then a thread that hung just now is known to be hung.
-    last_round = waited > 2 * kHungAfter;
+    last_round = waited > kHungAfter;
     any_left = false;
     threads.ForEach([&](int tid) {
       sys::Attr attr;

@@ -92,7 +92,8 @@ bool DemoteIfItCannotRun(Sampler& sampler, const sys::Attr& attr, double stuck_f
   Server server = sampler.ReadSched().server;
   ServerTimes times = TimesOf(server, attr, KnownClockOffset());
   double safe_until = server.budget <= 0 ? std::fmax(times.next_period_at, times.zero_lag_at) : 0;
-  if (IsHung(times, stuck_for, Now())) safe_until = kInfinity;
+  // That also serves for a thread that has yielded, which is throttled with budget left.
+  if (stuck_for > kHungAfter) safe_until = kInfinity;
   auto is_safe = [=] { return Now() + kMargin < safe_until; };
   return is_safe() && sampler.ReadRunState() == sys::RunState::kOnRunQueue && is_safe() &&
          sys::Demote(sampler.tid()) == 0;
