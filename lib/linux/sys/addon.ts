@@ -27,15 +27,21 @@ function detectLibc(): string | undefined {
   }
 }
 
-/** Each is written out, so that a file tracer such as @vercel/nft finds it. */
-const SHIPPED: Record<string, () => URL> = {
-  'x64 glibc': () => new URL('../../../prebuilds/linux-x64/sched-deadline.glibc.node', import.meta.url),
-  'x64 musl': () => new URL('../../../prebuilds/linux-x64/sched-deadline.musl.node', import.meta.url),
-  'arm64 glibc': () =>
-    new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.glibc.node', import.meta.url),
-  'arm64 musl': () =>
-    new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.musl.node', import.meta.url),
-};
+/** Each is written out, in a statement of its own, so that a file tracer such as @vercel/nft finds it. */
+function shippedBinary(platform: string): URL {
+  switch (platform) {
+    case 'x64 glibc':
+      return new URL('../../../prebuilds/linux-x64/sched-deadline.glibc.node', import.meta.url);
+    case 'x64 musl':
+      return new URL('../../../prebuilds/linux-x64/sched-deadline.musl.node', import.meta.url);
+    case 'arm64 glibc':
+      return new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.glibc.node', import.meta.url);
+    case 'arm64 musl':
+      return new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.musl.node', import.meta.url);
+    default:
+      throw new Error('No binary is shipped for that.');
+  }
+}
 
 /** The folder of the addon's sources. Undefined in a bundle. */
 function findSources(): string | undefined {
@@ -53,9 +59,7 @@ function findBinary(sources: string | undefined, libc: string): string {
   const builtIn = (folder: string): string => resolve(folder, 'build/Release/sched_deadline.node');
   if (process.env.SCHED_DEADLINE_PREBUILD) return builtIn(process.env.SCHED_DEADLINE_PREBUILD);
   if (sources && existsSync(builtIn(sources))) return builtIn(sources);
-  const shipped = SHIPPED[`${process.arch} ${libc}`];
-  if (!shipped) throw new Error('No binary is shipped for that.');
-  return fileURLToPath(shipped());
+  return fileURLToPath(shippedBinary(`${process.arch} ${libc}`));
 }
 
 const IN_A_BUNDLE =
@@ -80,7 +84,7 @@ function load(): Addon {
     const message = [
       `The native addon of sched-deadline did not load on linux-${process.arch} with ${libc}: ${(cause as Error).message.split('\n')[0]}`,
       'Binaries ship for x64 and arm64, with musl or with glibc 2.28 or later. This builds one:',
-      `  npx node-gyp rebuild --directory '${sources.replaceAll("'", "'\\''")}'`,
+      `  npx --yes node-gyp rebuild --directory '${sources.replaceAll("'", "'\\''")}'`,
       'It needs python3, make and g++ (on Alpine: apk add python3 make g++ linux-headers).',
     ];
     throw cannotLoad(message.join('\n'), cause);
@@ -118,7 +122,7 @@ export function optionalAddon(): Addon | undefined {
 /** Whether it does not load, though a binary is shipped for this platform, and Node's permission model is not in use. */
 export const isAddonMissing = (): boolean =>
   process.platform === 'linux' &&
-  `${process.arch} glibc` in SHIPPED &&
+  ['x64', 'arm64'].includes(process.arch) &&
   !process.permission &&
   !optionalAddon();
 
