@@ -4,7 +4,10 @@ import { AsyncResource } from 'node:async_hooks';
 
 /** The present context. It is destroyed at once, so that tools which look for open handles pass it over. It can still be entered. */
 export function captureContext(name: string): AsyncResource {
-  return new AsyncResource(name, { requireManualDestroy: true }).emitDestroy();
+  const context = new AsyncResource(name, { requireManualDestroy: true });
+  // Under Bun it does not return the resource.
+  context.emitDestroy();
+  return context;
 }
 
 /** It has no store, unless the package was loaded inside one. */
