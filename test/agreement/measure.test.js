@@ -92,7 +92,7 @@ test('a model with the wrong budget disagrees, and the trace shows the real sche
   expect(wrong).toMatchObject({ agrees: false, tasks: [{ cpuShare: { agrees: false } }] });
 
   const [{ slices, events, cpuShare }] = measured.tasks;
-  expect(measured.warnings).toEqual([]);
+  expect(measured.warnings).toEqual([expect.stringMatching(/enforced exactly.*use record/)]);
   expectTiming(slices.reduce((sum, slice) => sum + slice.end - slice.start, 0) / 1e9).toBeCloseTo(
     cpuShare,
     1,
