@@ -4,7 +4,11 @@ import { startTicker } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
 import { run, script } from '../support/processes.js';
 
-const NO_ADDON = ['env', 'NODE_OPTIONS=--disable-warning=SchedDeadlineWarning', 'SCHED_DEADLINE_PREBUILD=/nonexistent'];
+const NO_ADDON = [
+  'env',
+  'NODE_OPTIONS=--disable-warning=SchedDeadlineWarning',
+  'SCHED_DEADLINE_PREBUILD=/nonexistent',
+];
 const STARTS = {
   startTicker: (job, more = '') => `await sd.startTicker({ period: '5ms', fallback: true, ${more} }, ${job})`,
   startPeriodic: (job, more = '') =>
