@@ -1,5 +1,5 @@
-// Every number of the supervisor's rule. A share is a part of one CPU. Doubling or halving any of
-// them fails a scenario of the simulated host: `npm run test:mutants` shows that.
+// Every number of the supervisor's rule. A share is a part of one CPU. `npm run test:mutants`
+// doubles and halves each, and lists those that no scenario of the simulated host notices.
 #pragma once
 
 #include "../../linux/units.h"
