@@ -8,7 +8,7 @@ import { identifySelf } from '../../linux/host/target.js';
 import { runBlocking } from '../../linux/steps.js';
 import { addon, optionalAddon } from '../../linux/sys/addon.js';
 import { errnoName } from '../../linux/sys/syscalls.js';
-import { ASK_AGAIN_EVERY, changeTiming, Holder, type HolderState } from '../reservation/index.js';
+import { ASK_AGAIN_EVERY, changeTiming, Holder, type HolderState, mayPass } from '../reservation/index.js';
 import { runLoop } from './blocking-driver.js';
 import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
 import {
@@ -126,7 +126,7 @@ export function runBlockingLoop(
     inJob = false;
     if (typeof (result as Promise<unknown> | undefined)?.then === 'function')
       throw badInput(`The job returned a promise. ${NO_ASYNC}`);
-    if (holder.state.name === 'fell-back' && current.start > askedAt + ASK_AGAIN_EVERY) askAgain();
+    if (mayPass(holder.fallback) && current.start > askedAt + ASK_AGAIN_EVERY) askAgain();
   };
 
   // Before the reservation, whose budget these would use up.
