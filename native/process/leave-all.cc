@@ -27,6 +27,7 @@ void HurryOut(int tid, const sys::Attr& attr, double waited) {
 
 void LeaveAll() {
   EndAllSupervision();
+  ForEachThread([](ThreadRecord& record) { record.reservation.ExpectToLeave(); });
   leaving_all++;
   DemoteSelf();
   ThreadList threads;

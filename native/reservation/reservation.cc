@@ -238,9 +238,13 @@ void Reservation::HelpToLeave() {
   sys::Attr attr;
   if (sys::GetAttr(tid_, &attr) < 0 || attr.policy != sys::kDeadline) return;
   Sampler sampler(tid_);
-  was_helped_ = true;
+  ExpectToLeave();
   leave_request.Send(tid_);
   DemoteIfItCannotRun(sampler, attr, 0);
+}
+
+void Reservation::ExpectToLeave() {
+  if (phase_ != Phase::kUnreserved) was_helped_ = true;
 }
 
 void Reservation::StayOut() {

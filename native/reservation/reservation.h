@@ -58,6 +58,8 @@ class Reservation {
   LeaveRequest leave_request;
   // For when the lock's holder may be the thread itself, throttled. It gets it out of the policy.
   void HelpToLeave();
+  // For a caller that is about to get it out of the policy. That then does not count as a loss.
+  void ExpectToLeave();
   // How many threads are between `ExpectWrite` and their syscall.
   std::atomic<int> writes_under_way{0};
 

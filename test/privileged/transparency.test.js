@@ -28,27 +28,35 @@ function expectSame(program, { prefix = [], env = {}, warns = false } = {}) {
   });
   expect(plain.stdout).not.toBe('');
   expect(outcomeOf(preloaded)).toEqual(outcomeOf(plain));
+  expect(preloaded.stderr).not.toContain('Something else changed its policy');
   return preloaded.stderr;
 }
 
-/** So little that the thread is throttled, and leaves the policy, many times a second. */
+/** So little that a thread that hardly sleeps is throttled, and leaves the policy. */
 const SMALL_RUNTIME = {
   SCHED_DEADLINE_MIN_RUNTIME: '10us',
   SCHED_DEADLINE_MAX_RUNTIME: '20us',
   SCHED_DEADLINE_PERIOD: '2ms',
 };
 
+/** A yield then loses about as much time as a step of the programs takes, so the supervisor acts during both. */
+const SHORT_PERIOD = { SCHED_DEADLINE_PERIOD: '2ms' };
+
 const expectTrips = (log) => expectTiming(log).toMatch(/goes from \w+ to ordinary/);
 
 test.for([
-  ['long-reads', () => ({})],
-  ['fuse-reads', withSlowFs],
-  ['native-sleeps', withAddon],
-  ['go-library', withGoLibrary],
-])('%s, while the supervisor moves the thread', async ([program, prepare], context) => {
+  ['long-reads', SMALL_RUNTIME, () => ({})],
+  ['go-library', SHORT_PERIOD, withGoLibrary],
+  ['native-sleeps', SHORT_PERIOD, withAddon],
+  [
+    'fuse-reads',
+    SHORT_PERIOD,
+    async (context) => ({ ...withAddon(context), ...(await withSlowFs(context)) }),
+  ],
+])('%s, while the supervisor moves the thread', async ([program, settings, prepare], context) => {
   const env = await prepare(context);
   expectSame(program, { env });
-  expectTrips(expectSame(program, { env: { ...env, ...SMALL_RUNTIME } }));
+  expectTrips(expectSame(program, { env: { ...env, ...settings } }));
 });
 
 // Such a signal lands in a syscall only now and then, so the programs above could miss it.
@@ -56,12 +64,12 @@ test('the supervisor sends no signal that could interrupt a syscall', (context) 
   needTool(context, 'strace');
   const log = tempFolder().file('strace.log');
   const prefix = ['strace', '-f', '--seccomp-bpf', '-e', 'trace=tgkill', '-o', log];
-  expectTrips(expectSame('native-sleeps', { env: { ...withAddon(context), ...SMALL_RUNTIME }, prefix }));
+  expectTrips(expectSame('native-sleeps', { env: { ...withAddon(context), ...SHORT_PERIOD }, prefix }));
   expect(run(['grep', 'tgkill(.*SIG', log]).stdout).toBe('');
 });
 
 test('native-sleeps, on a kernel that has no safe signal', (context) => {
-  const env = { ...withAddon(context), ...SMALL_RUNTIME };
+  const env = { ...withAddon(context), ...SHORT_PERIOD };
   expectTrips(expectSame('native-sleeps', { env, prefix: AS_OLD_KERNEL }));
 });
 
