@@ -9,9 +9,7 @@ type Preload = typeof import('./realtime/preload/preload.js');
 function loadAndRun(): void {
   let loaded: Preload;
   try {
-    loaded = process.getBuiltinModule('node:module').createRequire(import.meta.url)(
-      './realtime/preload/preload.js',
-    );
+    loaded = process.getBuiltinModule('node:module').createRequire(import.meta.url)('./preload.js');
   } catch {
     // Some Node releases cannot require a module that the program is importing at the same time.
     void import('./realtime/preload/preload.js').then(({ preload }) => preload());

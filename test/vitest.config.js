@@ -37,8 +37,8 @@ export default defineConfig({
     setupFiles: ['test/support/coverage.js'],
     // For the guests, each of which takes a CPU.
     maxConcurrency: 2,
-    // Tests run the built package as Node loads it, since worker threads cannot load TypeScript.
-    server: { deps: { external: [/\/dist\//] } },
+    // Tests import the package's insides from lib/. The package itself is the built one, as Node loads it.
+    server: { deps: { external: [/\/(dist|build)\//] } },
     projects: [
       project('unit', 60_000, 1, { maxWorkers: '100%' }),
       project('privileged', 120_000, 2, { ...RESERVING, exclude: LONG }),

@@ -1,32 +1,33 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
+import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { SchedError } from '../core/errors.js';
 import { printable } from '../core/text.js';
+import { manifest } from '../package-files.js';
 import { BAD_INPUT, INTERNAL_ERROR, REFUSED, write } from './output.js';
 
 /** Each is loaded only when it is needed, since `run` should not wait for parsers that it never uses. */
-const COMMANDS = [
-  'doctor',
-  'get',
-  'set',
-  'clear',
-  'ps',
-  'top',
-  'run',
-  'chrt',
-  'partition',
-  'check',
-  'simulate',
-  'measure',
-  'record',
-  'compare',
-  'report',
-  'suggest',
-  'convert',
-];
+const COMMANDS: Record<string, () => Promise<{ define(command: Command): void }>> = {
+  doctor: () => import('./commands/doctor.js'),
+  get: () => import('./commands/get.js'),
+  set: () => import('./commands/set.js'),
+  clear: () => import('./commands/clear.js'),
+  ps: () => import('./commands/ps.js'),
+  top: () => import('./commands/top.js'),
+  run: () => import('./commands/run.js'),
+  chrt: () => import('./commands/chrt.js'),
+  partition: () => import('./commands/partition.js'),
+  check: () => import('./commands/check.js'),
+  simulate: () => import('./commands/simulate.js'),
+  measure: () => import('./commands/measure.js'),
+  record: () => import('./commands/record.js'),
+  compare: () => import('./commands/compare.js'),
+  report: () => import('./commands/report.js'),
+  suggest: () => import('./commands/suggest.js'),
+  convert: () => import('./commands/convert.js'),
+};
 
-const { version, description } = createRequire(import.meta.url)('../../package.json');
+const { version, description } = JSON.parse(readFileSync(manifest(), 'utf8'));
 const program = new Command('sched-deadline')
   .description(description)
   .version(version)
@@ -47,8 +48,9 @@ process.on('uncaughtException', (error) => {
 });
 
 try {
-  for (const name of COMMANDS.includes(process.argv[2]) ? [process.argv[2]] : COMMANDS) {
-    const { define }: { define(command: Command): void } = await import(`./commands/${name}.js`);
+  const [, , given] = process.argv;
+  for (const name of Object.hasOwn(COMMANDS, given) ? [given] : Object.keys(COMMANDS)) {
+    const { define } = await COMMANDS[name]();
     define(program.command(name));
   }
   await program.parseAsync();

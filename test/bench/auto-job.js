@@ -1,7 +1,7 @@
 // auto-job.js LOOP TRACE: a loop with runtime 'auto', on one of the cost traces.
 // auto-job.js LOOP empty: what 'auto' adds to the CPU time of a job of an empty 2 kHz loop, in µs, over and over.
 import { runPeriodic, startTicker } from 'sched-deadline';
-import { cpuTime } from '../../dist/linux/sys/clock.js';
+import { cpuTime } from '#internals';
 import { COST_TRACES } from '../support/cost-traces.js';
 import { go } from './child.js';
 

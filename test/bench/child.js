@@ -1,6 +1,6 @@
 // What the benchmarks' child processes share.
 import { once } from 'node:events';
-import { addon } from '../../dist/linux/sys/addon.js';
+import { addon } from '#internals';
 
 const [native, reading] = [addon(), new Float64Array(1)];
 const origin = native.originSeconds * 1e9;

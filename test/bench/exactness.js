@@ -1,6 +1,6 @@
 // Job by job: whether `measure` ends each when the model does.
 import { measure, simulate } from 'sched-deadline';
-import { seededRandom } from '../../dist/core/random.js';
+import { seededRandom } from '#internals';
 import { goal, interleaved } from './tools.js';
 
 const MS = 1e6;

@@ -1,5 +1,5 @@
 import { simulate } from 'sched-deadline';
-import { seededRandom } from '../../dist/core/random.js';
+import { seededRandom } from '#internals';
 import { randomTasks } from '../support/random-sets.js';
 import { benchmarkSets } from './sets.js';
 import { goal, median, ROUNDS, show } from './tools.js';

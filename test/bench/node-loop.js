@@ -1,6 +1,6 @@
 // node-loop.js KIND RUNTIME PERIOD WORK JOBS: one of the Node loops, with the output of loop.c.
 import { runPeriodic } from 'sched-deadline';
-import { addon } from '../../dist/linux/sys/addon.js';
+import { addon } from '#internals';
 
 const [kind, ...numbers] = process.argv.slice(2);
 const [runtime, period, work, jobs] = numbers.map(Number);

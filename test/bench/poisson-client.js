@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { setDeadline, sleepUntil } from 'sched-deadline';
-import { seededRandom } from '../../dist/core/random.js';
+import { seededRandom } from '#internals';
 
 const [port, rate, seconds] = process.argv.slice(2);
 // Each is opened with a request, and those of a slow server take long.

@@ -1,4 +1,4 @@
-import { table } from '../../dist/toolkit/report/table.js';
+import { table } from '#internals';
 import { run } from '../support/processes.js';
 import { PRELOADED } from '../support/run-workloads.js';
 

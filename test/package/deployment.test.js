@@ -77,7 +77,7 @@ test('installed with pnpm, a ticker that starts while the bandwidth is full beco
   expect(await status()).toBe('refused');
   await full.release();
   await expect.poll(status, { timeout: 5000, interval: 200 }).toBe('reserved');
-  expect(run([process.execPath, `${root}dist/cli/main.js`, 'clear', server.pid]).status).toBe(0);
+  expect(run([process.execPath, `${root}dist/cli.js`, 'clear', server.pid]).status).toBe(0);
   await expect.poll(status, { timeout: 5000 }).toBe('lost');
 });
 

@@ -54,7 +54,7 @@ describe('the process', () => {
     const free = await idleBandwidth();
     for (let round = 0; round < 25; round++) {
       const program = start(
-        script(`import { addon } from './dist/linux/sys/addon.js';
+        script(`import { addon } from '#internals';
           addon().carriedDeadline(); console.log('probing');
           for (const end = Date.now() + 3000; Date.now() < end; ) addon().carriedDeadline();`),
       );

@@ -15,7 +15,7 @@ await needPrivilege();
 
 /** The source of a job whose CPU time in ms is `cost`, an expression of `index`. */
 const jobModule = (cost) =>
-  moduleOf(`import { cpuTime } from 'file://${root}dist/linux/sys/clock.js';
+  moduleOf(`import { cpuTime } from 'file://${root}build/internals.js';
   export default ({ index }) => { for (const end = cpuTime(0) + 1e6 * (${cost}); cpuTime(0) < end; ); };`);
 
 /** What `call` gives in a new worker. It is the source of a function of `sd`, `data` and `job`. */

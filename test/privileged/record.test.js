@@ -15,7 +15,7 @@ import {
 } from 'sched-deadline';
 import { parseRun } from 'sched-deadline/formats';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { throttledSpans } from '../../dist/core/run.js';
+import { throttledSpans } from '../../lib/core/run.ts';
 import { asNobody, needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
 import { CLI, cli, denying, evaluate, run, start } from '../support/processes.js';
 import { agreement, PROGRAMS, recordProgram, taskOf } from '../support/recorded.js';

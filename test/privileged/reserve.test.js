@@ -17,9 +17,9 @@ import {
   setDeadlines,
 } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { Check } from '../../dist/core/check.js';
-import { trySetAttr } from '../../dist/linux/sys/syscalls.js';
-import { readKernelParams } from '../../dist/realtime/reservation/options.js';
+import { Check } from '../../lib/core/check.ts';
+import { trySetAttr } from '../../lib/linux/sys/syscalls.ts';
+import { readKernelParams } from '../../lib/realtime/reservation/options.ts';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';

@@ -139,7 +139,7 @@ describe('the event loop', () => {
       const warnings = []; process.removeAllListeners('warning').on('warning', ({ message }) => warnings.push(message));
       const reservation = await sd.reserveEventLoop({ runtime: '3ms' });
       const pin = () => sd.getAttr(0).policy === 0 && addon().setAffinity(0, mask) === 0;
-      const { addon } = await import('${root}dist/linux/sys/addon.js'), mask = Buffer.alloc(128); mask[${cpu >> 3}] = ${1 << (cpu % 8)};
+      const { addon } = await import('${root}build/internals.js'), mask = Buffer.alloc(128); mask[${cpu >> 3}] = ${1 << (cpu % 8)};
       for (const end = Date.now() + 5000; !pin() && Date.now() < end; ) work(20);
       for (let tries = 0; tries < 100 && warnings.length === 0; tries++) await delay(100);
       await delay(200);

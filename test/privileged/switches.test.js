@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { now } from '../../dist/linux/sys/clock.js';
-import { SwitchLog, slicesOf } from '../../dist/toolkit/measure/switches.js';
+import { now } from '../../lib/linux/sys/clock.ts';
+import { SwitchLog, slicesOf } from '../../lib/toolkit/measure/switches.ts';
 import { needPrivilege } from '../support/needs.js';
 import { worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';

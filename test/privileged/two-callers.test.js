@@ -3,10 +3,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, Policy } from 'sched-deadline';
 import { expect, test } from 'vitest';
-import { seededRandom } from '../../dist/core/random.js';
-import { identify } from '../../dist/linux/host/target.js';
-import { addon } from '../../dist/linux/sys/addon.js';
-import { Holder } from '../../dist/realtime/reservation/index.js';
+import { seededRandom } from '../../lib/core/random.ts';
+import { identify } from '../../lib/linux/host/target.ts';
+import { addon } from '../../lib/linux/sys/addon.ts';
+import { Holder } from '../../lib/realtime/reservation/index.ts';
 import { needPrivilege } from '../support/needs.js';
 import { child, worker } from '../support/threads.js';
 

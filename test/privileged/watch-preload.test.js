@@ -167,7 +167,7 @@ describe('with standard error full', () => {
 
   test('lines are dropped, and counted', async () => {
     const program = startWithFullPipe(
-      `const { addon } = require('${root}dist/linux/sys/addon.js');
+      `const { addon } = require('${root}build/internals.js');
       for (let count = 0; count < 200; count++) addon().log('a line');
       console.log('on'); await sleep(1500);`,
       '1h',

@@ -11,7 +11,7 @@ export const behaviours = (seconds) => ({
     for (const end = Date.now() + ${seconds * 1000}; Date.now() < end; Atomics.wait(cell, 0, 0, 1)) {
       for (const until = performance.now() + 0.7; performance.now() < until; );
     }`,
-  yielding: `const native = require(${JSON.stringify(`${root}dist/linux/sys/addon.js`)}).addon();
+  yielding: `const native = require(${JSON.stringify(`${root}build/internals.js`)}).addon();
     for (const end = Date.now() + ${seconds * 1000}; Date.now() < end; ) native.yield();`,
 });
 

@@ -1,5 +1,5 @@
 // Captures of made-up threads, for the code that finds jobs. Times here are milliseconds.
-import { assemble } from '../../dist/toolkit/recording/assemble.js';
+import { assemble } from '../../lib/toolkit/recording/assemble.ts';
 
 const ns = (ms) => Math.round(ms * 1e6);
 const [PREEMPTED, SLEPT, UNKNOWN] = [0, 1, 2];

@@ -1,4 +1,4 @@
-import { mix } from '../../dist/core/random.js';
+import { mix } from '#internals';
 
 const MS = 1e6;
 const JOBS = 1000;

@@ -1,4 +1,4 @@
-import { seededRandom } from '../../dist/core/random.js';
+import { seededRandom } from '#internals';
 
 /** `count` tasks that take `load` CPUs together, with periods of 10 ms to 1 s, and deadlines of half a period or more. */
 export function largeSet(count, load) {

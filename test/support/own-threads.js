@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, Policy } from 'sched-deadline';
-import { readText } from '../../dist/linux/sys/proc.js';
+import { readText } from '#internals';
 
 function attrs() {
   return readdirSync('/proc/self/task').flatMap((tid) => {

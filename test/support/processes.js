@@ -6,7 +6,7 @@ import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
-export const CLI = [process.execPath, join(root, 'dist/cli/main.js')];
+export const CLI = [process.execPath, join(root, 'dist/cli.js')];
 
 export function run([command, ...args], options = {}) {
   const defaults = {

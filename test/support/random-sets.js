@@ -1,4 +1,4 @@
-import { seededRandom } from '../../dist/core/random.js';
+import { seededRandom } from '#internals';
 
 /** `count` tasks whose utilisations are drawn evenly to add up to `load` (UUniFast), with periods of 2 to 200 ms. */
 export function randomTasks(random, count, load, constrained) {

@@ -1,9 +1,7 @@
 // Plays a run-and-sleep script on this worker, and reads its budget and deadline from the kernel at
 // each wake-up. It shares nothing with `measure` but the addon's clocks.
 import { parentPort, workerData } from 'node:worker_threads';
-import { addon } from '../../dist/linux/sys/addon.js';
-import { cpuTime, now, sleepUntil } from '../../dist/linux/sys/clock.js';
-import { schedState } from '../../dist/linux/sys/proc.js';
+import { addon, cpuTime, now, schedState, sleepUntil } from '#internals';
 
 const { steps, atTicks, gate, observed } = workerData;
 const tid = addon().tid();

@@ -6,16 +6,16 @@ import { constants } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { currentTid, getAttr } from 'sched-deadline';
 import { expect, test } from 'vitest';
-import { formatCpuList } from '../../dist/core/cpu-list.js';
-import { rootDomains } from '../../dist/linux/host/domains.js';
-import { addon } from '../../dist/linux/sys/addon.js';
-import { cpuTime, now, sleepUntil } from '../../dist/linux/sys/clock.js';
-import { CELL } from '../../dist/linux/sys/syscalls.js';
+import { formatCpuList } from '../../lib/core/cpu-list.ts';
+import { rootDomains } from '../../lib/linux/host/domains.ts';
+import { addon } from '../../lib/linux/sys/addon.ts';
+import { cpuTime, now, sleepUntil } from '../../lib/linux/sys/clock.ts';
+import { CELL } from '../../lib/linux/sys/syscalls.ts';
 import { root, run } from '../support/processes.js';
 
 const native = addon();
 const NO_THREAD = 2 ** 27;
-const ADDON = JSON.stringify(`${root}dist/linux/sys/addon.js`);
+const ADDON = JSON.stringify(`${root}build/internals.js`);
 
 test('the thread id is the one in /proc, and errno reaches JavaScript', () => {
   expect(`${process.pid}/task/${currentTid()}`).toBe(readlinkSync('/proc/thread-self'));

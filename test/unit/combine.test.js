@@ -2,9 +2,9 @@
 import fc from 'fast-check';
 import { Flag } from 'sched-deadline';
 import { expect, test } from 'vitest';
-import { DEFAULT_PERIOD_LIMITS } from '../../dist/core/params.js';
-import { combine, stillServes } from '../../dist/realtime/reservation/combine.js';
-import { readEventLoopOptions } from '../../dist/realtime/reservation/event-loop.js';
+import { DEFAULT_PERIOD_LIMITS } from '../../lib/core/params.ts';
+import { combine, stillServes } from '../../lib/realtime/reservation/combine.ts';
+import { readEventLoopOptions } from '../../lib/realtime/reservation/event-loop.ts';
 
 const MS = 1e6;
 const CAP = Flag.RESET_ON_FORK;

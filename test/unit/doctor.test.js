@@ -1,7 +1,7 @@
 // What doctor says of hosts other than this one.
 import { expect, test } from 'vitest';
-import { describeHost } from '../../dist/cli/commands/doctor.js';
-import { budgetEnforcement } from '../../dist/linux/host/defaults.js';
+import { describeHost } from '../../lib/cli/commands/doctor.ts';
+import { budgetEnforcement } from '../../lib/linux/host/defaults.ts';
 
 const HOST = {
   kernel: '7.3.0',

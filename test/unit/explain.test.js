@@ -1,7 +1,7 @@
 import { simulate } from 'sched-deadline';
 import { renderExplanation } from 'sched-deadline/report';
 import { expect, test } from 'vitest';
-import { CBS_RULES } from '../../dist/core/cbs-event.js';
+import { CBS_RULES } from '../../lib/core/cbs-event.ts';
 
 const steps = (run, sleep) => [{ run }, { sleep }, { run: '1ms' }];
 const IMPLICIT = { runtime: '20ms', period: '100ms' };

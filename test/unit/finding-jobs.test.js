@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { seededRandom } from '../../dist/core/random.js';
-import { nameThreads } from '../../dist/toolkit/recording/names.js';
+import { seededRandom } from '../../lib/core/random.ts';
+import { nameThreads } from '../../lib/toolkit/recording/names.ts';
 import { costOf } from '../fixtures/recorded/jobs.js';
 import { everyTenMs, play, recordingOf } from '../support/captures.js';
 import { within } from '../support/timing.js';

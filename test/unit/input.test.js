@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import * as sd from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
-import { exactDuration } from '../../dist/core/duration.js';
+import { exactDuration } from '../../lib/core/duration.ts';
 import { SEEDED } from '../support/arbitraries.js';
 
 const { analyze, formatDuration, parseDuration, SchedError, setDeadline, simulate } = sd;

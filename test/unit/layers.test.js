@@ -32,7 +32,7 @@ test.each(Object.keys(allowed))('%s imports only what its row allows', (folder) 
       .slice(0, 2)
       .some(
         (name) =>
-          name === 'core' ||
+          ['.', 'core'].includes(name) ||
           allowed[folder].includes(name) ||
           (typesOnly && allowed[folder].includes(`types of ${name}`)),
       );

@@ -1,8 +1,8 @@
 // What a loop makes of the times at which its jobs start and end, on a clock that the test moves. Times are ms.
 import { expect, test } from 'vitest';
-import { Releases } from '../../dist/core/releases.js';
-import { Loop } from '../../dist/realtime/periodic/loop.js';
-import { SharedLoopState } from '../../dist/realtime/periodic/shared-state.js';
+import { Releases } from '../../lib/core/releases.ts';
+import { Loop } from '../../lib/realtime/periodic/loop.ts';
+import { SharedLoopState } from '../../lib/realtime/periodic/shared-state.ts';
 
 const MS = 1e6;
 

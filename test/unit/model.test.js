@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { analyze, simulate } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
-import { Histogram } from '../../dist/core/histogram.js';
-import { throttledSpans } from '../../dist/core/run.js';
+import { Histogram } from '../../lib/core/histogram.ts';
+import { throttledSpans } from '../../lib/core/run.ts';
 import { inMs, params, SEEDED, task } from '../support/arbitraries.js';
 import { evaluate } from '../support/processes.js';
 

@@ -3,9 +3,9 @@
 import { constants } from 'node:os';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
-import { identifySelf } from '../../dist/linux/host/target.js';
-import { addon } from '../../dist/linux/sys/addon.js';
-import { Holder, release } from '../../dist/realtime/reservation/index.js';
+import { identifySelf } from '../../lib/linux/host/target.ts';
+import { addon } from '../../lib/linux/sys/addon.ts';
+import { Holder, release } from '../../lib/realtime/reservation/index.ts';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 
 const kernel = { reservation: undefined, requests: '', refuses: false, waited: 0 };

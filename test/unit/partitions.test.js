@@ -3,7 +3,7 @@ import { analyze, planPartitions, simulate, suggest } from 'sched-deadline';
 import { formatTaskFile, parseRun, parseTaskFile } from 'sched-deadline/formats';
 import { renderTable } from 'sched-deadline/report';
 import { expect, test } from 'vitest';
-import { expectedMachine, unreservedBandwidth } from '../../dist/linux/host/defaults.js';
+import { expectedMachine, unreservedBandwidth } from '../../lib/linux/host/defaults.ts';
 import { SEEDED } from '../support/arbitraries.js';
 import { meetsDeadlines } from '../support/demand.js';
 import { largeSet } from '../support/large-set.js';

@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { expect, onTestFinished, test } from 'vitest';
-import { identify } from '../../dist/linux/host/target.js';
-import { addon } from '../../dist/linux/sys/addon.js';
-import { chooseRelease, judgeCall } from '../../dist/realtime/reservation/other-process/choose.js';
-import { chargeAndSnapshot } from '../../dist/realtime/reservation/other-process/snapshot.js';
+import { identify } from '../../lib/linux/host/target.ts';
+import { addon } from '../../lib/linux/sys/addon.ts';
+import { chooseRelease, judgeCall } from '../../lib/realtime/reservation/other-process/choose.ts';
+import { chargeAndSnapshot } from '../../lib/realtime/reservation/other-process/snapshot.ts';
 import { root } from '../support/processes.js';
 
 const MS = 1e6;

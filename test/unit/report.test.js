@@ -3,7 +3,7 @@ import { chromium } from 'playwright-core';
 import { compare, simulate } from 'sched-deadline';
 import { renderHtml, renderPerfetto, renderTable, renderTimeline } from 'sched-deadline/report';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { budgetCurve } from '../../dist/toolkit/report/budget.js';
+import { budgetCurve } from '../../lib/toolkit/report/budget.ts';
 import { need, tempFolder } from '../support/needs.js';
 import { run } from '../support/processes.js';
 

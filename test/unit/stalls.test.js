@@ -4,9 +4,9 @@ import { setTimeout as delay } from 'node:timers/promises';
 import fc from 'fast-check';
 import { startTicker, watchEventLoop } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { explain } from '../../dist/realtime/stalls/explain.js';
-import { describeStall } from '../../dist/realtime/stalls/message.js';
-import { TickerStalls } from '../../dist/realtime/stalls/ticker-stalls.js';
+import { explain } from '../../lib/realtime/stalls/explain.ts';
+import { describeStall } from '../../lib/realtime/stalls/message.ts';
+import { TickerStalls } from '../../lib/realtime/stalls/ticker-stalls.ts';
 import { evaluate, run, script } from '../support/processes.js';
 import { within } from '../support/timing.js';
 

@@ -1,7 +1,7 @@
 // When the queue sets its timerfd for, with a stand-in for that. It is apart from the tests that use the real one.
 import { expect, onTestFinished, test } from 'vitest';
-import { addon } from '../../dist/linux/sys/addon.js';
-import { QueuedTimer, SHARED_WAKE_UP } from '../../dist/realtime/timers/queue.js';
+import { addon } from '../../lib/linux/sys/addon.ts';
+import { QueuedTimer, SHARED_WAKE_UP } from '../../lib/realtime/timers/queue.ts';
 
 test('timers that are due within 150 µs share a wake-up, and later ones do not', () => {
   const native = addon();

@@ -5,8 +5,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import fc from 'fast-check';
 import { sleepUntil, startTicker } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
-import { seededRandom } from '../../dist/core/random.js';
-import { TimerHeap } from '../../dist/realtime/timers/heap.js';
+import { seededRandom } from '../../lib/core/random.ts';
+import { TimerHeap } from '../../lib/realtime/timers/heap.ts';
 import { evaluate, run, script } from '../support/processes.js';
 
 const MS = 1e6;

@@ -2,7 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { sleepUntil, startPeriodic, startTicker, watchEventLoop } from 'sched-deadline';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Histogram } from '../../dist/core/histogram.js';
+import { Histogram } from '../../lib/core/histogram.ts';
 import { within } from '../support/timing.js';
 import { work } from '../support/work.js';
 

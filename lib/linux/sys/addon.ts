@@ -1,9 +1,11 @@
 // Loads the addon, on first use.
+
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { SchedError } from '../../core/errors.js';
+import { bindingGyp, shippedBinary } from '../../package-files.js';
 import type { Addon } from './addon-types.js';
 
 export type * from './addon-types.js';
@@ -27,26 +29,10 @@ function detectLibc(): string | undefined {
   }
 }
 
-/** Each is written out, in a statement of its own, so that a file tracer such as @vercel/nft finds it. */
-function shippedBinary(platform: string): URL {
-  switch (platform) {
-    case 'x64 glibc':
-      return new URL('../../../prebuilds/linux-x64/sched-deadline.glibc.node', import.meta.url);
-    case 'x64 musl':
-      return new URL('../../../prebuilds/linux-x64/sched-deadline.musl.node', import.meta.url);
-    case 'arm64 glibc':
-      return new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.glibc.node', import.meta.url);
-    case 'arm64 musl':
-      return new URL('../../../prebuilds/linux-arm64/sched-deadline.armv8.musl.node', import.meta.url);
-    default:
-      throw new Error('No binary is shipped for that.');
-  }
-}
-
 /** The folder of the addon's sources. Undefined in a bundle. */
 function findSources(): string | undefined {
   try {
-    const file = fileURLToPath(new URL('../../../native/binding.gyp', import.meta.url));
+    const file = fileURLToPath(bindingGyp());
     return existsSync(file) ? dirname(file) : undefined;
   } catch {
     // A CommonJS bundle has no import.meta.

@@ -1,10 +1,12 @@
 // startPeriodic: the blocking loop in a worker thread, as its parent sees it.
+
 import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import type { ResourceLimits, Worker, WorkerOptions } from 'node:worker_threads';
 import { Check } from '../../core/check.js';
 import type { TaskRun, TracedTaskRun } from '../../core/run.js';
+import { periodicThread } from '../../package-files.js';
 import { guardForWorker, Holder, type HolderState } from '../reservation/index.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
@@ -190,7 +192,7 @@ export async function startPeriodic(
   guardForWorker(config.request.flags, { mayFallBack: config.fallback });
   const { workerData, transferList, resourceLimits } = options;
   const link: Link = WorkerLink.start(
-    new URL('worker-thread.js', import.meta.url),
+    periodicThread(),
     { module: url, config, memory: state.memory },
     {
       name: config.name,

@@ -8,6 +8,7 @@ import type { Fallback } from '../../core/run.js';
 import { runSerialized, type Steps } from '../../linux/steps.js';
 import { cpuTime } from '../../linux/sys/clock.js';
 import { stillAlive } from '../../linux/sys/proc.js';
+import { deadlineThread } from '../../package-files.js';
 import {
   changeTiming,
   type DirectOptions,
@@ -97,7 +98,7 @@ export class DeadlineWorker extends Worker {
     super(bootstrap(), { ...options, eval: true });
     this.#link = new WorkerLink(
       this,
-      new URL('deadline-thread.js', import.meta.url),
+      deadlineThread(),
       {
         entry,
         request: direct.request,

@@ -1,4 +1,5 @@
 // The one way in which the package starts a worker thread, hears from it, and sees it end.
+
 import { errorMonitor } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import {
@@ -11,6 +12,7 @@ import {
 import { revive } from '../../core/errors.js';
 import type { Target } from '../../linux/host/target.js';
 import { runSerialized } from '../../linux/steps.js';
+import { workerInit } from '../../package-files.js';
 import { leaveDeadline, waitForZeroLag } from '../reservation/index.js';
 import type { InitMessage, WorkerMessage } from './worker-init.js';
 
@@ -19,7 +21,7 @@ import type { InitMessage, WorkerMessage } from './worker-init.js';
  * starts when the process was run with --input-type.
  */
 export function bootstrap(): string {
-  const url = JSON.stringify(new URL('worker-init.js', import.meta.url).href);
+  const url = JSON.stringify(workerInit().href);
   return `import(${url}).then((init) => init.start((code) => (0, eval)(code))).catch((error) => process.nextTick(() => { throw error; }));`;
 }
 

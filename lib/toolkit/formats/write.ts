@@ -1,3 +1,4 @@
+import { stringify } from 'yaml';
 import { Check } from '../../core/check.js';
 import { type Duration, exactDuration } from '../../core/duration.js';
 import { MAX_CPUS, MAX_DURATION, readTasks, TASK_KEYS, type Task, taskOf } from '../../core/task.js';
@@ -5,7 +6,6 @@ import { printable, show } from '../../core/text.js';
 import { FORMULA } from './csv/read.js';
 import { FORMATS, type Format, TASK_FILE_VERSION } from './read.js';
 import { writeRtApp } from './rt-app/export.js';
-import { stringify } from './yaml/parser.js';
 import { MAX_YAML_NODES, offsetBeyondNodeLimit } from './yaml/read.js';
 
 /** The answer of `formatTaskFile`. */

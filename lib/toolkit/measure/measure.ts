@@ -15,6 +15,7 @@ import { addon } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { periodLimits } from '../../linux/sys/limits.js';
 import { NO_SCHED_FILE } from '../../linux/sys/proc.js';
+import { measureThread } from '../../package-files.js';
 import { SharedLoopState } from '../../realtime/periodic/shared-state.js';
 import { leaveDeadline } from '../../realtime/reservation/index.js';
 import { WorkerLink } from '../../realtime/workers/link.js';
@@ -116,7 +117,7 @@ class Measurement {
       { kind: 'sentinel' },
       ...Array<Role>(load).fill({ kind: 'load' }),
     ];
-    const entry = new URL('thread.js', import.meta.url);
+    const entry = measureThread();
     for (const [id, role] of roles.entries())
       this.links.push(WorkerLink.start(entry, { role, id, shared: this.shared.memory }));
     await Promise.all(this.links.map((link) => link.next()));

@@ -11,6 +11,7 @@ import { identify, readPid, refuseMistakenId } from '../../linux/host/target.js'
 import { now } from '../../linux/sys/clock.js';
 import { periodLimits } from '../../linux/sys/limits.js';
 import { statusField, threadIds } from '../../linux/sys/proc.js';
+import { recorderThread } from '../../package-files.js';
 import { WorkerLink } from '../../realtime/workers/link.js';
 import { assemble } from './assemble.js';
 import type { Capture, ThreadCapture } from './capture.js';
@@ -124,7 +125,7 @@ export async function record(
     Atomics.notify(stop, 0);
   };
   const init = { target: ids, withChildren, duration, stop: stop.buffer as SharedArrayBuffer };
-  const link = WorkerLink.start<RecorderInit, RecorderReport>(new URL('recorder.js', import.meta.url), init, {
+  const link = WorkerLink.start<RecorderInit, RecorderReport>(recorderThread(), init, {
     name: 'sd-recorder',
     resourceLimits: { maxYoungGenerationSizeMb: 4 },
   });

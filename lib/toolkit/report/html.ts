@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { missedDeadlines } from '../../core/missed-deadlines.js';
 import { type Interval, throttledSpans } from '../../core/run.js';
+import { pageScript, pageStyle } from '../../package-files.js';
 import { headlineOf, isProven, whyNoMissIsDrawn } from './analysis.js';
 import { budgetCurve } from './budget.js';
 import type { LaneData, PageData, Spans } from './page-data.js';
@@ -19,7 +20,6 @@ import { hasMarks, MARK_LEGEND, runColumns, runRow } from './table.js';
 import { isFine, lostJobs, remarks, verdict } from './verdict.js';
 
 const text = (value: string): string => value.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
-const asset = (name: string): string => readFileSync(new URL(`page/${name}`, import.meta.url), 'utf8');
 
 function spans(list: readonly Interval[] = []): Spans {
   return { starts: list.map((span) => span.start), ends: list.map((span) => span.end) };
@@ -116,7 +116,7 @@ export function renderHtml(runs: Runs, options: ReportOptions = {}): string {
       lanes: lanes.map(laneData),
     })),
   };
-  const script = asset('page.js');
+  const script = readFileSync(pageScript(), 'utf8');
   const hash = createHash('sha256').update(script).digest('base64');
   const fine = isFine(list, comparison) && (!analysis || isProven(analysis));
   const [headline, ...rest] = [
@@ -131,7 +131,7 @@ export function renderHtml(runs: Runs, options: ReportOptions = {}): string {
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${hash}'">
 <title>sched-deadline report</title>
-<style>${asset('page.css')}</style>
+<style>${readFileSync(pageStyle(), 'utf8')}</style>
 <header class="${fine ? 'fine' : 'amiss'}">
 <h1>${text(headline)}</h1>
 <p>${text(rest.join(' '))}</p>

@@ -2,8 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { inspectHost, setDeadline } from 'sched-deadline';
-import { createPartition } from '../../../dist/linux/host/partitions/manage.js';
-import { runAsync } from '../../../dist/linux/steps.js';
+import { createPartition, runAsync } from '#internals';
 import { assertNoLeak, FREE_PER_CPU, TENTH, TENTH_UNITS, totals, UNIT } from './support.js';
 
 test('an isolated CPU is outside the root domain, and adds no bandwidth to it', async () => {

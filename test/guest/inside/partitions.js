@@ -5,11 +5,14 @@ import { afterEach, describe, test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { clearDeadline, getDeadline, measure, setDeadline, setDeadlines } from 'sched-deadline';
-import { reserveIn } from '../../../dist/cli/in-partition.js';
-import { moveToCgroup } from '../../../dist/linux/host/partitions/cgroups.js';
-import { cgroupWithCpus } from '../../../dist/linux/host/partitions/join.js';
-import { createPartition, removePartition } from '../../../dist/linux/host/partitions/manage.js';
-import { runAsync } from '../../../dist/linux/steps.js';
+import {
+  cgroupWithCpus,
+  createPartition,
+  moveToCgroup,
+  removePartition,
+  reserveIn,
+  runAsync,
+} from '#internals';
 import { assertNoLeak, cgroupTree, child, shell, succeed, TENTH, TENTH_UNITS, totals } from './support.js';
 
 const create = (name, cpus) => runAsync(createPartition(name, cpus));

@@ -2,7 +2,7 @@
 // thread must not be reserved just then: see ProbeThread::IsAsleep. A hang here ends the guest, and so fails the test.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { addon } from '../../../dist/linux/sys/addon.js';
+import { addon } from '#internals';
 import { assertNoLeak, totals } from './support.js';
 
 const PROBES = Number(process.env.PROBES ?? 2500);

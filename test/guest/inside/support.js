@@ -15,7 +15,7 @@ assert.match(
   'This is not a guest. Use npm run test:guest.',
 );
 
-writeFileSync('/tmp/sched-deadline', '#!/bin/sh\nexec node /project/dist/cli/main.js "$@"\n', {
+writeFileSync('/tmp/sched-deadline', '#!/bin/sh\nexec node /project/dist/cli.js "$@"\n', {
   mode: 0o755,
 });
 process.env.PATH += ':/tmp';

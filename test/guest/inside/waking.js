@@ -4,7 +4,7 @@
 import { test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
 import { inspectHost, Policy, setAttr, setDeadline } from 'sched-deadline';
-import { trySetAffinity } from '../../../dist/linux/sys/syscalls.js';
+import { trySetAffinity } from '#internals';
 import { assertNoLeak, child, totals } from './support.js';
 
 test('releasing a thread of another process while it is being woken leaks nothing', async (context) => {

@@ -1,12 +1,12 @@
 // Finds the table in a CSV file, among titles, remarks, units and totals.
 
+import { parse } from 'csv-parse/sync';
 import { unitScale } from '../../../core/duration.js';
 import { MAX_TASKS } from '../../../core/task.js';
 import { show } from '../../../core/text.js';
 import { quantityOf } from '../number.js';
 import type { Source } from '../source.js';
 import { columnOf, givenColumnOf, isRateUnit, squash, TIME_FIELDS } from '../vocabulary.js';
-import { parse } from './parser.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 /** Spaces between cells, but not those before a unit or a bracket. */

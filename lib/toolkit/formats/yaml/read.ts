@@ -1,8 +1,3 @@
-import { type Fields, isFields } from '../../../core/check.js';
-import type { Path } from '../../../core/errors.js';
-import { show } from '../../../core/text.js';
-import { type Document, MAX_DEPTH, MAX_VALUES, type Source } from '../source.js';
-import { tasksKeyAmong } from '../vocabulary.js';
 import {
   Composer,
   CST,
@@ -15,7 +10,12 @@ import {
   isSeq,
   Lexer,
   Parser,
-} from './parser.js';
+} from 'yaml';
+import { type Fields, isFields } from '../../../core/check.js';
+import type { Path } from '../../../core/errors.js';
+import { show } from '../../../core/text.js';
+import { type Document, MAX_DEPTH, MAX_VALUES, type Source } from '../source.js';
+import { tasksKeyAmong } from '../vocabulary.js';
 
 /** The parser takes about 2 kB for each. */
 export const MAX_YAML_NODES = 200_000;
