@@ -9,13 +9,14 @@ import {
   getAttr,
   Policy,
   reserveEventLoop,
+  runPeriodic,
   startPeriodic,
   startTicker,
 } from 'sched-deadline';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { needPrivilege } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
-import { run, start } from '../support/processes.js';
+import { CLI, cli, run, start } from '../support/processes.js';
 import { PRELOADED } from '../support/run-workloads.js';
 
 await needPrivilege();
@@ -77,10 +78,13 @@ describe('a refusal for lack of bandwidth', () => {
   test('is not asked for once it has been released', async (context) => {
     const full = await occupyAllBut(context, 0.005);
     const server = await reserveEventLoop({ fallback: true });
-    await server.release();
+    const worker = await startWorker();
+    onTestFinished(() => worker.terminate());
+    await Promise.all([server.release(), worker.release()]);
     await full.release();
     await delay(1300);
     expect([server.usage().status, getAttr(0).policy]).toEqual(['ended', Policy.OTHER]);
+    expect([worker.usage().status, getAttr(worker.tid).policy]).toEqual(['ended', Policy.OTHER]);
   });
 
   test('has the preload print one line and ask again, and keeps no process alive', async (context) => {
@@ -116,6 +120,31 @@ test.each(['reserveEventLoop', 'setDeadline'])(
     });
   },
 );
+
+/** As another program does it, and without a leak. */
+const clearFromOutside = (tid) => expect(cli(['clear', tid]).status).toBe(0);
+
+test("the loss of a worker's reservation is published to its parent", async () => {
+  const messages = listen();
+  const loop = await startPeriodic('data:text/javascript,export default () => {}', PARAMS);
+  const worker = await startWorker();
+  onTestFinished(() => Promise.all([loop.stop(), worker.terminate()]));
+  const tids = [loop.tid, worker.tid];
+  tids.forEach(clearFromOutside);
+  await delay(2500);
+  expect(new Set(messages)).toEqual(new Set(tids.map((tid) => ({ tid, status: 'lost', reason: 'outside' }))));
+});
+
+test('a blocking loop publishes its loss between its jobs', () => {
+  const messages = listen();
+  let other;
+  runPeriodic({ ...PARAMS, duration: '10s' }, ({ stop }) => {
+    other ??= start([...CLI, 'clear', currentTid()]);
+    if (messages.length > 0) stop();
+  });
+  expect(messages.map(({ status }) => status)).toEqual(['lost', 'ended']);
+  return other.ended;
+});
 
 test('one that the program itself clears has ended, and is not lost', async () => {
   const messages = listen();

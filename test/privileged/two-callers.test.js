@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { seededRandom } from '../../lib/core/random.ts';
 import { identify } from '../../lib/linux/host/target.ts';
 import { addon } from '../../lib/linux/sys/addon.ts';
-import { Holder } from '../../lib/realtime/reservation/index.ts';
+import { direct, Holder, LoopRequester } from '../../lib/realtime/reservation/index.ts';
 import { needPrivilege } from '../support/needs.js';
 import { child, worker } from '../support/threads.js';
 
@@ -26,7 +26,7 @@ function* call(target, caller, other, random) {
       period: PERIOD,
       flags: 1,
     };
-    const holder = new Holder(target);
+    const holder = new Holder(target, caller.kind === 'direct' ? direct : new LoopRequester());
     yield* holder.start(request);
     caller.live = { holder, request };
     while (random() < 0.6) yield 0;

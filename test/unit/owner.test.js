@@ -5,7 +5,8 @@ import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { identifySelf } from '../../lib/linux/host/target.ts';
 import { addon } from '../../lib/linux/sys/addon.ts';
-import { Holder, release } from '../../lib/realtime/reservation/index.ts';
+import { TickerRequester } from '../../lib/realtime/periodic/ticker-requester.ts';
+import { direct, Holder, release } from '../../lib/realtime/reservation/index.ts';
 import { OwnerModel, sequences } from '../support/owner-model.js';
 
 const kernel = { reservation: undefined, requests: '', refuses: false, waited: 0 };
@@ -56,7 +57,7 @@ test('after any sequence of calls and refusals, the kernel and the records are w
         continue;
       const calls = {
         add() {
-          const holder = new Holder(self);
+          const holder = new Holder(self, kind === 'direct' ? direct : new TickerRequester());
           finish(holder.start(requestOf(kind, tenths)));
           holders.push(holder);
         },
@@ -81,7 +82,7 @@ test('after any sequence of calls and refusals, the kernel and the records are w
 });
 
 test('a change does not bring back a request that was cleared, unless reserveAgain is set', () => {
-  const holder = new Holder(identifySelf());
+  const holder = new Holder(identifySelf(), new TickerRequester());
   kernel.refuses = false;
   finish(holder.start(requestOf('ticker', 10)));
   finish(release(holder.target));
@@ -95,7 +96,7 @@ test('a change does not bring back a request that was cleared, unless reserveAga
 
 test('automatic tickers that are alike use one request, which ends with the last', () => {
   const request = { ...requestOf('ticker', 0), auto: { min: 1e5, max: 5e6 } };
-  const [first, second, third] = [0, 1, 2].map(() => new Holder(identifySelf()));
+  const [first, second, third] = [0, 1, 2].map(() => new Holder(identifySelf(), new TickerRequester()));
   for (const holder of [first, second, third]) finish(holder.start(request));
   const ids = () => Object.keys(JSON.parse(kernel.requests).requests);
   expect(ids()).toEqual([third.id]);

@@ -8,8 +8,16 @@ import { identifySelf } from '../../linux/host/target.js';
 import { runBlocking } from '../../linux/steps.js';
 import { addon, optionalAddon } from '../../linux/sys/addon.js';
 import { errnoName } from '../../linux/sys/syscalls.js';
-import { ASK_AGAIN_EVERY, changeTiming, Holder, type HolderState, mayPass } from '../reservation/index.js';
+import {
+  changeTiming,
+  describeHolder,
+  Holder,
+  type HolderState,
+  mayPass,
+  POLL_INTERVAL,
+} from '../reservation/index.js';
 import { runLoop } from './blocking-driver.js';
+import { BlockingRequester } from './blocking-requester.js';
 import { commandFlagsOf, LoopControl, PAUSED, STOP, VERSION } from './control.js';
 import {
   createLoop,
@@ -91,7 +99,8 @@ export function runBlockingLoop(
   hooks: Hooks,
 ): TaskRun {
   const { control } = state;
-  const holder = new Holder(identifySelf());
+  const requester = new BlockingRequester();
+  const holder = new Holder(identifySelf(), requester);
   let inJob = false;
   let reserved: Partial<TaskRun>;
 
@@ -103,20 +112,21 @@ export function runBlockingLoop(
     update(params) {
       const timing = changeTiming(state.timing, params, 'blocking-loop');
       // The schedule does not wait for the kernel. If an old budget holds a job up, that job is late.
-      if (holder.target && !loop.stopped && !holder.retime(timing))
+      if (holder.target && !loop.stopped && !requester.retime(timing))
         runBlocking(
           holder.change({ ...config.request, ...timing }, { reserveAgain: params.runtime !== undefined }),
         );
       state.setTiming(timing);
     },
   });
-  let askedAt = 0;
-  function askAgain(): void {
-    askedAt = current.start;
+  let polledAt = 0;
+  function poll(): void {
+    polledAt = current.start;
+    holder.lookForLoss();
+    if (!mayPass(holder.fallback)) return;
     // Its parent may have changed the timing.
     runBlocking(holder.change({ ...config.request, ...state.timing }));
-    runBlocking(holder.askAgain());
-    if (holder.fallback) return;
+    if (!runBlocking(holder.askAgain())) return;
     loop.publishPolicy();
     hooks.onState?.(holder.state);
   }
@@ -126,7 +136,7 @@ export function runBlockingLoop(
     inJob = false;
     if (typeof (result as Promise<unknown> | undefined)?.then === 'function')
       throw badInput(`The job returned a promise. ${NO_ASYNC}`);
-    if (mayPass(holder.fallback) && current.start > askedAt + ASK_AGAIN_EVERY) askAgain();
+    if (current.start > polledAt + POLL_INTERVAL) poll();
   };
 
   // Before the reservation, whose budget these would use up.
@@ -143,7 +153,7 @@ export function runBlockingLoop(
     // Whatever ends the loop, the thread goes back to what it was.
     stopWatching();
     loop.end();
-    reserved = holder.describe(state.timing, { ownsThread: true });
+    reserved = describeHolder(holder, state.timing, { ownsThread: true });
     runBlocking(holder.end({ waitForBandwidth: false, atAllCosts: true }));
   }
   return { ...state.readLive(config.name, undefined), ...reserved, ...(loop.jobs && { jobs: loop.jobs }) };

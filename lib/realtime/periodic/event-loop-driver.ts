@@ -7,7 +7,7 @@ import type { StallStats } from '../../core/stall.js';
 import { show } from '../../core/text.js';
 import { identifySelf } from '../../linux/host/target.js';
 import type { Steps } from '../../linux/steps.js';
-import { changeTiming, fallbackFor, Holder } from '../reservation/index.js';
+import { changeTiming, describeHolder, fallbackFor, Holder } from '../reservation/index.js';
 import { TickerStalls } from '../stalls/ticker-stalls.js';
 import { QueuedTimer, SHARED_WAKE_UP } from '../timers/queue.js';
 import { BackgroundLoop, GRACE_MS } from './handle.js';
@@ -15,6 +15,7 @@ import type { Loop } from './loop.js';
 import { createLoop, type LoopConfig, type LoopJob } from './options.js';
 import { SharedLoopState } from './shared-state.js';
 import type { TickerFunction, TickerOptions } from './ticker-options.js';
+import { TickerRequester } from './ticker-requester.js';
 
 /** `stop()` warns once it has waited for a job for as long as the job's deadline, within these bounds. */
 const LEAST_STOP_WAIT_MS = 1000;
@@ -39,7 +40,11 @@ export class EventLoopDriver extends BackgroundLoop {
     private readonly job: TickerFunction,
     private readonly options: Pick<TickerOptions, 'onError' | 'onStall' | 'signal'>,
   ) {
-    super(config, SharedLoopState.createLocal(config.request), new Holder(identifySelf()));
+    super(
+      config,
+      SharedLoopState.createLocal(config.request),
+      new Holder(identifySelf(), new TickerRequester()),
+    );
     if (config.paused) this.state.control.pause();
     const own = { stop: () => this.requestStop(), update: this.updateFromJob.bind(this) };
     const { loop, current } = createLoop(config, this.state, own, () => this.takeCommand());
@@ -74,7 +79,7 @@ export class EventLoopDriver extends BackgroundLoop {
   stats(): TaskRun {
     const { config, fallback, holder, stalls, state } = this;
     if (this.phase !== 'ended') this.loop.publishPolicy();
-    const run = { ...state.readLive(config.name, 0), ...holder.describe(state.timing) };
+    const run = { ...state.readLive(config.name, 0), ...describeHolder(holder, state.timing) };
     return { ...run, ...(fallback && { fallback }), ...(stalls && { stalls: stalls.stats }) };
   }
 

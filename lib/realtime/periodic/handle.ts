@@ -6,7 +6,7 @@ import type { DeadlineParams } from '../../core/params.js';
 import type { Fallback, TaskRun } from '../../core/run.js';
 import type { StallStats } from '../../core/stall.js';
 import type { Steps } from '../../linux/steps.js';
-import { changeTiming, type Holder } from '../reservation/index.js';
+import { changeTiming, type Holder, usageOf } from '../reservation/index.js';
 import { readReset, type StatsOptions } from '../stalls/watch.js';
 import type { Usage } from '../supervisor/usage.js';
 import type { LoopCommands } from './control.js';
@@ -106,7 +106,7 @@ export class Handle implements LoopHandle {
   }
 
   get usage(): () => Usage {
-    return this.#loop.holder.usage;
+    return () => usageOf(this.#loop.holder);
   }
 
   stats(options?: StatsOptions): TaskRun {

@@ -7,9 +7,10 @@ import type { ResourceLimits, Worker, WorkerOptions } from 'node:worker_threads'
 import { Check } from '../../core/check.js';
 import type { TaskRun, TracedTaskRun } from '../../core/run.js';
 import { periodicThread } from '../../package-files.js';
-import { guardForWorker, Holder, type HolderState } from '../reservation/index.js';
+import { describeHolder, guardForWorker, Holder, type HolderState } from '../reservation/index.js';
 import { WorkerLink } from '../workers/link.js';
 import { createState, PERIODIC_KEYS, type PeriodicOptions } from './blocking.js';
+import { BlockingRequester } from './blocking-requester.js';
 import { BackgroundLoop, GRACE_MS, Handle, type LoopHandle } from './handle.js';
 import { type LoopConfig, readLoopConfig } from './options.js';
 import { ENDED, type SharedLoopState } from './shared-state.js';
@@ -65,7 +66,7 @@ class LoopThread extends BackgroundLoop {
     const { config, holder, link, state } = this;
     return {
       ...state.readLive(config.name, link.target?.tid),
-      ...holder.describe(state.timing, { ownsThread: true }),
+      ...describeHolder(holder, state.timing, { ownsThread: true }),
     };
   }
 
@@ -202,7 +203,10 @@ export async function startPeriodic(
     },
   );
   const holderState = (await link.next()) as HolderState;
-  const thread = new LoopThread(config, state, Holder.actingFor(link.target, holderState), link);
+  const holder = new Holder(link.target, new BlockingRequester());
+  holder.adopt(holderState);
+  link.pollUntilExit(() => holder.lookForLoss());
+  const thread = new LoopThread(config, state, holder, link);
   const handle = new WorkerHandle(thread, signal);
   // The loop starts just after its report, and `origin` is known from then on.
   while (handle.origin === 0n && (config.startAt || !state.paused) && !state.stats[ENDED]) await delay(1);

@@ -14,6 +14,7 @@ import { Policy, policyName, tryGetAttr } from '../../linux/sys/syscalls.js';
 import {
   describeFallback,
   Holder,
+  LoopRequester,
   mayPass,
   type ReservationRequest,
   readEventLoopOptions,
@@ -73,7 +74,7 @@ function reserve(role: Role, request: ReservationRequest): { reason: string; mes
     const message = `It has ${lowPriority}, which asks it to give way to other programs. To reserve it, start it without that.`;
     return { reason: 'gives-way', message };
   }
-  const holder = new Holder(identifySelf());
+  const holder = new Holder(identifySelf(), new LoopRequester());
   runBlocking(holder.start(request, { mayFallBack: true, quiet: true }));
   const { fallback } = holder;
   if ((!fallback || mayPass(fallback)) && role.name === 'installed') shrinkWhileLaunching(holder, request);

@@ -43,16 +43,11 @@ function* waitToReenter(target: Target): Steps<void> {
   yield* waitUntil(reenterAt);
 }
 
-/** With `once`, a lack of bandwidth is final at once, disturbs nothing, and is not looked into. */
-export interface Patience {
-  once?: boolean;
-}
-
 /** Commits, and again while bandwidth may be on its way back. Returns the reservation, if the thread is left with one. */
 export function* commitWhenFree(
   target: Target,
   edit: Edit,
-  { once }: Patience = {},
+  { once = false } = {},
 ): Steps<KernelReservation | undefined> {
   const { tid } = target;
   const asked = now();
@@ -102,9 +97,17 @@ function* isHung({ tid }: Target, params: Params, before: Before): Steps<boolean
   return suspect(schedState(tid));
 }
 
+interface Entry {
+  /** Makes the request, which `drop` would take away again. */
+  add: Edit;
+  drop: Edit;
+  /** See `SetOptions`. */
+  once: boolean;
+}
+
 let leavesAtExit = false;
 
-function* enterSelf(self: Target, edit: Edit, patience?: Patience): Steps<void> {
+function* enterSelf(self: Target, { add, once }: Entry): Steps<void> {
   // So that a worker is not throttled as it shuts down, and it is known when its bandwidth is free.
   if (!isMainThread && !leavesAtExit) process.on('exit', () => runBlocking(leaveDeadline(self)));
   leavesAtExit = true;
@@ -113,11 +116,11 @@ function* enterSelf(self: Target, edit: Edit, patience?: Patience): Steps<void> 
   // Measure the run-queue clock's offset before reserving, so that the probe is not charged to the
   // new budget. Release needs it for the zero-lag time.
   addon().runQueueOffset();
-  yield* commitWhenFree(self, edit, patience);
+  yield* commitWhenFree(self, add, { once });
 }
 
 /** Only a reserved thread shows its budget and deadline. So it enters, and leaves again if they would stall it. */
-function* enterOther(target: Target, add: Edit, drop: Edit, patience?: Patience): Steps<void> {
+function* enterOther(target: Target, { add, drop, once }: Entry): Steps<void> {
   const { tid } = target;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     yield* waitToReenter(target);
@@ -128,7 +131,7 @@ function* enterOther(target: Target, add: Edit, drop: Edit, patience?: Patience)
       Object.assign(before, { cpuTime: schedState(tid).cpuTime, at: now() });
       return add(requests);
     };
-    const params = yield* commitWhenFree(target, readAndAdd, patience);
+    const params = yield* commitWhenFree(target, readAndAdd, { once });
     if (!params) return;
     checkSurvived(target);
     const old = oldDeadline(tid, params, before);
@@ -144,11 +147,10 @@ function* enterOther(target: Target, add: Edit, drop: Edit, patience?: Patience)
   );
 }
 
-/** Gives the thread the request that `add` makes, which `drop` would take away again. A refusal changes nothing. */
-export function* enterDeadline(target: Target, add: Edit, drop: Edit, patience?: Patience): Steps<void> {
+/** Gives the thread a request. A refusal changes nothing. */
+export function* enterDeadline(target: Target, entry: Entry): Steps<void> {
   const self = target.tid === currentTid();
-  if (!isReserved(target))
-    return yield* self ? enterSelf(target, add, patience) : enterOther(target, add, drop, patience);
-  yield* commitWhenFree(target, add, patience);
+  if (!isReserved(target)) return yield* self ? enterSelf(target, entry) : enterOther(target, entry);
+  yield* commitWhenFree(target, entry.add, entry);
   if (!self) checkSurvived(target);
 }

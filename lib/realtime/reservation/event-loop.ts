@@ -7,6 +7,7 @@ import type { ThreadPoolOptions, V8ThreadOptions } from '../supervisor/helper-th
 import { EVENT_LOOP_PERIOD } from './combine.js';
 import { Holder } from './holder.js';
 import type { ReservationRequest } from './request.js';
+import { LoopRequester } from './requester.js';
 import { type Reservation, reservationOf } from './reservation.js';
 import { type AutoRuntimeOptions, REQUEST_KEYS, readRequest } from './timing.js';
 
@@ -62,7 +63,7 @@ export async function reserveEventLoop(options: EventLoopOptions = {}): Promise<
   const { request, mayFallBack } = readEventLoopOptions(options);
   const { signal } = options;
   signal?.throwIfAborted();
-  const holder = new Holder(identifySelf());
+  const holder = new Holder(identifySelf(), new LoopRequester());
   await holder.reserve(request, { mayFallBack });
   if (signal?.aborted) await holder.endAtAllCosts();
   signal?.throwIfAborted();

@@ -13,6 +13,7 @@ import {
   targetFor,
 } from './options.js';
 import type { ReservationRequest } from './request.js';
+import { direct } from './requester.js';
 import { type Reservation, reservationOf } from './reservation.js';
 import { stateOf } from './state.js';
 
@@ -51,7 +52,7 @@ function* applyAll(members: readonly Member[]): Steps<Reservation[]> {
     const { requests } = stateOf(member.target);
     const before = Object.values(requests).find(({ kind }) => kind === 'direct');
     const growth = shareOf(member.request) - shareOf(before);
-    return { ...member, before, growth, holder: new Holder(member.target) };
+    return { ...member, before, growth, holder: new Holder(member.target, direct) };
   });
   // Threads that give bandwidth up go first, so a set that fits in the end also fits on the way.
   const ordered = planned.toSorted((a, b) => a.growth - b.growth);

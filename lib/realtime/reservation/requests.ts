@@ -6,7 +6,7 @@ import type { Steps } from '../../linux/steps.js';
 import { addon } from '../../linux/sys/addon.js';
 import { stillAlive } from '../../linux/sys/proc.js';
 import { commit, commitRequestsOnly, type Edit } from './commit.js';
-import { commitWhenFree, enterDeadline, type Patience } from './enter.js';
+import { commitWhenFree, enterDeadline } from './enter.js';
 import { finishEnding, untilDone } from './leave.js';
 import type { Requests, ReservationRequest } from './request.js';
 import { FROM_OUTSIDE, stateOf } from './state.js';
@@ -22,15 +22,21 @@ const dropping =
   (requests) =>
     id in requests ? without(requests, (other) => other === id) : undefined;
 
+export interface SetOptions {
+  /** That of the request which is to be replaced. */
+  id?: string;
+  /** Whether a lack of bandwidth is final at once, disturbs nothing, and is not looked into. */
+  once?: boolean;
+}
+
 /**
- * Makes a request, or replaces the one with `id`, and returns its id. A refusal changes nothing. A direct request
+ * Makes or replaces a request, and returns its id. A refusal changes nothing. A direct request
  * replaces any other such. It takes over that one's id, so that the earlier handle can still end it.
  */
 export function* setRequest(
   target: Target,
   request: ReservationRequest,
-  id = newRequestId(),
-  patience?: Patience,
+  { id = newRequestId(), once = false }: SetOptions,
 ): Steps<string> {
   let givenId = id;
   const add: Edit = (requests) => {
@@ -39,7 +45,7 @@ export function* setRequest(
     givenId = Object.keys(requests).find((other) => isReplaced(other) && other !== FROM_OUTSIDE) ?? id;
     return { ...without(requests, isReplaced), [givenId]: request };
   };
-  yield* enterDeadline(target, add, (requests) => dropping(givenId)(requests), patience);
+  yield* enterDeadline(target, { add, drop: (requests) => dropping(givenId)(requests), once });
   return givenId;
 }
 

@@ -10,6 +10,7 @@ import { cpuTime, now } from '../../linux/sys/clock.js';
 import { NO_SCHED_FILE, schedState, threadStat } from '../../linux/sys/proc.js';
 import { Flag, reservedAttr } from '../../linux/sys/syscalls.js';
 import type { Usage } from '../supervisor/usage.js';
+import { describeHolder, usageOf } from './figures.js';
 import { watchOverruns } from './guards.js';
 import { Holder } from './holder.js';
 import { release } from './leave.js';
@@ -21,6 +22,7 @@ import {
   targetFor,
 } from './options.js';
 import { paramsOf, type Timing } from './request.js';
+import { direct } from './requester.js';
 import { isReserved } from './state.js';
 
 /** A thread's reservation. `await using` ends it. */
@@ -74,12 +76,12 @@ export function reservationOf(holder: Holder, timing: Timing, signal?: AbortSign
     ...paramsOf(timing),
     get runtime(): number {
       const wasCleared = !holder.request && holder.state.name !== 'released';
-      return wasCleared ? 0 : (holder.describe(timing).runtime ?? timing.runtime);
+      return wasCleared ? 0 : (describeHolder(holder, timing).runtime ?? timing.runtime);
     },
     get fallback(): Fallback | undefined {
       return holder.fallback;
     },
-    usage: holder.usage,
+    usage: () => usageOf(holder),
     release: end,
     [Symbol.asyncDispose]: end,
   });
@@ -103,9 +105,9 @@ export function checkReservation(
       beside.fail(`the options give ${show(apart.value)}`, ' Give it once.');
     return [key, apart.given ? apart.value : beside.value];
   });
-  const direct = readDirectOptions(paramsCheck, Check.of(Object.fromEntries(merged), 'options', paramsCheck));
+  const read = readDirectOptions(paramsCheck, Check.of(Object.fromEntries(merged), 'options', paramsCheck));
   paramsCheck.finish();
-  return { ...direct, target: targetFor(pid, direct) };
+  return { ...read, target: targetFor(pid, read) };
 }
 
 /**
@@ -130,7 +132,7 @@ export async function setDeadline(
   options: ReserveOptions = {},
 ): Promise<Reservation> {
   const { target, request, onOverrun } = checkReservation(pid, params, options);
-  const holder = new Holder(target);
+  const holder = new Holder(target, direct);
   await holder.reserve(request);
   watchOverruns(target, request.period, onOverrun);
   return reservationOf(holder, request);

@@ -6,7 +6,7 @@ import { addon, otherRuntime } from '../../linux/sys/addon.js';
 import { now } from '../../linux/sys/clock.js';
 import { isDebugging } from '../../linux/sys/debug.js';
 import { currentTid } from '../../linux/sys/syscalls.js';
-import { publishStatus } from './status.js';
+import { publishLoss } from './status.js';
 
 /** The supervisor is reserved, so only a stall of the machine keeps it this long. */
 const LONGEST_SETTLING = 2 * SECOND;
@@ -18,7 +18,7 @@ export function startSupervisor(): void {
 }
 
 function warnOfLoss(reason: string): void {
-  publishStatus(currentTid(), undefined, 'lost');
+  publishLoss(currentTid());
   process.emitWarning(
     `Thread ${currentTid()} has lost its reservation, and now runs as an ordinary thread. ${reason}`,
   );

@@ -2,7 +2,7 @@
 import Module, { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { identifySelf } from '../../linux/host/target.js';
-import { Holder, type HolderState, type ReservationRequest } from '../reservation/index.js';
+import { direct, Holder, type HolderState, type ReservationRequest } from '../reservation/index.js';
 import type { WorkerContext } from './worker-init.js';
 
 export type WorkerEntry = { path: string } | { url: string } | { code: string };
@@ -47,7 +47,7 @@ export async function main({
     // runMain does not wait for an ES module. Importing it does, and does not run it again.
     if ('path' in entry) await import(pathToFileURL(createRequire(import.meta.url).resolve(entry.path)).href);
   }
-  const holder = new Holder(identifySelf());
+  const holder = new Holder(identifySelf(), direct);
   holder.reserveBlocking(request, { mayFallBack: init.fallback, quiet: true });
   report(holder.state);
   if (!reserveAfterLoad) await run(entry, evaluate);

@@ -12,6 +12,7 @@ import { deadlineThread } from '../../package-files.js';
 import {
   changeTiming,
   type DirectOptions,
+  direct,
   guardForWorker,
   Holder,
   type HolderState,
@@ -19,6 +20,7 @@ import {
   type ReserveOptions,
   readDirectOptions,
   release,
+  usageOf,
   watchOverruns,
 } from '../reservation/index.js';
 import { NO_USAGE, type Usage } from '../supervisor/usage.js';
@@ -88,12 +90,12 @@ export class DeadlineWorker extends Worker {
       !check.object([...PARAM_KEYS, 'reclaim', 'onOverrun', 'fallback', 'reserveAfterLoad', ...WORKER_KEYS])
     )
       check.finish();
-    const direct = readDirectOptions(check, check);
+    const reserveOptions = readDirectOptions(check, check);
     const entry = readEntry(Check.of(filename, 'filename', check), Boolean(options.eval));
     const fallback = check.at('fallback').flag(false);
     const reserveAfterLoad = check.at('reserveAfterLoad').flag(false);
     check.finish();
-    guardForWorker(direct.request.flags, { mayFallBack: fallback });
+    guardForWorker(reserveOptions.request.flags, { mayFallBack: fallback });
 
     super(bootstrap(), { ...options, eval: true });
     this.#link = new WorkerLink(
@@ -101,13 +103,13 @@ export class DeadlineWorker extends Worker {
       deadlineThread(),
       {
         entry,
-        request: direct.request,
+        request: reserveOptions.request,
         fallback,
         reserveAfterLoad,
       },
       options.name,
     );
-    this.#options = direct;
+    this.#options = reserveOptions;
     this.#ready = this.#whenReserved();
     this.#ready.catch(() => {});
   }
@@ -130,7 +132,7 @@ export class DeadlineWorker extends Worker {
 
   /** The CPU time that the thread has used since `ready`, against what it has reserved. */
   usage(): Usage {
-    return this.#holder?.usage() ?? NO_USAGE;
+    return this.#holder ? usageOf(this.#holder) : NO_USAGE;
   }
 
   /** The CPU time that the thread has used, in nanoseconds. After its exit, the last that was seen. */
@@ -151,6 +153,8 @@ export class DeadlineWorker extends Worker {
   async release(): Promise<void> {
     await this.#ready.catch(() => {});
     const target = this.#link.target;
+    // Otherwise it would be asked for again.
+    if (this.#holder?.fallback) await this.#holder.endAtAllCosts();
     if (target) await runSerialized([target.tid], release(target));
   }
 
@@ -186,14 +190,20 @@ export class DeadlineWorker extends Worker {
     return effectiveAt;
   }
 
+  *#poll(holder: Holder): Steps<void> {
+    holder.lookForLoss();
+    if (yield* holder.askAgain()) this.#watchOverruns(holder);
+  }
+
   #watchOverruns({ target, fallback }: Holder): void {
     if (target && !fallback) watchOverruns(target, this.#options.request.period, this.#options.onOverrun);
   }
 
   async #whenReserved(): Promise<void> {
     const state = await this.#link.next();
-    const holder = Holder.actingFor(this.#link.target, state);
-    holder.onGranted = () => this.#watchOverruns(holder);
+    const holder = new Holder(this.#link.target, direct);
+    holder.adopt(state);
+    this.#link.pollUntilExit(() => void holder.run(this.#poll(holder)));
     this.#holder = holder;
     this.#watchOverruns(holder);
   }

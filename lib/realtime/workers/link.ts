@@ -13,7 +13,7 @@ import { revive } from '../../core/errors.js';
 import type { Target } from '../../linux/host/target.js';
 import { runSerialized } from '../../linux/steps.js';
 import { workerInit } from '../../package-files.js';
-import { leaveDeadline, waitForZeroLag } from '../reservation/index.js';
+import { leaveDeadline, startPolling, stopPolling, waitForZeroLag } from '../reservation/index.js';
 import type { InitMessage, WorkerMessage } from './worker-init.js';
 
 /**
@@ -80,6 +80,12 @@ export class WorkerLink<Init, Report> {
 
   fail(error: unknown): void {
     this.failure ??= { error: revive(error) };
+  }
+
+  /** For what a worker cannot be relied on to do for itself, since it may never return to its event loop. */
+  pollUntilExit(poll: () => void): void {
+    startPolling(poll);
+    void this.exited.then(() => stopPolling(poll));
   }
 
   /** The worker's next report, for one caller at a time. It rejects if the worker ends without one. */
