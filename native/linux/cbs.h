@@ -48,12 +48,13 @@ inline ServerTimes TimesOf(Server server, const sys::Attr& attr, ClockOffset off
 // A thread that has been on a run queue for this long without running is taken to stay there.
 constexpr double kHungAfter = 250 * kMs;
 
-// A thread that enters the policy before the kernel's zero-lag timer has fired, or after a careless
-// release, can stay throttled for good. It shows as one that has been runnable for `stuck_for`
-// without running, though any throttle should have ended long ago. Where the kernel hides budgets,
-// the first must do.
-inline bool IsHung(const ServerTimes& times, double stuck_for, double now) {
-  return stuck_for > kHungAfter && !(now - times.next_period_at < kHungAfter);
+// Until when a thread that has been runnable for `stuck_for` without running will stay so. It is 0
+// if that is too short to tell, and infinity if the thread is hung: its throttle should have ended
+// long ago. That befalls one that enters the policy before the kernel's zero-lag timer has fired,
+// or after a careless release. Where the kernel hides budgets, `stuck_for` alone must do.
+inline double StuckUntil(double next_period_at, double stuck_for, double now) {
+  if (stuck_for <= kHungAfter) return 0;
+  return now - next_period_at < kHungAfter ? next_period_at : kInfinity;
 }
 
 // For a thread that has left the policy.

@@ -46,6 +46,10 @@ Napi::Value ServerTimes(const Napi::CallbackInfo& info) {
       .With("nextPeriodAt", times.next_period_at);
 }
 
+Napi::Value StuckUntil(const Napi::CallbackInfo& info) {
+  return Number(info, sd::StuckUntil(NumberArg(info, 0), NumberArg(info, 1), NumberArg(info, 2)));
+}
+
 Napi::Value TimesAfterLeaving(const Napi::CallbackInfo& info) {
   FieldsArg server(info, 0);
   sys::Attr attr = ReadDeadlineAttr(FieldsArg(info, 1));
@@ -90,6 +94,7 @@ void ExportProbes(Napi::Object exports) {
   Export<RunQueueOffset>(exports, "runQueueOffset");
   Export<CarriedDeadline>(exports, "carriedDeadline");
   Export<ServerTimes>(exports, "serverTimes");
+  Export<StuckUntil>(exports, "stuckUntil");
   Export<TimesAfterLeaving>(exports, "timesAfterLeaving");
   Export<ZeroBandwidth>(exports, "zeroBandwidth");
   Export<Privilege>(exports, "privilege");

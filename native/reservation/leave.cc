@@ -93,7 +93,7 @@ bool DemoteIfItCannotRun(Sampler& sampler, const sys::Attr& attr, double stuck_f
   ServerTimes times = TimesOf(server, attr, KnownClockOffset());
   double safe_until = server.budget <= 0 ? std::fmax(times.next_period_at, times.zero_lag_at) : 0;
   // That also serves for a thread that has yielded, which is throttled with budget left.
-  if (stuck_for > kHungAfter) safe_until = kInfinity;
+  if (StuckUntil(times.next_period_at, stuck_for, Now()) > 0) safe_until = kInfinity;
   auto is_safe = [=] { return Now() + kMargin < safe_until; };
   return is_safe() && sampler.ReadRunState() == sys::RunState::kOnRunQueue && is_safe() &&
          sys::Demote(sampler.tid()) == 0;

@@ -100,7 +100,7 @@ double SupervisedThread::ThrottledFor(Server server, double now) {
   if (!(server.budget <= 0)) return 0;
   ServerTimes times = TimesOf(server, attr_, RunQueueClockOffset());
   // We wait for the zero-lag time, but the kernel's timer is late if a virtual CPU is held up.
-  if (IsHung(times, now - progress_at_, now)) return kInfinity;
+  if (StuckUntil(times.next_period_at, now - progress_at_, now) == kInfinity) return kInfinity;
   return std::fmax(times.next_period_at - now, kLeast);
 }
 

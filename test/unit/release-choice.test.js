@@ -38,7 +38,7 @@ function choose(thread, { watched = 0, unchanged = 0, previous, hasClock = true 
     now: NOW,
     startedAt: NOW - watched * MS,
     giveUpAt: NOW + (10_000 - watched) * MS,
-    unchangedSince: NOW - unchanged * MS,
+    stuckUntil: addon().stuckUntil(snapshot(thread, hasClock).nextPeriodAt, unchanged * MS, NOW),
     shrunkPeriod: 2 ** 30 + 1,
   });
 }

@@ -222,6 +222,8 @@ export interface Addon {
   serverTimes(server: Server, reservation: KernelReservation): ServerTimes;
   /** For a thread that left while on a run queue, having run for at most `ran` since `server` was read. */
   timesAfterLeaving(server: Server, reservation: KernelReservation, ran: number): ReleaseTimes;
+  /** Until when a thread that has been runnable for `stuckFor` without running will stay so. 0 if that cannot be told yet. */
+  stuckUntil(nextPeriodAt: number, stuckFor: number, now: number): number;
   /** The scheduling deadline that the calling thread has from earlier, or 0. NaN if it cannot be read until that has passed. */
   carriedDeadline(): number;
   /** A reservation whose bandwidth rounds to nothing. */

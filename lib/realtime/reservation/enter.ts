@@ -84,17 +84,16 @@ function checkSurvived(target: Target): void {
 }
 
 /**
- * A thread that someone else demoted while it was throttled comes back still marked as throttled,
- * with no timer to end that. It shows as a spent budget that the thread has had no time to spend.
+ * A thread that someone else demoted while it was throttled comes back still marked as throttled, with no timer to
+ * end that. It shows as a spent budget that the thread has had no time to spend, and is then stuck.
  */
-function* isHung({ tid }: Target, params: Params, before: Before): Steps<boolean> {
+function* comesBackStuck({ tid }: Target, params: Params, before: Before): Steps<boolean> {
   // One that was on a CPU may run on for some microseconds, until the kernel has switched it out.
-  const suspect = ({ budget, cpuTime }: SchedState): boolean =>
+  const isSuspect = ({ budget, cpuTime }: SchedState): boolean =>
     budget <= 0 && cpuTime - before.cpuTime < params.runtime && threadStat(tid)?.runnable === true;
-  if (!suspect(schedState(tid))) return false;
-  // A thread that is just waking looks the same for a moment.
-  yield BUSY_POLL;
-  return suspect(schedState(tid));
+  for (; isSuspect(schedState(tid)); yield BUSY_POLL)
+    if (addon().stuckUntil(Number.NaN, now() - before.at, now()) > 0) return true;
+  return false;
 }
 
 interface Entry {
@@ -135,7 +134,7 @@ function* enterOther(target: Target, { add, drop, once }: Entry): Steps<void> {
     if (!params) return;
     checkSurvived(target);
     const old = oldDeadline(tid, params, before);
-    if (old === null && !(yield* isHung(target, params, before))) return;
+    if (old === null && !(yield* comesBackStuck(target, params, before))) return;
     yield* commitWhenFree(target, drop);
     if (old !== null) yield* postponeEntry(target, old);
   }

@@ -11,7 +11,7 @@
 //
 //   snapshot ─┬─ is waking, or woke or slept while being read ─ changing ─────────► wait
 //             ├─ runnable ─┬─ zero-lag time well ahead ──────── before-zero-lag ──► demote
-//             │            ├─ throttled for over 250 ms ─────── long-throttled ───► demote
+//             │            ├─ throttled, and stuck ──────────── long-throttled ───► demote
 //             │            ├─ no clock, and has not slept ───── steadily-runnable ► demote
 //             │            └─ watched for 2 s ───────────────── overdue-runnable ─► demote
 //             ├─ throttled ┬─ asleep until past the limit ───── throttled-too-long► give up
@@ -33,8 +33,6 @@ import type { SchedState, Status } from '../../../linux/sys/addon.js';
 import { EINTR, ETIMEDOUT } from '../../../linux/sys/syscalls.js';
 import type { ThreadSnapshot } from './snapshot.js';
 
-/** A throttled thread that has not run for this long is taken to stay on its run queue. */
-const LONG_THROTTLE = 250 * MS;
 /** A snapshot is acted on only if it will stay true for a margin. That starts wide, and narrows by a part of the wait. */
 const WIDEST_MARGIN = 8 * MS;
 const MARGIN = 200 * US;
@@ -53,8 +51,8 @@ export interface Observation {
   /** When the watch began, and when it must end. */
   startedAt: number;
   giveUpAt: number;
-  /** Since when the thread has neither run, woken nor gone to sleep. */
-  unchangedSince: number;
+  /** What the addon's `stuckUntil` makes of the time for which it has neither run, woken nor gone to sleep. */
+  stuckUntil: number;
   /** The period of the reservation that has no bandwidth. */
   shrunkPeriod: number;
 }
@@ -111,10 +109,8 @@ export function chooseRelease(observation: Observation): Choice {
   if (!snapshot.consistent && !overdue) return { action: 'wait', state: 'changing' };
 
   if (runnable) {
-    const longThrottled = budget <= 0 && at - observation.unchangedSince > LONG_THROTTLE;
-    // If its throttle should have ended long ago, an earlier careless release has hung it, and it stays queued.
-    const queuedUntil = throttledUntil > at - LONG_THROTTLE ? throttledUntil : NO_LIMIT;
-    const safeUntil = longThrottled ? queuedUntil : snapshot.zeroLagAt;
+    const longThrottled = budget <= 0 && observation.stuckUntil > 0;
+    const safeUntil = longThrottled ? observation.stuckUntil : snapshot.zeroLagAt;
     const notAfter = safeUntil > at + MARGIN && !overdue ? safeUntil - MARGIN / 2 : NO_LIMIT;
     const demote = (state: Demote['state']): Demote => ({ action: 'demote', state, notAfter, safeUntil });
     if (safeUntil > now + margin) return demote(longThrottled ? 'long-throttled' : 'before-zero-lag');

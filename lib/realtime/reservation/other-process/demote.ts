@@ -79,7 +79,8 @@ export function* demoteFromOutside(target: Target, giveUpAt: number): Steps<Outc
     const snapshot = addon().state(target).isEnding ? chargeAndSnapshot(target) : null;
     if (!snapshot) return previous && addon().timesAfterLeaving(previous, previous.attr, now() - previous.at);
     if (!isUnchanged(snapshot, previous)) unchangedSince = snapshot.at;
-    const observation = { ...watch, snapshot, previous, now: now(), unchangedSince };
+    const stuckUntil = addon().stuckUntil(snapshot.nextPeriodAt, snapshot.at - unchangedSince, snapshot.at);
+    const observation = { ...watch, snapshot, previous, now: now(), stuckUntil };
     previous = snapshot;
 
     const choice = chooseRelease(observation);
