@@ -4,6 +4,8 @@ import { didYouMean, printable, show } from './text.js';
 
 export type Fields = Readonly<Record<string, unknown>>;
 
+type Cause = Pick<Problem, 'kind' | 'number'>;
+
 export function isFields(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
@@ -68,12 +70,21 @@ export class Check {
   }
 
   /** Records a problem, as "NAME is VALUE, but `complaint`". */
-  fail(complaint: string, advice = ''): void {
-    this.note(`${this.label} is ${this.given ? show(this.value) : 'missing'}, but ${complaint}.${advice}`);
+  fail(complaint: string, advice = '', cause: Cause = this.given ? {} : { kind: 'missing' }): void {
+    this.note(
+      `${this.label} is ${this.given ? show(this.value) : 'missing'}, but ${complaint}.${advice}`,
+      cause,
+    );
   }
 
-  note(message: string): void {
-    this.problems.push({ path: this.path, message });
+  /** The same where `time` is too short. If that is a bare number, the user may have thought in another unit. */
+  failAsTooShort(complaint: string, time: Check = this): void {
+    const hint = unitHint(time.value);
+    this.fail(complaint, hint, hint ? { kind: 'bare-number', number: Number(time.value) } : {});
+  }
+
+  note(message: string, cause: Cause = {}): void {
+    this.problems.push({ path: this.path, message, ...cause });
   }
 
   /** An object whose keys are all among `known`. */
@@ -85,7 +96,7 @@ export class Check {
     for (const key of Object.keys(this.value)) {
       if (known.includes(key)) continue;
       const field = this.at(key);
-      field.note(`${field.label} is not a known field. ${didYouMean(key, known)}`);
+      field.note(`${field.label} is not a known field. ${didYouMean(key, known)}`, { kind: 'unknown' });
     }
     return true;
   }
@@ -105,7 +116,7 @@ export class Check {
   exactTime(min = 0, max = Number.MAX_SAFE_INTEGER, read = readDuration): number {
     const time = read(this.value);
     if (typeof time === 'string') this.fail(time);
-    else if (time < min) this.fail(`must be at least ${exactDuration(min)}`, unitHint(this.value));
+    else if (time < min) this.failAsTooShort(`must be at least ${exactDuration(min)}`);
     else if (time > max) this.fail(`must be at most ${exactDuration(max)}`);
     else return time;
     return Number.NaN;

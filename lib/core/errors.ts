@@ -19,6 +19,10 @@ export interface Problem {
   path: Path;
   /** What is wrong, and the fix. */
   message: string;
+  /** Set if the field is missing or is not known, or if `number` was probably not meant as nanoseconds. */
+  kind?: 'missing' | 'unknown' | 'bare-number';
+  /** With `bare-number`, that number. */
+  number?: number;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { type Check, unitHint } from './check.js';
+import type { Check } from './check.js';
 import { type Duration, exactDuration, readDuration, US } from './duration.js';
 
 /** A reservation: `runtime` of CPU time, within `deadline` of the start of every `period`. */
@@ -75,13 +75,12 @@ export function readParams(check: Check, max?: number): Params {
   const both = deadlineField.given && spacing.path.at(-1) === 'period';
   const deadline = both ? deadlineField.time(1, max) : period;
 
-  if (runtime === 0) runtimeField.fail('must be at least 1ns', unitHint(runtimeField.value));
+  if (runtime === 0) runtimeField.failAsTooShort('must be at least 1ns');
   if (runtime > deadline) {
     const limit = deadlineField.given ? deadlineField : spacing;
-    runtimeField.fail(
-      `must be at most the ${limit.path.at(-1)}, ${exactDuration(deadline)}`,
-      deadline < DEFAULT_PERIOD_LIMITS.min ? unitHint(limit.value) : '',
-    );
+    const complaint = `must be at most the ${limit.path.at(-1)}, ${exactDuration(deadline)}`;
+    if (deadline < DEFAULT_PERIOD_LIMITS.min) runtimeField.failAsTooShort(complaint, limit);
+    else runtimeField.fail(complaint);
   }
   if (deadline > period) deadlineField.fail(`must be at most the period, ${exactDuration(period)}`);
   return { runtime, deadline, period };
@@ -90,7 +89,7 @@ export function readParams(check: Check, max?: number): Params {
 export function checkMinRuntime(check: Check, { runtime }: Params): void {
   const field = check.at('runtime');
   if (runtime > 0 && runtime < MIN_RUNTIME) {
-    field.fail(`the kernel's minimum is ${MIN_RUNTIME} ns`, unitHint(field.value));
+    field.failAsTooShort(`the kernel's minimum is ${MIN_RUNTIME} ns`);
   }
 }
 
@@ -104,9 +103,8 @@ export function checkKernelLimits(
   checkMinRuntime(check, params);
   const field = periodField(check);
   if (params.period < limits.min) {
-    field.fail(
+    field.failAsTooShort(
       `the shortest period is ${exactDuration(limits.min)} (sysctl kernel.sched_deadline_period_min_us)`,
-      unitHint(field.value),
     );
   } else if (params.period > limits.max) {
     field.fail(

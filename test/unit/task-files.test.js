@@ -92,7 +92,7 @@ test('what is ignored or guessed is said, and options settle what is ambiguous',
     Buffer.from('early,1,10,\nname,runtime_ms,period_ms,floor\nZoë,1,10,3', 'latin1'),
   );
   expect(warnings).toEqual([
-    expect.stringMatching(/^f:3: .*Windows-1252/),
+    expect.stringMatching(/^f:3: .*windows-1252/),
     expect.stringMatching(/^f:1: .*above the header/),
     expect.stringMatching(/^f:2: .*'floor'/),
   ]);
@@ -108,9 +108,10 @@ test('what is ignored or guessed is said, and options settle what is ambiguous',
   const damaged = Buffer.concat([Buffer.from(`${CLEAN.csv}# `), Buffer.of(0x92)]);
   expect(read(damaged)).toMatchObject({
     tasks: TASKS,
-    warnings: [expect.stringMatching(/^f:4: .*damaged byte/)],
+    warnings: [expect.stringMatching(/^f:4: .*may be wrong here/)],
   });
   expect(read(Buffer.from('name,runtime,period\n\x8a,1ms,2ms', 'latin1')).tasks[0].name).toBe('Š');
+  expect(read(Buffer.from('C,T\n10µs,200µs', 'latin1')).tasks[0].period).toBe(200_000);
   expect(read('- {name: 007, runtime: 1ms, period: 2ms}').tasks[0].name).toBe('007');
 });
 

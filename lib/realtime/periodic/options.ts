@@ -92,7 +92,7 @@ const LEAST_BARE_DURATION = 10 * MS;
 function readRunLength(field: Check, period: number): number {
   const duration = field.time(1);
   if (typeof field.value !== 'string' && duration < Math.min(Math.floor(period), LEAST_BARE_DURATION))
-    field.fail(`that is ${formatDuration(duration)}, less than one period`, unitHint(field.value));
+    field.failAsTooShort(`that is ${formatDuration(duration)}, less than one period`);
   return duration;
 }
 

@@ -1,6 +1,6 @@
 // Reads the request of a loop or a worker from its options, and a change of its timing.
 
-import { Check, unitHint } from '../../core/check.js';
+import { Check } from '../../core/check.js';
 import { type Duration, exactDuration, HOUR, readDuration, readPeriod } from '../../core/duration.js';
 import {
   checkKernelLimits,
@@ -78,7 +78,7 @@ function readUnreservedTiming(check: Check): Timing {
   const params = { ...readParams(withRuntime(check, 1)), runtime: 0 };
   const { min } = DEFAULT_PERIOD_LIMITS;
   const field = check.at(check.at('period').given ? 'period' : 'deadline');
-  if (params.period < min) field.fail(`the shortest period is ${exactDuration(min)}`, unitHint(field.value));
+  if (params.period < min) field.failAsTooShort(`the shortest period is ${exactDuration(min)}`);
   return timingOf(check, params);
 }
 

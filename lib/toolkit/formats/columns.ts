@@ -1,9 +1,9 @@
 // Decides which field each column of a table gives, and each key of a task.
 import { unitScale } from '../../core/duration.js';
-import { show, showList } from '../../core/text.js';
 import { quantityOf } from './number.js';
+import { type Objection, refuse } from './objections.js';
 import type { Source } from './source.js';
-import { cellsOf, type Heading, howToSettle, refuseOrPassOver } from './unread.js';
+import { cellsOf, type Heading, refuseOrPassOver } from './unread.js';
 import { type Column, givenColumnOf, STRENGTHS, squash, wordsOf } from './vocabulary.js';
 
 export interface TitledColumn extends Column, Heading {}
@@ -70,37 +70,23 @@ function chooseHolders(source: Source, columns: readonly TitledColumn[]): Map<st
     } else if (isWorkBeside(column, holder) && !holders.has('work')) {
       holders.set('work', Object.assign(column, { field: 'work' }));
     } else if (!yieldsTo(column, holder)) {
-      const advice = holdsReleases(holder)
-        ? `If ${show(holder.title)} is the first release, give --column ${show(`${holder.title}=offset`)}.`
-        : howToSettle(holder);
-      const titles = showList([holder.title, column.title]);
-      source.fail(column.line(), `Two columns give the ${column.field}: ${titles}. ${advice}`);
+      const { field } = column;
+      refuse(source, column, { kind: 'same-field', field, holder, holderMayBeOffset: holdsReleases(holder) });
     }
   }
   return holders;
 }
 
-function checkUnit(source: Source, column: TitledColumn): void {
-  const { label, title } = column;
-  const { unit } = source.options;
+const isZero = (cell: string): boolean => /^0+([.,]0*)?\s*\p{L}*$/u.test(cell);
+
+/** `unit` is the one that the user gave for bare numbers. */
+function objectionToCells(column: TitledColumn, unit: string | undefined): Objection | undefined {
   const cells = cellsOf(column);
-  if (
-    column.field === 'deadline' &&
-    cells.length > 0 &&
-    cells.every((cell) => /^0+([.,]0*)?\s*\p{L}*$/u.test(cell))
-  ) {
-    source.fail(
-      column.line(),
-      `${label} is 0 for every task, and no job can end in no time. If that means the period, give --column ${show(`${title}=ignore`)}.`,
-    );
-  } else if (isRateWithoutUnit(column)) {
-    source.fail(
-      column.line(),
-      `${label} has a number with no unit, which could be a rate or a period. Write its unit, such as 200Hz or 5ms, or give --column ${show(`${title}=period (Hz)`)}.`,
-    );
-  } else if (column.doubtful && unit && unitScale(unit) !== unitScale(column.unit ?? '')) {
-    source.fail(column.line(), `${label} is ambiguous, since --unit is ${unit}. ${howToSettle(column)}`);
-  }
+  if (column.field === 'deadline' && cells.length > 0 && cells.every(isZero))
+    return { kind: 'zero-deadlines' };
+  if (isRateWithoutUnit(column)) return { kind: 'rate-or-period' };
+  const disagrees = column.doubtful && unit && unitScale(unit) !== unitScale(column.unit ?? '');
+  return disagrees ? { kind: 'two-units', unit } : undefined;
 }
 
 /** Each has the unit of its bare numbers, if there is one. Null for a column that is left out. */
@@ -119,7 +105,7 @@ export function readColumns(source: Source, headings: readonly Heading[]): (Titl
       if (heading.title !== '' || heading.values().length > 0) refuseOrPassOver(source, heading, 'task');
       return null;
     }
-    checkUnit(source, column);
+    refuse(source, column, objectionToCells(column, source.options.unit));
     source.columns.set(column.title, { field: column.field, unit: column.unit });
     return { ...column, unit: column.unit ?? source.options.unit };
   });

@@ -1,4 +1,4 @@
-import { Check, type Fields } from '../../core/check.js';
+import { Check, type Fields, unitHint } from '../../core/check.js';
 import { unitScale } from '../../core/duration.js';
 import { badInput, type Path, type Problem } from '../../core/errors.js';
 import { checkMinRuntime, type Params } from '../../core/params.js';
@@ -6,7 +6,7 @@ import { asTask, MAX_CPUS, MAX_DURATION, readTasks, TASK_KEYS, type Task, taskOf
 import { plural, printable, show, showList } from '../../core/text.js';
 import { parseCsv } from './csv/read.js';
 import { findHeader } from './csv/table.js';
-import { decode } from './decode.js';
+import { CODE_PAGE, decode, encodingOf } from './decode.js';
 import { jsonDocument, parseJson } from './json/parse.js';
 import { FILE_KEYS, readKeys } from './keys.js';
 import type { ReadOptions } from './options.js';
@@ -102,9 +102,17 @@ function openSource(input: string | Uint8Array, options: ReadOptions): Source {
       `${printable(name)} is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB, the limit for a task file. Check that it is the right file.`,
     );
   }
-  const { text, doubt } = decode(input, name, options.encoding);
-  const source = new Source(name, text, options);
-  if (doubt) source.warn(text.slice(0, doubt.offset).split(/\r\n?|\n/).length, doubt.message);
+  if (typeof input === 'string') return new Source(name, input, options);
+  const encoding = options.encoding ?? encodingOf(input);
+  const source = new Source(name, decode(input, name, encoding), options);
+  // Windows code pages agree on the micro sign and the no-break space, so those two are no guess.
+  const isGuess = encoding === CODE_PAGE && !options.encoding;
+  const doubtAt = source.text.search(isGuess ? /[^\p{ASCII}\u00b5\u00a0]/u : /\ufffd/);
+  if (doubtAt >= 0)
+    source.warn(
+      source.lineAt(doubtAt),
+      `This was read as ${encoding}, which may be wrong here. If names look wrong, give the encoding (--encoding).`,
+    );
   return source;
 }
 
@@ -112,17 +120,14 @@ function openSource(input: string | Uint8Array, options: ReadOptions): Source {
 function reportProblems(source: Source, problems: readonly Problem[], lineOf: (path: Path) => number): void {
   const causes = new Map<string, Problem[]>();
   for (const problem of problems) {
-    const cause = /is missing|is not a known field|Numbers are nanoseconds/.exec(problem.message)?.[0];
-    const key =
-      cause && problem.path[0] === 'tasks' ? `${cause} ${problem.path.slice(2)}` : String(causes.size);
+    const { kind, path } = problem;
+    const key = kind && path[0] === 'tasks' ? `${kind} ${path.slice(2)}` : String(causes.size);
     if (causes.has(key)) causes.get(key)?.push(problem);
     else causes.set(key, [problem]);
   }
-  for (const [{ path, message }, ...others] of [...causes.values()].slice(0, MAX_PROBLEMS)) {
+  for (const [{ path, message, number }, ...others] of [...causes.values()].slice(0, MAX_PROBLEMS)) {
     // In a file, a small number is as likely to be microseconds as milliseconds.
-    const text = message.replace(/Numbers are nanoseconds: for milliseconds, write '(.*)ms'\./, (_, number) =>
-      offerUnits(number),
-    );
+    const text = number ? message.replace(unitHint(number), ` ${offerUnits(number)}`) : message;
     source.fail(
       lineOf(path),
       others.length > 0 ? `${text} The same goes for ${plural(others.length, 'more task')}.` : text,

@@ -42,8 +42,10 @@ export class Source {
     readonly options: ReadOptions,
   ) {
     // Editors of old end lines with a lone CR, and files with Ctrl-Z.
-    this.text = text.replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
+    this.text = text.replace(/^(\ufeff|ï»¿)+/, '').replace(/\r+\n|\r/g, '\n');
     if (this.text.endsWith('\x1a')) this.text = this.text.slice(0, -1);
+    // A micro sign, a mu and a no-break space of UTF-8, where another program took that for a code page.
+    this.text = this.text.replace(/Âµ|Î¼/g, 'µ').replaceAll('Â\u00a0', '\u00a0');
     // Pasted from Markdown. The fence's lines stay, empty, so that line numbers hold.
     if (/^\s*```/.test(this.text)) this.text = this.text.replace(/^ *```.*$/gm, '');
   }

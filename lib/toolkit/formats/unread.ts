@@ -2,8 +2,9 @@
 // could change the verdict is refused, and what cannot is passed over in silence. Numbers of unknown
 // meaning may be either, and get a note.
 import { isFields } from '../../core/check.js';
-import { nearestName, show } from '../../core/text.js';
+import { nearestName } from '../../core/text.js';
 import { quantityOf } from './number.js';
+import { type Objection, refuse } from './objections.js';
 import type { Source } from './source.js';
 import { columnOf, squash, wordsOf } from './vocabulary.js';
 
@@ -36,9 +37,6 @@ const asCell = (value: unknown): string =>
 /** Its values, as the text that a table would have. */
 export const cellsOf = (heading: Pick<Heading, 'values'>): string[] => heading.values().map(asCell);
 
-export const howToSettle = ({ title }: Heading): string =>
-  `Say what it is, as in --column ${show(`${title}=FIELD`)}, where FIELD may have a unit, or be ignore.`;
-
 /** Whether `value`, or anything in it, is text that passes `test`. */
 function holds(value: unknown, test: (text: string) => boolean): boolean {
   if (typeof value !== 'object') return test(String(value));
@@ -68,23 +66,18 @@ function timingKeyIn(value: unknown): string | undefined {
 }
 
 /** Why the name of a task's column shows that it cannot be passed over, if it does. */
-function objectionToName(heading: Heading): string | false {
+function objectionToName(heading: Heading): Objection | undefined {
   const text = squash(heading.title);
   const words = wordsOf(heading.title);
-  if (HARMLESS.test(text) || columnOf(heading.title)) return false;
+  if (HARMLESS.test(text) || columnOf(heading.title)) return undefined;
   if (UNSUPPORTED.test(text))
-    return (
-      !cellsOf(heading).every((cell) => NOTHING.test(cell)) &&
-      'can change the verdict, and the model has no place for it. Allow for it in the runtime or the deadline.'
-    );
+    return cellsOf(heading).every((cell) => NOTHING.test(cell)) ? undefined : { kind: 'unsupported' };
   if (COPIES.test(text))
-    return (
-      cellsOf(heading).some((cell) => cell !== '1') && 'looks like a number of copies. Give each task a row.'
-    );
+    return cellsOf(heading).every((cell) => cell === '1') ? undefined : { kind: 'copies' };
   const held = FIELD_WORDS.exec(text)?.[0] ?? SHORT_FIELD_WORDS.find((word) => words.includes(word));
-  if (held) return `is not a known field, but has ${show(held)} in its name.`;
+  if (held) return { kind: 'field-in-name', name: held };
   const nearest = nearestName(words[0] ?? '', LONG_FIELDS);
-  return nearest !== undefined && `is not a known field. Did you mean ${show(nearest)}?`;
+  return nearest ? { kind: 'misspelt', name: nearest } : undefined;
 }
 
 /** As for critical sections or frames, under any name. A cell of a table has it as text. */
@@ -94,21 +87,14 @@ function hasListOfNumbers(value: unknown): boolean {
   return Array.isArray(value) ? holds(value, isNumber) : Object.values(value).some(hasListOfNumbers);
 }
 
-function objectionToColumn(heading: Heading): string | false {
-  const isList = !HARMLESS.test(squash(heading.title)) && heading.values().some(hasListOfNumbers);
-  const objection =
-    objectionToName(heading) ||
-    (isList &&
-      'holds a list of numbers, which could change the verdict, as critical sections do. Allow for it in the runtime or the deadline.');
-  return objection && `${objection} ${howToSettle(heading)}`;
-}
-
-/** Why a heading cannot be passed over for what it holds, if it cannot. */
-function objectionToContent({ title, values }: Heading, owner: Owner): string | false {
+/** Why a heading cannot be passed over, if it cannot. */
+function objectionTo(heading: Heading, owner: Owner): Objection | undefined {
+  const { title, values } = heading;
   const key = timingKeyIn(owner === 'file' ? { [title]: values() } : values());
-  if (!key) return false;
-  const what = key === title ? 'looks like a default' : `holds the task field ${show(key)}`;
-  return `is not read, but ${what}, which could change the verdict. List every task under "tasks", each with all of its fields. To leave it out, give --column ${show(`${title}=ignore`)}.`;
+  if (key) return { kind: 'holds-field', name: key };
+  if (owner === 'file') return undefined;
+  const isList = !HARMLESS.test(squash(title)) && values().some(hasListOfNumbers);
+  return objectionToName(heading) ?? (isList ? { kind: 'list-of-numbers' } : undefined);
 }
 
 /** Whose key a heading is. A table's columns are the tasks'. */
@@ -123,10 +109,9 @@ function hasUnknownNumbers({ title, values }: Heading, owner: Owner): boolean {
 
 /** Refuses the heading, or records it as left out. */
 export function refuseOrPassOver(source: Source, heading: Heading, owner: Owner): void {
-  const { title, label, line } = heading;
+  const { title, line } = heading;
   const isIgnored = Object.hasOwn(source.options.columns ?? {}, title);
-  const objection =
-    !isIgnored && (objectionToContent(heading, owner) || (owner === 'task' && objectionToColumn(heading)));
+  const objection = isIgnored ? undefined : objectionTo(heading, owner);
   source.leaveOut(title, !isIgnored && !objection && hasUnknownNumbers(heading, owner) ? line() : undefined);
-  if (objection) source.fail(line(), `${label} ${objection}`);
+  refuse(source, heading, objection);
 }

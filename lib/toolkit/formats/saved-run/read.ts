@@ -4,7 +4,7 @@ import { Check, isFields } from '../../../core/check.js';
 import { badInput, badInputs } from '../../../core/errors.js';
 import { RECORDING_VERSION, type Run } from '../../../core/run.js';
 import { printable, show } from '../../../core/text.js';
-import { decode } from '../decode.js';
+import { decode, encodingOf } from '../decode.js';
 import type { ReadOptions } from '../options.js';
 import { checkSavedRun } from './fields.js';
 
@@ -40,7 +40,8 @@ export function parseRun(input: string | Uint8Array, options: Pick<ReadOptions, 
   const file = printable(name);
   if (input.length > MAX_RUN_BYTES)
     throw badInput(`${file} is larger than ${MAX_RUN_BYTES / 2 ** 20} MiB, the limit for a saved run.`);
-  const { text } = decode(input, name);
+  // Its start is enough to tell, and all of it would take minutes.
+  const text = typeof input === 'string' ? input : decode(input, name, encodingOf(input.subarray(0, 4096)));
   let value: unknown;
   try {
     value = JSON.parse(text.replace(/^\ufeff/, ''));
