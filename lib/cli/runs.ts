@@ -2,7 +2,7 @@
 import { type Command, Option } from 'commander';
 import { isPinned, leastCpus } from '../core/affinity.js';
 import { Check } from '../core/check.js';
-import { readDuration, SECOND } from '../core/duration.js';
+import { readDuration, SECOND, US } from '../core/duration.js';
 import { jsonChunks } from '../core/json-chunks.js';
 import { readMachine } from '../core/machine.js';
 import { isRecording, jobDeadlineOf, missRatioOf, type Run } from '../core/run.js';
@@ -12,7 +12,7 @@ import { percent, plural, show } from '../core/text.js';
 import type { Comparison } from '../toolkit/analysis/compare.js';
 import { type MeasureOptions, measure } from '../toolkit/measure/measure.js';
 import { placeTasks } from '../toolkit/measure/placement.js';
-import { predictWith } from '../toolkit/model/predict.js';
+import { prepareForecast } from '../toolkit/model/predict.js';
 import { type Setup, type SimulateOptions, simulate } from '../toolkit/model/simulate.js';
 import { renderExplanation } from '../toolkit/report/explanation.js';
 import { renderHtml } from '../toolkit/report/html.js';
@@ -107,6 +107,16 @@ export function traceFits({ tasks, duration = DEFAULT_DURATION }: Input): boolea
   return tasks.length === 0 || (typeof time === 'number' && fitsInTrace(readTasks(tasksCheck(tasks)), time));
 }
 
+/** Tracing costs each job about 0.1 ms of its runtime. */
+const LEAST_TRACED_RUNTIME = 500 * US;
+
+/** The same for a measurement, whose result the trace must not change. */
+export function traceIsHarmless(input: Input): boolean {
+  requireTasks(input);
+  const specs = readTasks(tasksCheck(input.tasks));
+  return traceFits(input) && specs.every(({ runtime }) => runtime >= LEAST_TRACED_RUNTIME);
+}
+
 /** The recorded host's CPUs and tick hold, unless a flag says otherwise. */
 function settingsFor({ cpus, duration }: Input, run: Run, { rules, tick }: ModelFlags): Partial<Setup> {
   const check = Check.of(tick, '--tick');
@@ -128,7 +138,7 @@ export function modelRun(input: Input, flags: ModelFlags, trace: boolean): Promi
   const options = { cpus: cpusOf(input), duration: input.duration ?? DEFAULT_DURATION, rules, tick };
   return withProgress('Simulating', (onProgress) => {
     if (run && isRecording(run))
-      return predictWith(run, set ?? {}, { ...settingsFor(input, run, flags), trace, onProgress });
+      return prepareForecast(run, set ?? {}, { ...settingsFor(input, run, flags), onProgress })({ trace });
     return simulate(set ? withChanges(input.tasks, set) : input.tasks, { ...options, trace, onProgress });
   });
 }
@@ -200,11 +210,14 @@ export function reportAndSave(flags: ScheduleFlags, { value, text, runs, more, .
 }
 
 /** The action of a command that makes one run from a file, and reports it. */
-export function makeAndReport<Flags>(make: (input: Input, flags: Flags, trace: boolean) => Promise<Run>) {
+export function makeAndReport<Flags>(
+  make: (input: Input, flags: Flags, trace: boolean) => Promise<Run>,
+  mayTrace = traceFits,
+) {
   return async (file: string | undefined, flags: Flags & InputFlags & ScheduleFlags): Promise<void> => {
     checkOutputs(flags, file);
     const input = await readInput(file, flags);
-    const run = await make(input, flags, wantsSchedule(flags) || (Boolean(flags.save) && traceFits(input)));
+    const run = await make(input, flags, wantsSchedule(flags) || (Boolean(flags.save) && mayTrace(input)));
     const reported = withInputWarnings(run, input);
     reportAndSave(flags, {
       value: reported,

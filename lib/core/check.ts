@@ -101,15 +101,29 @@ export class Check {
     return true;
   }
 
-  list(min: number, max: number, noun: string): Check[] {
+  private items(min: number, max: number, noun: string): readonly unknown[] {
     if (!Array.isArray(this.value) || this.value.length < min) {
       this.fail(`must be a list of ${min > 0 ? `${min} or more ` : ''}${noun}`);
     } else if (this.value.length > max) {
       this.note(`${this.label} has ${this.value.length} ${noun}, but the limit is ${max}. Use fewer.`);
     } else {
-      return Array.from(this.value, (_, index) => this.at(index));
+      return this.value;
     }
     return [];
+  }
+
+  list(min: number, max: number, noun: string): Check[] {
+    return Array.from(this.items(min, max, noun), (_, index) => this.at(index));
+  }
+
+  /** A list of times up to `longest`. A recording has many thousands, so one that is plainly right gets no `Check`. */
+  times(min: number, max: number, noun: string, longest: number): number[] {
+    const times = [...this.items(min, max, noun)];
+    for (let at = 0; at < times.length; at++) {
+      const time = times[at] as number;
+      if (!(Number.isInteger(time) && time > 0 && time <= longest)) times[at] = this.at(at).time(0, longest);
+    }
+    return times as number[];
   }
 
   /** Nanoseconds, with any fraction kept. */

@@ -91,13 +91,12 @@ export function readName(check: Check, fallback: string): string {
 }
 
 function readArrivals(check: Check): number[] {
-  let last = 0;
-  return check.list(0, MAX_LIST, 'times').map((item) => {
-    const time = item.time(0, MAX_DURATION);
-    if (time < last) item.fail(`the arrival before it is at ${exactDuration(last)}`, ' Sort the list.');
-    last = time;
-    return time;
-  });
+  const times = check.times(0, MAX_LIST, 'times', MAX_DURATION);
+  for (let at = 1; at < times.length; at++) {
+    if (times[at] < times[at - 1])
+      check.at(at).fail(`the arrival before it is at ${exactDuration(times[at - 1])}`, ' Sort the list.');
+  }
+  return times;
 }
 
 function readAffinity(check: Check): number[] {

@@ -55,10 +55,7 @@ export function readWork(check: Check, defaultSeed: number): Program {
   if (!isFields(check.value)) return singleRun(check.time(0, HOUR));
   if (check.at('samples').given) {
     check.object(['samples']);
-    const samples = check
-      .at('samples')
-      .list(1, MAX_LIST, 'durations')
-      .map((item) => item.time(0, HOUR));
+    const samples = check.at('samples').times(1, MAX_LIST, 'durations', HOUR);
     return singleRun(
       samples.reduce((a, b) => Math.max(a, b), 0),
       { samples },

@@ -227,6 +227,13 @@ describe('on a task file', () => {
     });
   });
 
+  test.each(['100us', '250us'])('compare agrees on a runtime of %s in a period of 500 µs', (runtime) => {
+    const input = `tasks: [{ runtime: ${runtime}, period: 500us }]`;
+    const { status, stdout } = cli(['compare', '--duration', '200ms'], { input });
+    expect(stdout).toContain('with the model');
+    expectTiming(status, stdout).toBe(0);
+  });
+
   test('compare measures by itself', () => {
     expect(json(['compare', EXAMPLE, '--duration', '300ms']).tasks.map((task) => task.name)).toEqual([
       'audio',

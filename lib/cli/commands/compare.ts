@@ -20,6 +20,7 @@ import {
   type ScheduleFlags,
   scheduleFlags,
   traceFits,
+  traceIsHarmless,
   wantsSchedule,
 } from '../runs.js';
 
@@ -37,7 +38,7 @@ async function measuredRun(input: Input, second: string | undefined, flags: Flag
     throw badInput('The second file is a run of the model, but must be a measured one. Swap the two.');
   // A trial run, so that a bad flag for the model is found before the measurement and not after it.
   await modelRun({ ...input, duration: 1 }, flags, false);
-  return kernelRun(input, { ...flags, cpus: undefined }, wantsSchedule(flags) || traceFits(input));
+  return kernelRun(input, { ...flags, cpus: undefined }, wantsSchedule(flags) || traceIsHarmless(input));
 }
 
 async function compareRuns(

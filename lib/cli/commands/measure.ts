@@ -7,6 +7,7 @@ import {
   measureFlags,
   SAVE_FLAG,
   scheduleFlags,
+  traceIsHarmless,
 } from '../runs.js';
 
 export function define(command: Command): void {
@@ -14,5 +15,5 @@ export function define(command: Command): void {
     .description('run the tasks on real threads; Ctrl-C ends it with what it has')
     .option(...SAVE_FLAG)
     .option(...MAX_MISSED_FLAG)
-    .action(makeAndReport(kernelRun));
+    .action(makeAndReport(kernelRun, traceIsHarmless));
 }

@@ -2,7 +2,6 @@
 import { Check } from '../../core/check.js';
 import { exactDuration, MS, US } from '../../core/duration.js';
 import { checkKernelLimits, MIN_RUNTIME, type Params } from '../../core/params.js';
-import { quantileOf } from '../../core/quantile.js';
 import { missRatioOf, type Run, type TaskRun } from '../../core/run.js';
 import type { ResolvedTask } from '../../core/task.js';
 import { percent, show } from '../../core/text.js';
@@ -126,6 +125,13 @@ function busyThreads({ tasks }: Run): number[] {
   });
 }
 
+function whyMissed({ jobs = [] }: TaskRun, deadline: number): string {
+  const longest = jobs.reduce((most, { cpuTime }) => Math.max(most, cpuTime), 0);
+  return longest > deadline
+    ? `its longest job needs ${exactDuration(inMicroseconds(longest))}`
+    : 'the other threads, or jobs that come close together, hold it up';
+}
+
 function warningsOn(
   { task }: Candidate,
   { missed, runtime, deadline }: SuggestedThread,
@@ -136,17 +142,11 @@ function warningsOn(
     return [
       `${name} has no period, so it gets a share of a CPU, and may reclaim more. If it was held back, it needs more than it was seen to use.`,
     ];
-  const longest = quantileOf(
-    (task.jobs ?? []).map(({ cpuTime }) => cpuTime),
-    1,
-  );
-  const why =
-    longest > deadline
-      ? `its longest job needs ${exactDuration(inMicroseconds(longest))}`
-      : 'the other threads, or jobs that come close together, hold it up';
   return [
     ...(missed > maxMissed
-      ? [`With ${exactDuration(runtime)}, ${name} still misses ${percent(missed)} of its jobs: ${why}.`]
+      ? [
+          `With ${exactDuration(runtime)}, ${name} still misses ${percent(missed)} of its jobs: ${whyMissed(task, deadline)}.`,
+        ]
       : []),
     ...(task.wokenBy === undefined
       ? []

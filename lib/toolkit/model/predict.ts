@@ -1,5 +1,6 @@
 import { Check, isFields } from '../../core/check.js';
 import { HOUR } from '../../core/duration.js';
+import { defineLazy } from '../../core/lazy.js';
 import { readMachine } from '../../core/machine.js';
 import {
   checkKernelLimits,
@@ -91,12 +92,12 @@ function assumptionsOn(task: TaskRun, spec: ResolvedTask, isChanged: boolean): s
   return Object.values(said).flatMap((text) => (text ? `The model assumes that ${text}.` : []));
 }
 
-/** `predict`, with some of the model's settings given. */
-export function predictWith(
+/** Checks the arguments of `predict`, and gives the call that runs the model. `settings` replace those of the run. */
+export function prepareForecast(
   run: Run,
   changes: Readonly<Record<string, Change>>,
-  settings: Partial<Setup>,
-): Run {
+  settings: Partial<Setup> = {},
+): (options: { trace: boolean }) => Run {
   const check = Check.of(run, 'run');
   checkRunWithInput(check);
   const given = new Check(changes, ['changes'], check.problems);
@@ -118,18 +119,16 @@ export function predictWith(
       `None of the run's threads has a reservation, so the model has nothing to run. Give one a runtime in changes (on the command line, --set ${names[0]}.runtime=2ms), or use suggest. They are ${showList(names, 8)}.`,
     );
   check.finish();
-  if (setup.trace) checkTraceSize(specs, setup.duration);
 
-  const model = runChecked(specs, setup);
-  if (!isRecording(run)) return model;
-  const tasks = model.tasks.map((task, at) => ({ ...task, tid: chosen[at][1].tid }));
+  const tids = chosen.map(([, { tid }]) => tid);
   const assumptions = chosen.flatMap(([, task], at) => assumptionsOn(task, specs[at], isChanged(task)));
-  return {
-    ...model,
-    version: run.version,
-    tasks,
-    machine: run.machine,
-    warnings: [...(model.warnings ?? []), ...assumptions],
+  const ofRecording = isRecording(run) && { version: run.version, machine: run.machine };
+  return ({ trace }) => {
+    if (trace) checkTraceSize(specs, setup.duration);
+    const model = runChecked(specs, { ...setup, trace });
+    if (!ofRecording) return model;
+    const tasks = model.tasks.map((task, at) => ({ ...task, tid: tids[at] }));
+    return { ...model, ...ofRecording, tasks, warnings: [...(model.warnings ?? []), ...assumptions] };
   };
 }
 
@@ -140,7 +139,7 @@ export function predictWith(
  *
  * @param run From `record`, or from `measure` or `simulate`.
  * @param changes By the name of a task. A thread that had no reservation needs a `runtime`.
- * @returns A run of the model. Its `warnings` say what was assumed.
+ * @returns A run of the model. Its `warnings` say what was assumed. Its trace is made when it is first read.
  * @throws {SchedError} If a name is not in the run, a change is bad, or no task has a reservation.
  * @example
  * ```ts
@@ -151,5 +150,14 @@ export function predictWith(
  * ```
  */
 export function predict(run: Run, changes: Readonly<Record<string, Change>> = {}): TracedRun {
-  return predictWith(run, changes, { trace: true }) as TracedRun;
+  const forecast = prepareForecast(run, changes);
+  const model = forecast({ trace: false });
+  let traced: Run | undefined;
+  const traceOf = (at: number): TaskRun => {
+    traced ??= forecast({ trace: true });
+    return traced.tasks[at];
+  };
+  for (const [at, task] of model.tasks.entries())
+    for (const key of ['jobs', 'slices', 'events'] as const) defineLazy(task, key, () => traceOf(at)[key]);
+  return model as TracedRun;
 }

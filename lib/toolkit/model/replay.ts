@@ -7,13 +7,12 @@ import { type ResolvedTask, readTasks, tasksCheck } from '../../core/task.js';
 import type { Action } from '../../core/work.js';
 
 /** The steps of each job that slept on its way, by its index. The last run gets what is left of the job's cost. */
-function scriptsOf(
-  { sleeps = [], jobs = [], slices = [] }: TaskRun,
-  costs: readonly number[],
-): Map<number, Action[]> {
+function scriptsOf(task: TaskRun, costs: readonly number[]): Map<number, Action[]> {
   const scripts = new Map<number, Action[]>();
+  if (!task.sleeps?.length) return scripts;
+  const { sleeps, jobs = [], slices = [] } = task;
   let [sleep, slice] = [0, 0];
-  for (const { index, start, finish } of sleeps.length > 0 ? jobs : []) {
+  for (const { index, start, finish } of jobs) {
     const actions: Action[] = [];
     let left = costs[index];
     for (let from = start; sleeps[sleep]?.start < finish; from = sleeps[sleep++].end) {

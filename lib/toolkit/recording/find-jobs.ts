@@ -1,6 +1,5 @@
 // Decides what makes each recorded thread's jobs come due, and has jobs.ts find them by that.
-import { bisect } from '../../core/bisect.js';
-import { MS, US } from '../../core/duration.js';
+import { MS } from '../../core/duration.js';
 import { quantileOf } from '../../core/quantile.js';
 import type { Pacing } from '../../core/run.js';
 import { JOB_CELLS, JOB_DEADLINE, JOB_PERIOD } from '../../linux/sys/job-log.js';
@@ -8,6 +7,7 @@ import type { ThreadCapture } from './capture.js';
 import { type FoundJobs, jobsOfInterval, jobsOfLoops, jobsOfReleases, jobsOfStretches } from './jobs.js';
 import { findRhythm, type Rhythm, toleranceOf } from './rhythm.js';
 import { type Activity, findActivity, joinStretches, SHORT_SLEEP, type Stretch } from './stretches.js';
+import { findWakers, HAND_OVER, handOverOf, outlineOf } from './wakers.js';
 
 export interface ThreadJobs extends FoundJobs {
   activity: Activity;
@@ -22,12 +22,8 @@ export interface ThreadJobs extends FoundJobs {
 
 type Seen = Pick<ThreadCapture, 'slices' | 'readings' | 'loopJobs' | 'watched'>;
 
-/** A thread is taken to pass its result on this long before it ends the job, and the next to wake within as long again. */
-const HAND_OVER = 150 * US;
 /** A thread that had used less CPU time than this when it was first seen was still starting. */
 const NEW_THREAD = 5 * MS;
-const FEWEST_HAND_OVERS = 20;
-const MOST_COMPARED = 200;
 
 /** A runtime's housekeeping wakes a thread at odd moments, for very little. So does a timer that fires early. */
 function withoutStrays(stretches: readonly Stretch[]): Stretch[] {
@@ -84,40 +80,6 @@ function examine(thread: Seen, duration: number): Candidate {
   return isFound ? { activity, stretches: longer, rhythm: longerRhythm } : { activity, stretches, rhythm };
 }
 
-const handOverOf = ({ curve }: Activity, { cpuBefore, cpu }: { cpuBefore: number; cpu: number }): number =>
-  curve.timeOf(cpuBefore + Math.max(cpu - HAND_OVER, 0));
-
-/** The part of some of `items` for which `holds` is true. */
-function partWhere<Item>(items: readonly Item[], holds: (item: Item) => boolean): number {
-  const step = Math.ceil(items.length / MOST_COMPARED);
-  const some = items.filter((_, at) => at % step === 0);
-  return some.filter(holds).length / some.length;
-}
-
-/** Whether `thread` wakes as `waker` ends its stretches, and works after nearly every one. */
-function isWokenBy(thread: Candidate, waker: Candidate, duration: number): boolean {
-  const { stretches } = thread;
-  const { curve } = waker.activity;
-  const firstEndingAfter = (list: readonly Stretch[], time: number): Stretch | undefined =>
-    list[bisect(list.length, (at) => list[at].end < time)];
-  const followsAnEnd = ({ wake }: Stretch): boolean => {
-    const stretch = firstEndingAfter(waker.stretches, wake - HAND_OVER);
-    return (
-      !!stretch && stretch.start <= wake && stretch.cpuBefore + stretch.cpu - curve.at(wake) <= 2 * HAND_OVER
-    );
-  };
-  const isAnswered = (stretch: Stretch): boolean => {
-    const time = handOverOf(waker.activity, stretch);
-    const sleep = time - stretch.start + (duration - stretch.end) / waker.stretches.length / 2;
-    return (firstEndingAfter(stretches, time)?.wake ?? Number.POSITIVE_INFINITY) < time + sleep;
-  };
-  const byChance = (3 * HAND_OVER * waker.stretches.length) / duration;
-  return (
-    partWhere(stretches, followsAnEnd) > Math.max(0.4, 3 * byChance) &&
-    partWhere(waker.stretches, isAnswered) > 0.85
-  );
-}
-
 function scheduleOf(
   { period, phase }: { period: number; phase: number },
   stretches: readonly Stretch[],
@@ -169,35 +131,21 @@ function byItself({ activity, stretches, rhythm }: Candidate): ThreadJobs {
 
 function byWaker({ activity, stretches }: Candidate, waker: ThreadJobs, wokenBy: number): ThreadJobs {
   const finished = waker.jobs.filter(({ finish }) => finish >= 0);
-  const releases = Float64Array.from(finished, (job) => handOverOf(waker.activity, job)).sort();
+  const releases = Float64Array.from(finished, (job) => handOverOf(waker.activity.curve, job)).sort();
   const found = jobsOfReleases(stretches, activity.curve, releases, 2 * HAND_OVER);
   return { ...found, activity, pacing: 'woken', interval: waker.interval, wokenBy };
 }
 
-/** For each thread, the position of the one that wakes it, or -1. Of threads that wake each other, one is taken to lead. */
-function findWakers(candidates: readonly Candidate[], duration: number): number[] {
-  const wakers = candidates.map(() => -1);
-  const follows = (at: number, leader: number): boolean =>
-    at === leader || (at >= 0 && follows(wakers[at], leader));
-  for (const [at, thread] of candidates.entries()) {
-    wakers[at] = candidates.findIndex(
-      (waker, position) =>
-        !follows(position, at) &&
-        Math.min(thread.stretches.length, waker.stretches.length) >= FEWEST_HAND_OVERS &&
-        isWokenBy(thread, waker, duration),
-    );
-  }
-  return wakers;
-}
-
 /** Gives the jobs of the thread at a position, on request, since those of all take much memory. Each must have run. */
 export function jobFinder(threads: readonly Seen[], duration: number): (at: number) => ThreadJobs {
-  const candidates = threads.map((thread) => examine(thread, duration));
-  const wakers = findWakers(candidates, duration);
+  const outlines = threads.map((thread) => {
+    const { activity, stretches } = examine(thread, duration);
+    return outlineOf(activity.curve, stretches);
+  });
+  const wakers = findWakers(outlines, duration);
   return function jobsOf(at: number): ThreadJobs {
-    if (threads[at].loopJobs.length > 0) return byLoops(threads[at], candidates[at], duration);
-    return wakers[at] < 0
-      ? byItself(candidates[at])
-      : byWaker(candidates[at], jobsOf(wakers[at]), wakers[at]);
+    const candidate = examine(threads[at], duration);
+    if (threads[at].loopJobs.length > 0) return byLoops(threads[at], candidate, duration);
+    return wakers[at] < 0 ? byItself(candidate) : byWaker(candidate, jobsOf(wakers[at]), wakers[at]);
   };
 }

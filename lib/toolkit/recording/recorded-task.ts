@@ -1,5 +1,6 @@
 // Makes one task of a run from what was seen of a thread.
 import { MS, US } from '../../core/duration.js';
+import { defineLazy } from '../../core/lazy.js';
 import { MIN_RUNTIME } from '../../core/params.js';
 import { quantileOf } from '../../core/quantile.js';
 import { deadlineOfJobs, type Interval, type JobRecord, type RecordedTask } from '../../core/run.js';
@@ -11,6 +12,7 @@ import { findEvents } from './budgets.js';
 import type { Scheduling, ThreadCapture } from './capture.js';
 import type { ThreadJobs } from './find-jobs.js';
 import type { FoundJob } from './jobs.js';
+import { Packed } from './packed.js';
 
 /** The period of the task that stands for a thread which has none. */
 const STAND_IN_PERIOD = 10 * MS;
@@ -84,8 +86,11 @@ function costsOf(thread: ThreadCapture, found: ThreadJobs): number[] {
   });
 }
 
+const isFinished = ({ finish }: { finish: number }): boolean => !Number.isNaN(finish);
+
 /** The times for which the thread slept in the middle of a job. */
-function sleepsWithin(jobs: readonly JobRecord[], { activity: { stretches } }: ThreadJobs): Interval[] {
+function sleepsWithin({ jobs: all, activity: { stretches } }: ThreadJobs): Interval[] {
+  const jobs = all.filter(isFinished);
   const sleeps: Interval[] = [];
   for (let at = 1, job = 0; at < stretches.length; at++) {
     const sleep = { start: stretches[at - 1].end, end: stretches[at].wake };
@@ -98,10 +103,9 @@ function sleepsWithin(jobs: readonly JobRecord[], { activity: { stretches } }: T
 
 function tallyOf(found: readonly FoundJob[], deadline: number, duration: number) {
   const tally = new Tally();
-  const jobs: JobRecord[] = [];
   let unfinished = 0;
   let overdue = 0;
-  for (const [index, { release, start, finish, cpu }] of found.entries()) {
+  for (const { release, start, finish } of found) {
     if (Number.isNaN(start)) {
       tally.skip(1);
     } else if (Number.isNaN(finish)) {
@@ -110,11 +114,20 @@ function tallyOf(found: readonly FoundJob[], deadline: number, duration: number)
     } else {
       tally.waited(start - release);
       tally.finished(finish - release, deadline);
-      jobs.push({ index, release, start, finish, cpuTime: cpu });
     }
   }
   const stats = tally.stats();
-  return { ...stats, released: stats.released + unfinished, missed: stats.missed + overdue, jobs };
+  return { ...stats, released: stats.released + unfinished, missed: stats.missed + overdue };
+}
+
+function jobRecordsOf({ columns }: Packed<'release' | 'start' | 'finish' | 'cpu'>): JobRecord[] {
+  return Array.from(columns.release, (release, index) => ({
+    index,
+    release,
+    start: columns.start[index],
+    finish: columns.finish[index],
+    cpuTime: columns.cpu[index],
+  })).filter(isFinished);
 }
 
 export interface Recorded {
@@ -143,7 +156,7 @@ export function recordedTask(
     Number.isNaN(finish) && thread.holes.some((hole) => start <= hole.start);
   found.jobs = found.jobs.filter((job) => !isCut(job));
   const stats = tallyOf(found.jobs, judgedBy, Math.min(duration, thread.watched.end));
-  const sleeps = sleepsWithin(stats.jobs, found);
+  const sleeps = sleepsWithin(found);
   const task: RecordedTask = {
     name,
     tid: thread.tid,
@@ -154,10 +167,18 @@ export function recordedTask(
     ...(interval && { interval }),
     cpuShare: activity.curve.total / duration,
     ...stats,
-    slices: slicesOf(thread.slices),
+    jobs: [],
+    slices: [],
     ...(sleeps.length > 0 && { sleeps }),
     ...(isReserved && { events: findEvents(thread.readings, activity.curve, params, duration) }),
   };
+  // These are bound, since a closure would keep all that this function holds.
+  defineLazy(
+    task,
+    'jobs',
+    jobRecordsOf.bind(null, new Packed(found.jobs, ['release', 'start', 'finish', 'cpu'])),
+  );
+  defineLazy(task, 'slices', slicesOf.bind(null, thread.slices));
 
   const period = params.period || STAND_IN_PERIOD;
   const standIn = {
