@@ -23,6 +23,7 @@ test('onOverrun names the thread that overran, and SIGXCPU never kills', () => {
     await Promise.all([idler.terminate(), spinner.terminate()]);
     process.kill(process.pid, 'SIGXCPU');
     setTimeout(() => console.log(JSON.stringify(counts)), 50);`);
+  expect(seen.spinner).toBeGreaterThan(0);
   expectTiming(seen.spinner).toBeGreaterThan(10);
   expectTiming(seen.idler).toBeLessThan(seen.spinner / 4);
 });

@@ -26,7 +26,7 @@ import { needPrivilege } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
 import { evaluate, run, start } from '../support/processes.js';
 import { child, chrtReads, MS, shareOf, TENTH, worker } from '../support/threads.js';
-import { expectTiming } from '../support/timing.js';
+import { expectTiming, within } from '../support/timing.js';
 
 const host = await needPrivilege();
 
@@ -61,6 +61,7 @@ test('a spinner reserved 10% gets 10%', async () => {
   const reservation = await setDeadline(tid, TENTH);
   const share = await shareOf(tid, 3000);
   await reservation.release();
+  expect(share).toEqual(within(0.001, 0.5));
   expectTiming(Math.abs(share - 0.1)).toBeLessThan(0.015);
 });
 
@@ -234,6 +235,7 @@ test('a reserved thread reads its own deadline right, though its scratch threads
   const { deadlineIn } = getBudget(currentTid());
   const expected = end - performance.now();
   await reservation.release();
+  expect(deadlineIn / MS).toBeLessThan(4000);
   expectTiming(Math.abs(deadlineIn / MS - expected)).toBeLessThan(300);
 });
 

@@ -44,5 +44,6 @@ test('usage() does not wake the thread', async () => {
   for (let call = 0; call < 100; call++) reservation.usage();
   const usage = reservation.usage();
   await reservation.release();
+  expect(usage).toMatchObject({ status: 'reserved', reservedShare: 0.2 });
   expectTiming(usage).toMatchObject({ cpuTime: 0, waitTime: 0 });
 });

@@ -157,6 +157,19 @@ describe('on a busy machine', () => {
     });
   });
 
+  test('that holds too where the other is mostly behind, and ends its jobs without a sleep', () => {
+    const filter = play(
+      everyTenMs((n) => (n % 12 === 3 ? 8 : 1.5)),
+      { speed: 0.22 },
+    );
+    const sink = play(filter.finishes.map((finish) => [finish, 0.6]));
+    const { tasks } = recordingOf([
+      { ...filter, comm: 'filter' },
+      { ...sink, comm: 'sink' },
+    ]);
+    expect(tasks[1]).toMatchObject({ wokenBy: 'filter', released: within(398, 400), missed: 0 });
+  });
+
   test("a wait for a CPU is in a job's latency, and where the kernel does not count it, the run says so", () => {
     let due = 0;
     const jobs = Array.from({ length: 60 }, () => {

@@ -84,7 +84,7 @@ test.each([
   ['tasks: [\n', /not valid YAML/],
   ['', /empty/],
   ['hello there', /not a task file/],
-  [Buffer.from('PK\x03\x04'), /workbook/],
+  [Buffer.from('PK\x03\x04\x14\0\x06\0\x08\0\0\0!\0[Content_Types].xml'), /workbook/],
 ])('%j is refused with its line and cause', (input, message) => expect(() => read(input)).toThrow(message));
 
 test('what is ignored or guessed is said, and options settle what is ambiguous', () => {

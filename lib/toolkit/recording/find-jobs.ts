@@ -132,7 +132,11 @@ function byItself({ activity, stretches, rhythm }: Candidate): ThreadJobs {
 function byWaker({ activity, stretches }: Candidate, waker: ThreadJobs, wokenBy: number): ThreadJobs {
   const finished = waker.jobs.filter(({ finish }) => finish >= 0);
   const releases = Float64Array.from(finished, (job) => handOverOf(waker.activity.curve, job)).sort();
-  const found = jobsOfReleases(stretches, activity.curve, releases, 2 * HAND_OVER);
+  // Where the waker's jobs ran together their ends are estimates. A thread that slept after each shows the true times.
+  const knowsBetter = waker.inferred > 0 && Math.abs(stretches.length - releases.length) < waker.inferred / 2;
+  const found = knowsBetter
+    ? jobsOfStretches(stretches)
+    : jobsOfReleases(stretches, activity.curve, releases, 2 * HAND_OVER);
   return { ...found, activity, pacing: 'woken', interval: waker.interval, wokenBy };
 }
 

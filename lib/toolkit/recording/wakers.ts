@@ -27,12 +27,13 @@ export const outlineOf = (curve: CpuCurve, stretches: readonly Stretch[]): Outli
 export const handOverOf = (curve: CpuCurve, { cpuBefore, cpu }: Pick<Stretch, 'cpuBefore' | 'cpu'>): number =>
   curve.timeOf(cpuBefore + Math.max(cpu - HAND_OVER, 0));
 
-/** The part of some of `stretches` for which `holds` is true. */
-function partWhere(stretches: Stretches, holds: (stretch: Times) => boolean): number {
+function someOf(stretches: Stretches): Times[] {
   const step = Math.ceil(stretches.length / MOST_COMPARED);
-  const some = Array.from({ length: Math.ceil(stretches.length / step) }, (_, at) => stretches.at(at * step));
-  return some.filter(holds).length / some.length;
+  return Array.from({ length: Math.ceil(stretches.length / step) }, (_, at) => stretches.at(at * step));
 }
+
+const partWhere = (stretches: readonly Times[], holds: (stretch: Times) => boolean): number =>
+  stretches.filter(holds).length / stretches.length;
 
 function firstEndingAfter(stretches: Stretches, time: number): Times | undefined {
   const position = bisect(stretches.length, (at) => stretches.columns.end[at] < time);
@@ -53,10 +54,18 @@ function isWokenBy({ stretches }: Outline, waker: Outline, duration: number): bo
     const sleep = time - stretch.start + (duration - stretch.end) / waker.stretches.length / 2;
     return (firstEndingAfter(stretches, time)?.wake ?? Number.POSITIVE_INFINITY) < time + sleep;
   };
+  // A waker that is behind ends jobs without sleeping, so a wake-up while it runs on says nothing either way.
+  const mayFollowUnseenEnd = (woken: Times): boolean => {
+    const stretch = firstEndingAfter(waker.stretches, woken.wake);
+    const isBehind = !!stretch && stretch.end - stretch.wake > duration / stretches.length;
+    return isBehind && !followsAnEnd(woken) && curve.at(woken.wake) > curve.at(woken.wake - 2 * HAND_OVER);
+  };
+  const telling = someOf(stretches).filter((woken) => !mayFollowUnseenEnd(woken));
   const byChance = (3 * HAND_OVER * waker.stretches.length) / duration;
   return (
-    partWhere(stretches, followsAnEnd) > Math.max(0.4, 3 * byChance) &&
-    partWhere(waker.stretches, isAnswered) > 0.85
+    telling.length >= FEWEST_HAND_OVERS &&
+    partWhere(telling, followsAnEnd) > Math.max(0.4, 3 * byChance) &&
+    partWhere(someOf(waker.stretches), isAnswered) > 0.85
   );
 }
 
