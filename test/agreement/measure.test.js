@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { asNobody, need, needPrivilege, needRoot } from '../support/needs.js';
-import { compile, denying, evaluate, script, start } from '../support/processes.js';
+import { compile, denying, evaluate, programFile, start } from '../support/processes.js';
 import { TASK_SETS } from '../support/task-sets.js';
 import { MS } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
@@ -121,15 +121,7 @@ test('for contrast it runs ordinary and FIFO threads, but never a FIFO hog on ev
 });
 
 test('a stall of every thread is seen, and blamed for the miss', async () => {
-  const program = start(
-    script(`
-      const tasks = [{ runtime: '45ms', period: '50ms' }];
-      let told = false;
-      const onProgress = (done) => { if (done > 0.1 && !told) console.log('running'); told ||= done > 0.1; };
-      const run = await sd.measure(tasks, { duration: '2s', trace: true, onProgress });
-      const { causes } = sd.compare(sd.simulate(tasks, { cpus: run.cpus, duration: '2s' }), run).tasks[0];
-      console.log(JSON.stringify({ causes, longest: Math.max(...run.stalls.map(({ start, end }) => end - start)) }));`),
-  );
+  const program = start(programFile('measure-through-stalls'));
   onTestFinished(program.end);
   await program.line();
   for (let stall = 0; stall < 4; stall++) {

@@ -1,6 +1,6 @@
 // Whether watchEventLoop is right, and what it costs. test/guest/inside/stalls.js has the CPU limit.
 import { once } from 'node:events';
-import { evaluate, start } from '../support/processes.js';
+import { evaluate, programFile, start } from '../support/processes.js';
 import { PRELOADED } from '../support/run-workloads.js';
 import { makeStalls, spreadLengths } from '../support/stalls.js';
 import { comparePeak } from './server.js';
@@ -107,14 +107,7 @@ export default async function stalls() {
   console.log(`       with a threshold of 10 ms: ${(100 * share).toFixed(2)}`);
 
   // The two take turns in one process, since the machine's speed drifts by more than their difference.
-  const added = evaluate(`${CPU}
-    async function cost(onStall) {
-      const before = cpu(), { completed } = await (await sd.startTicker({ period: '1ms', duration: '500ms', onStall }, () => {})).done;
-      return (cpu() - before) / completed;
-    }
-    const added = [];
-    for (let turn = 0; turn < 21; turn++) added.push((await cost(() => {})) - (await cost()));
-    console.log(JSON.stringify(added));`);
+  const added = evaluate(programFile('cost-of-on-stall'));
   goal('µs of CPU time, in all threads, that onStall adds to a tick at 1 kHz', median(added), { atMost: 10 });
 
   await comparePeak('watched', 0.98);

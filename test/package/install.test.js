@@ -63,20 +63,7 @@ const failureOf = 'try { sd.currentTid(); } catch (error) { console.log(error.re
 /** Import, require, the types and the command. */
 function useEveryWay(cwd) {
   expect(inNode(RESERVE, cwd)).toBe(reserved());
-  writeFileSync(
-    join(cwd, 'typed.mts'),
-    `import * as sd from 'sched-deadline';
-    import { parseTaskFile } from 'sched-deadline/formats';
-    import { renderHtml } from 'sched-deadline/report';
-    {
-      await using reservation: sd.Reservation = await sd.setDeadline(0, { runtime: '8ms', period: 10_000_000n });
-      console.log((await sd.getDeadline(reservation.tid))?.runtime);
-    }
-    const run: sd.Run = sd.simulate(parseTaskFile('runtime,period\\n1ms,2ms').tasks, { cpus: 1, duration: '1s', trace: true });
-    console.log(await sd.getDeadline(0), renderHtml(run).includes('<canvas'));
-    // @ts-expect-error runtime is required
-    export const wrong: sd.Task = { period: '1ms' };`,
-  );
+  cpSync(`${root}test/fixtures/programs/typed.mts`, join(cwd, 'typed.mts'));
   succeed([...TSC, '--module', 'nodenext', 'typed.mts'], cwd);
   expect(succeed(['node', 'typed.mjs'], cwd)).toBe('8000000\nnull true\n');
   expect(JSON.parse(succeed(['node_modules/.bin/sched-deadline', 'doctor', '--json'], cwd)).canReserve).toBe(
@@ -146,17 +133,7 @@ test.each([
   ['node16', 'node16'],
   ['commonjs', 'node10'],
 ])('a CommonJS project compiles and runs with module %s and moduleResolution %s', (module, resolution) => {
-  writeFileSync(
-    join(APP, 'common.ts'),
-    `import { analyze, type Task } from 'sched-deadline';
-    import { parseTaskFile } from 'sched-deadline/formats';
-    import { renderHtml } from 'sched-deadline/report';
-    import type {} from 'sched-deadline/register';
-    const tasks: Task[] = parseTaskFile('runtime,period\\n1ms,2ms').tasks;
-    console.log(analyze(tasks, { cpus: 1 }).verdict, typeof renderHtml);
-    // @ts-expect-error runtime is required
-    export const wrong: Task = { period: '1ms' };`,
-  );
+  cpSync(`${root}test/fixtures/programs/common.ts`, join(APP, 'common.ts'));
   succeed([
     ...TSC,
     '--module',

@@ -1,9 +1,9 @@
 // The preload in NODE_OPTIONS, under the real launchers, installed in the project and globally.
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest';
 import { needPrivilege, needRoot } from '../support/needs.js';
-import { scratchFolder, start } from '../support/processes.js';
+import { root, scratchFolder, start } from '../support/processes.js';
 import { npmInstall } from '../support/tarball.js';
 import { USER } from '../support/user-env.js';
 
@@ -13,14 +13,7 @@ const { folder, file, remove } = scratchFolder();
 const TOOLS = ['cross-env@7', 'nodemon@3', 'pm2@7', 'tsx@4'];
 const BINS = { locally: file('node_modules/.bin'), globally: file('global/bin') };
 
-/** It prints what it and the launchers above it have reserved, and whether its own child is reserved. */
-const APP = `const { execFileSync } = require('node:child_process'), sd = require('sched-deadline');
-  if (process.argv[2] === 'child') console.log(sd.getAttr(0).policy);
-  else setTimeout(async () => {
-    const others = sd.listDeadlineThreads().filter(({ pid }) => pid !== process.pid).reduce((sum, { share }) => sum + share, 0);
-    const child = Number(execFileSync(process.execPath, [__filename, 'child']));
-    console.log(JSON.stringify({ period: (await sd.getDeadline(0))?.period, others, child }));
-  }, 1500);`;
+const APP = readFileSync(`${root}test/fixtures/programs/launched.cjs`, 'utf8');
 
 beforeAll(() => {
   writeFileSync(file('package.json'), '{ "private": true }');

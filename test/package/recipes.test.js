@@ -1,10 +1,10 @@
 // The recipes of docs/recipes.md, with the packed tarball and the tools that they name.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, inject, test } from 'vitest';
 import { blocksOf } from '../support/manual.js';
 import { needPrivilege, needRoot } from '../support/needs.js';
 import { fetchNode } from '../support/nodes.js';
-import { run, scratchFolder } from '../support/processes.js';
+import { root, run, scratchFolder } from '../support/processes.js';
 import { npmInstall } from '../support/tarball.js';
 import { USER } from '../support/user-env.js';
 
@@ -31,18 +31,7 @@ const FILES = {
   'server.js': `import { getDeadline } from 'sched-deadline';
     console.log('period', (await getDeadline(0))?.period); setTimeout(() => process.exit(), 200);`,
   'idle.js': 'export default ({ stop }) => stop();',
-  'every-call.js': `import * as sd from 'sched-deadline';
-    const [options, idle] = [{ runtime: '5ms', period: '10ms' }, new URL('./idle.js', import.meta.url)];
-    const stop = (job) => job.stop();
-    await (await sd.reserveEventLoop()).release();
-    await new sd.DeadlineWorker(idle, options).ready;
-    const runs = [
-      await (await sd.startPeriodic(idle, options)).done,
-      sd.runPeriodic(options, stop),
-      (await sd.measure([options], { duration: '50ms' })).tasks[0],
-      await (await sd.startTicker({ ...options, fallback: true }, stop)).done,
-    ];
-    console.log(runs.map((run) => run.fallback?.reason ?? run.policy).join(), runs[3].policy);`,
+  'every-call.js': readFileSync(`${root}test/fixtures/programs/every-call.js`, 'utf8'),
 };
 
 beforeAll(() => {

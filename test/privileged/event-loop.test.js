@@ -9,7 +9,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needTool } from '../support/needs.js';
-import { root, run, script, start } from '../support/processes.js';
+import { programFile, root, run, script, start } from '../support/processes.js';
 import { expectTiming, median, timeOf, within } from '../support/timing.js';
 
 await needPrivilege();
@@ -106,17 +106,9 @@ test.each([
 
 test('a change of period that leaves the share as it is makes no syscall', (context) => {
   needTool(context, 'strace');
-  const code = `import { writeSync } from 'node:fs';
-    const auto = await sd.startTicker({ period: '20ms', runtime: 'auto' }, () => {});
-    const fixed = await sd.startTicker({ period: '20ms', runtime: '2ms' }, () => {});
-    writeSync(1, 'same share');
-    for (const ms of [21, 25, 40, 12]) await Promise.all([auto.update({ period: ms * 1e6 }), fixed.update({ period: ms * 1e6, runtime: ms * 1e5 })]);
-    writeSync(1, 'another share');
-    await fixed.update({ period: '6ms' });
-    writeSync(1, 'done');
-    process.exit();`;
+  const code = programFile('changes-of-period');
   // Only the main thread is traced, so the supervisor's calls do not show.
-  const { stderr } = run(['strace', '-e', 'trace=write,sched_setattr', ...script(code)]);
+  const { stderr } = run(['strace', '-e', 'trace=write,sched_setattr', ...code]);
   const calls = stderr
     .split(/same share|another share|done/)
     .map((part) => part.split('sched_setattr').length - 1);

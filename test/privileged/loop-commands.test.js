@@ -7,7 +7,7 @@ import { getDeadline, LoopControl, startPeriodic, startTicker } from 'sched-dead
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { needPrivilege } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
-import { root, run, script } from '../support/processes.js';
+import { programFile, root, run } from '../support/processes.js';
 import { MS, moduleOf } from '../support/threads.js';
 import { expectTiming, median, within } from '../support/timing.js';
 
@@ -167,16 +167,7 @@ describe("runtime: 'auto'", () => {
 });
 
 test('a blocking loop warns once of callbacks that cannot run, and not of work that is done', () => {
-  const { stdout, stderr } = run(
-    script(`import { pbkdf2Sync } from 'node:crypto'; import { createSocket } from 'node:dgram';
-      const options = { runtime: '5ms', period: '10ms', duration: '50ms' };
-      sd.runPeriodic({ ...options, name: 'harmless' }, () => console.log(pbkdf2Sync('a', 'b', 1, 1, 'sha1').length));
-      const socket = createSocket('udp4');
-      await new Promise((resolve) => socket.bind(0, '127.0.0.1', resolve));
-      sd.runPeriodic({ ...options, name: 'sender' }, () => socket.send('x', socket.address().port, '127.0.0.1'));
-      socket.unref();
-      await (await sd.startPeriodic('data:text/javascript,export default () => setTimeout(() => {})', { ...options, name: 'timer' })).done;`),
-  );
+  const { stdout, stderr } = run(programFile('stranded-callbacks'));
   expect(stdout).toMatch(/^(1\n)+$/);
   expect(
     [...stderr.matchAll(/Warning: A job of the loop '(\w+)'.*startTicker/g)].map((match) => match[1]),

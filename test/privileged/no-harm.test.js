@@ -8,7 +8,7 @@ import { underLoad } from '../support/load.js';
 import { needPrivilege, needTool, tempFolder } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
 import { withAddon, withSlowFs } from '../support/ordinary.js';
-import { cli, evaluate, root, run, script, start } from '../support/processes.js';
+import { cli, evaluate, programFile, run, script, start } from '../support/processes.js';
 import { child, TENTH, worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
 
@@ -128,18 +128,7 @@ test('every thread that is reserved or boosted has an I/O class, until the relea
 });
 
 test('the children and Workers of a thread that is reserved on purpose keep its nice value, policy and time slice', () => {
-  const code = `import { once } from 'node:events'; import { Worker } from 'node:worker_threads';
-    import tools from '${root}test/fixtures/ordinary/tools.cjs';
-    sd.setAttr(0, { policy: ${Policy.BATCH}, nice: 15, runtime: '7ms' });
-    const look = async () => {
-      const thread = new Worker('setTimeout(() => {}, 9000); process.getBuiltinModule("worker_threads").parentPort.postMessage(process.getBuiltinModule("fs").readlinkSync("/proc/thread-self"))', { eval: true });
-      const [path] = await once(thread, 'message');
-      await tools.delay(400);
-      return [tools.describeChild(), tools.describeThread(path.split('/').pop())];
-    };
-    const before = await look();
-    await sd.setDeadline(0, { runtime: '5ms', period: '10ms' });
-    tools.print([before, await look()]); process.exit();`;
+  const code = programFile('heirs-of-niced-thread');
   const [before, during] = evaluate(code);
   expect(before[0]).toContain('SCHED_BATCH');
   expect(during[0]).toBe(before[0]);

@@ -3,49 +3,27 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { getBudget, runPeriodic, setDeadline, startPeriodic } from 'sched-deadline';
 import { expect, test } from 'vitest';
 import { needPrivilege } from '../support/needs.js';
-import { CLI, evaluate } from '../support/processes.js';
+import { evaluate, programFile } from '../support/processes.js';
 import { IDLE_JOB, MS, worker } from '../support/threads.js';
 import { expectTiming, timeOf, within } from '../support/timing.js';
 import { work } from '../support/work.js';
 
 await needPrivilege();
 
-/** Each prints how far off the new thread's deadline is, in ms, as soon as it is reserved. */
-const HEIRS = {
-  startPeriodic: `const loop = await sd.startPeriodic('data:text/javascript,export default () => {}', params);
-    console.log(sd.getBudget(loop.tid).deadlineIn / 1e6); await loop.stop();`,
-  DeadlineWorker: `const thread = new sd.DeadlineWorker(SPIN, { eval: true, ...params }); await thread.ready;
-    console.log(sd.getBudget(thread.tid).deadlineIn / 1e6); await thread.terminate();`,
-  'a spinning child, by its id': `const child = spawn('timeout', ['9', 'sh', '-c', 'echo $$; while :; do :; done']);
-    const pid = Number((await once(child.stdout, 'data'))[0]);
-    await sd.setDeadlines([{ pid, ...params }]);
-    console.log(sd.getBudget(pid).deadlineIn / 1e6); child.kill();`,
-  'a sleeping child, by its id': `const child = spawn('sleep', ['9']); await sd.setDeadline(child.pid, params);
-    console.log(sd.getBudget(child.pid).deadlineIn / 1e6); child.kill();`,
-  // The command cannot read its deadline, so this prints a quarter of the time that 50 ms of work take.
-  'the run command': `const [node, cli] = ${JSON.stringify(CLI)};
-    const child = spawn(node, [cli, 'run', '--runtime', '4ms', '--period', '10ms', 'sh', '-c', 'echo; i=0; while [ $i -lt 30000 ]; do i=$((i+1)); done']);
-    await once(child.stdout, 'data'); const running = performance.now(); await once(child, 'exit');
-    console.log((performance.now() - running) / 4);`,
-};
+const HEIRS = [
+  'startPeriodic',
+  'DeadlineWorker',
+  'a spinning child, by its id',
+  'a sleeping child, by its id',
+  'the run command',
+];
 
 test.each([
-  ...Object.keys(HEIRS).map((heir) => [heir, 'unused']),
+  ...HEIRS.map((heir) => [heir, 'unused']),
   ['DeadlineWorker', 'spent'],
   ['a spinning child, by its id', 'spent'],
 ])("%s does not keep its creator's deadline, with the budget %s", (heir, budget) => {
-  const deadlineIn = evaluate(`
-    import { spawn } from 'node:child_process';
-    import { once } from 'node:events';
-    const [params, SPIN] = [{ runtime: '4ms', period: '10ms' }, 'for (const end = Date.now() + 9000; Date.now() < end; );'];
-    await sd.setDeadline(0, { runtime: '60ms', period: '1.2s' });
-    if (${budget === 'spent'}) {
-      const rescuer = spawn('sh', ['-c', \`sleep 0.15; chrt -R -o -p 0 \${process.pid}\`]);
-      while (sd.getAttr(0).policy === sd.Policy.DEADLINE);
-      await once(rescuer, 'exit');
-    }
-    sd.clearDeadline(0);
-    ${HEIRS[heir]}`);
+  const deadlineIn = evaluate(programFile('heir-of-a-deadline', heir, budget));
   expectTiming(deadlineIn).toBeLessThan(150);
 });
 

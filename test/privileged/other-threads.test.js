@@ -2,7 +2,7 @@
 import { Policy } from 'sched-deadline';
 import { expect, test } from 'vitest';
 import { needPrivilege } from '../support/needs.js';
-import { root } from '../support/processes.js';
+import { evaluate, programFile } from '../support/processes.js';
 import { withTools } from '../support/supervised.js';
 
 await needPrivilege();
@@ -10,18 +10,7 @@ await needPrivilege();
 const { OTHER, RR, BATCH, DEADLINE } = Policy;
 const NONE = { realTime: 0, nice: 0, reserved: 0 };
 
-/** `run` evaluates code in the worker. `becomes` waits for a thread's policy, and gives the last that it saw. */
-const WORKERS = `async function startWorker() {
-    const worker = new Worker(\`const { parentPort } = process.getBuiltinModule('worker_threads'), os = process.getBuiltinModule('os');
-      import('file://${root}dist/index.js').then((sd) => parentPort.on('message', async (code) => parentPort.postMessage(await eval(code))));\`, { eval: true });
-    const run = async (code) => { worker.postMessage(code); return (await once(worker, 'message'))[0]; };
-    return { run, tid: await run('sd.currentTid()') };
-  }
-  async function becomes(policy, tid, read = () => sd.getAttr(tid).policy) {
-    for (let tries = 0; tries < 200; tries++, await delay(25)) if (read() === policy) return policy;
-    return read();
-  }`;
-const withWorkers = (code, ...rest) => withTools(`${WORKERS} ${code}; process.exit();`, ...rest);
+const withWorkers = (code) => withTools(`${code}; process.exit();`);
 
 test('Workers that start before and after the reservation are boosted, until it ends', () => {
   const seen = withWorkers(`const early = await startWorker();
@@ -45,20 +34,7 @@ test.each([
 });
 
 test('a thread that its user has scheduled is left alone, whether that was before the boost or during it', () => {
-  const seen = withWorkers(`const workers = await Promise.all([0, 1, 2, 3].map(startWorker));
-    const schedule = ([niced, batch]) => Promise.all([
-      niced.run('os.setPriority(5); for (const end = Date.now() + 5; Date.now() < end; );'),
-      batch.run('sd.setAttr(0, { policy: ${BATCH} })'),
-    ]);
-    const read = () => workers.map(({ tid }) => sd.getAttr(tid)).map(({ policy, nice }) => [policy, nice]);
-    await schedule(workers.slice(0, 2));
-    const reservation = await sd.reserveEventLoop({ runtime: '3ms' });
-    await becomes(${RR}, workers[3].tid);
-    await schedule(workers.slice(2));
-    await becomes(${OTHER}, workers[2].tid);
-    const during = read();
-    await reservation.release();
-    print(during, read())`);
+  const seen = evaluate(programFile('scheduled-by-user'));
   const asGiven = [
     [OTHER, 5],
     [BATCH, 0],
@@ -69,16 +45,7 @@ test('a thread that its user has scheduled is left alone, whether that was befor
 });
 
 test('a boosted Worker that reserves itself does not keep the boost as its earlier policy', () => {
-  const seen = withWorkers(`const reservation = await sd.reserveEventLoop();
-    const { run, tid } = await startWorker();
-    const reserve = "sd.setDeadline(0, { runtime: '3ms', period: '10ms' }).then(() => sd.getAttr(0).policy)";
-    const seen = [await becomes(${RR}, tid), await run(reserve)];
-    await run('sd.clearDeadline(0)');
-    await run('for (const end = Date.now() + 5; Date.now() < end; );');
-    seen.push(await becomes(${RR}, tid), await run(reserve));
-    await reservation.release();
-    await run('sd.clearDeadline(0)');
-    print(seen, sd.getAttr(tid))`);
+  const seen = evaluate(programFile('boosted-worker-reserves'));
   expect(seen).toMatchObject([[RR, DEADLINE, RR, DEADLINE], { policy: OTHER, flags: 0 }]);
 });
 
@@ -93,24 +60,12 @@ test('the threads of DeadlineWorker and measure are left alone', () => {
 });
 
 test.each([
-  ['SCHED_RR', [], `sd.getAttr(tid).policy === ${RR}`],
-  ['nice -20', ['prlimit', '--rttime=200000'], 'sd.getAttr(tid).nice === -20'],
+  ['SCHED_RR', []],
+  ['nice -20', ['prlimit', '--rttime=200000']],
 ])(
   "%s passes to no child process, and outlives the reservation in none of sharp's threads",
-  (_, prefix, boosted) => {
-    const seen = withWorkers(
-      `const reservation = await sd.reserveEventLoop({ runtime: '3ms' });
-    const { run, tid } = await startWorker();
-    const wasBoosted = await becomes(true, tid, () => ${boosted});
-    const child = await run("String(process.getBuiltinModule('child_process').execSync('ps -o cls=,ni= -p $$')).trim().split(/ +/)");
-    const { default: sharp } = await import('sharp');
-    await delay(500);
-    for (let count = 0; count < 5; count++)
-      await sharp({ create: { width: 300, height: 300, channels: 3, background: 'red' } }).resize(100).png().toBuffer();
-    await reservation.release();
-    print(wasBoosted, child, threads.raised())`,
-      prefix,
-    );
+  (boost, prefix) => {
+    const seen = evaluate(programFile('heirs-of-a-boost', boost), prefix);
     expect(seen).toEqual([true, ['TS', '0'], NONE]);
   },
 );

@@ -1,28 +1,14 @@
 import { getAttr, setDeadline } from 'sched-deadline';
 import { expect, test } from 'vitest';
 import { needPrivilege } from '../support/needs.js';
-import { evaluate, root } from '../support/processes.js';
+import { evaluate, programFile, root } from '../support/processes.js';
 import { child, TENTH } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
 
 await needPrivilege();
 
 test('onOverrun names the thread that overran, and SIGXCPU never kills', () => {
-  const seen = evaluate(`
-    const counts = { spinner: 0, idler: 0 };
-    const startWorker = (name, code, runtime) => new sd.DeadlineWorker(code, {
-      eval: true, runtime, period: '20ms', onOverrun: ({ count }) => { counts[name] += count; },
-    });
-    const idler = startWorker('idler', 'setTimeout(() => {}, 5000)', '19ms');
-    const spinner = startWorker('spinner', 'for (const end = Date.now() + 5000; Date.now() < end; );', '4ms');
-    await Promise.all([idler.ready, spinner.ready]);
-    // Taking the last listener away would put the signal back to its default.
-    const listener = () => {};
-    process.on('SIGXCPU', listener).off('SIGXCPU', listener);
-    await new Promise((resolve) => setTimeout(resolve, 800));
-    await Promise.all([idler.terminate(), spinner.terminate()]);
-    process.kill(process.pid, 'SIGXCPU');
-    setTimeout(() => console.log(JSON.stringify(counts)), 50);`);
+  const seen = evaluate(programFile('overrunning-workers'));
   expect(seen.spinner).toBeGreaterThan(0);
   expectTiming(seen.spinner).toBeGreaterThan(10);
   expectTiming(seen.idler).toBeLessThan(seen.spinner / 4);

@@ -16,7 +16,7 @@ import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needRoot, tempFolder } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
 import { OwnerModel, sequences } from '../support/owner-model.js';
-import { evaluate, root, run, script } from '../support/processes.js';
+import { evaluate, programFile, root, run, script } from '../support/processes.js';
 import { MS } from '../support/threads.js';
 import { expectTiming, within } from '../support/timing.js';
 
@@ -29,8 +29,6 @@ const held = async (tid = 0) => {
   return state && `${state.runtime / MS}/${state.period / MS}`;
 };
 const tenMs = (ms) => ({ runtime: `${ms}ms`, period: '10ms' });
-/** For scripts. */
-const HELD = 'const held = async () => (await sd.getDeadline(0))?.runtime ?? null;';
 
 test('random sequences of calls leave the kernel what the model says, and leak nothing', async () => {
   const free = await idleBandwidth();
@@ -139,17 +137,7 @@ test.each([
 });
 
 test("another thread's setDeadline is one more share, and its clearDeadline ends them all", () => {
-  const code = `import('file://${root}dist/index.js').then(async (sd) => {
-    await sd.startTicker({ runtime: '1ms', period: '10ms', reclaim: false }, () => {});
-    process.getBuiltinModule('worker_threads').parentPort.postMessage(sd.currentTid()); })`;
-  const seen = evaluate(`import { once } from 'node:events'; import { Worker } from 'node:worker_threads';
-    const thread = new Worker(${JSON.stringify(code)}, { eval: true });
-    const [tid] = await once(thread, 'message');
-    const [seen, look] = [[], async () => seen.push((await sd.getDeadline(tid))?.runtime ?? null)];
-    const reservation = await sd.setDeadline(tid, { runtime: '2ms', period: '10ms' });
-    await look(); await reservation.release(); await look(); await sd.clearDeadline(tid); await look();
-    await thread.terminate();
-    console.log(JSON.stringify(seen));`);
+  const seen = evaluate(programFile('share-of-another-thread'));
   expect(seen).toEqual([3 * MS, MS, null]);
 });
 
@@ -158,71 +146,25 @@ test('two installed copies add up their shares, and have one supervisor', () => 
   for (const name of ['dist', 'prebuilds', 'package.json'])
     cpSync(root + name, file(name), { recursive: true });
   symlinkSync(`${root}node_modules`, file('node_modules'));
-  const inWorker = `import(${JSON.stringify(file('dist/index.js'))}).then((copy) => copy.startTicker({ runtime: 'auto', period: '10ms' },
-    () => process.getBuiltinModule('worker_threads').parentPort.postMessage(0)))`;
-  const seen =
-    evaluate(`import { once } from 'node:events'; import { Worker } from 'node:worker_threads'; ${HELD}
-    import { threadNames } from '${root}test/support/own-threads.js';
-    const copy = await import(${JSON.stringify(file('dist/index.js'))});
-    const server = await sd.reserveEventLoop({ runtime: '1ms', reclaim: false });
-    const ticker = await copy.startTicker({ runtime: '1ms', period: '2ms', reclaim: false }, () => {});
-    const thread = new Worker(${JSON.stringify(inWorker)}, { eval: true });
-    await once(thread, 'message');
-    const seen = [threadNames().filter((name) => name === 'sd-supervisor').length, await held()];
-    await thread.terminate(); await server.release(); seen.push(await held());
-    await ticker.stop();
-    console.log(JSON.stringify([...seen, await held()]));`);
+  const seen = evaluate(programFile('two-copies', file('dist/index.js')));
   expect(seen).toEqual([1, 1.2 * MS, MS, null]);
 });
 
 describe('when the kernel refuses', () => {
   test('after setuid(), a ticker still gives its result, and the last holder ends the reservation', (context) => {
     needRoot(context);
-    const seen = evaluate(`${HELD}
-      const server = await sd.reserveEventLoop({ runtime: '1ms', reclaim: false });
-      const ticker = await sd.startTicker({ runtime: '2ms', period: '10ms', reclaim: false }, () => {});
-      process.setuid(65534);
-      const seen = [(await ticker.stop()).policy, await held()];
-      await server.release();
-      const raised = process.getBuiltinModule('fs').readdirSync('/proc/self/task').filter((tid) => sd.getAttr(Number(tid)).policy !== 0);
-      console.log(JSON.stringify([...seen, await held(), raised]));`);
+    const seen = evaluate(programFile('two-holders-after-setuid'));
     expect(seen).toEqual(['SCHED_DEADLINE', 3 * MS, null, []]);
   });
 
   test('setuid() in the middle of a burst leaves the thread in the policy, with its first runtime', (context) => {
     needRoot(context);
-    const seen = evaluate(`const reservation = await sd.reserveEventLoop();
-      for (const end = Date.now() + 3000; reservation.usage().supervisor.trips === 0 && Date.now() < end; );
-      const { trips } = reservation.usage().supervisor;
-      process.setuid(65534);
-      for (const end = Date.now() + 200; Date.now() < end; );
-      const { policy, runtime } = sd.getAttr(0);
-      console.log(JSON.stringify({ trips, policy, runtime, shown: reservation.runtime }));`);
+    const seen = evaluate(programFile('setuid-in-a-burst'));
     expect(seen).toEqual({ trips: within(1, 100), policy: 6, runtime: 2.5 * MS, shown: 2.5 * MS });
   });
 
   test('with no descriptor free, release() says so and can be repeated, and a loop ends all the same', () => {
-    const seen = evaluate(
-      `import { closeSync, openSync } from 'node:fs'; ${HELD}
-      const files = [];
-      // The supervisor may be holding one for a moment.
-      const useAll = () => { for (const end = Date.now() + 20; Date.now() < end; ) try { for (;;) files.push(openSync('/dev/null')); } catch {} };
-      const freeAll = () => files.splice(0).forEach((fd) => closeSync(fd));
-      const seen = [];
-      for (const reserve of [() => sd.setDeadline(0, { runtime: '5ms', period: '10ms' }), () => sd.reserveEventLoop({ runtime: '5ms', reclaim: false })]) {
-        const reservation = await reserve();
-        useAll();
-        const error = await reservation.release().catch((error) => error);
-        freeAll();
-        seen.push([error instanceof sd.SchedError, error?.code, await held()]);
-        await reservation.release();
-        seen.push(await held());
-      }
-      const { policy } = sd.runPeriodic({ runtime: '5ms', period: '10ms' }, ({ stop }) => stop(useAll()));
-      freeAll();
-      console.log(JSON.stringify([...seen, policy, await held()]));`,
-      ['prlimit', '--nofile=200'],
-    );
+    const seen = evaluate(programFile('no-free-descriptor'), ['prlimit', '--nofile=200']);
     const refused = [true, 'EMFILE', 5 * MS];
     expect(seen).toEqual([refused, null, refused, null, 'SCHED_DEADLINE', null]);
   });
@@ -244,17 +186,6 @@ describe('when the kernel refuses', () => {
 });
 
 test('a worker that is terminated while reserved leaves the policy first, and its zero-lag time is known', () => {
-  const code = `import('file://${root}dist/index.js').then(async (sd) => {
-    await sd.setDeadline(0, { runtime: '100ms', period: '2s' });
-    for (const end = Date.now() + 20; Date.now() < end; );
-    process.getBuiltinModule('worker_threads').parentPort.postMessage(0); setTimeout(() => {}, 9000); })`;
-  const [before, after] =
-    evaluate(`import { once } from 'node:events'; import { Worker } from 'node:worker_threads';
-    const before = (await sd.inspectHost()).free;
-    const thread = new Worker(${JSON.stringify(code)}, { eval: true });
-    await once(thread, 'message');
-    await thread.terminate();
-    // It waits up to a second for bandwidth that this process has released.
-    console.log(JSON.stringify([before, (await sd.inspectHost()).free]));`);
+  const [before, after] = evaluate(programFile('terminated-while-reserved'));
   expectTiming(after).toBeGreaterThanOrEqual(before);
 });

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { asNobody, needPrivilege, needRoot } from '../support/needs.js';
-import { evaluate } from '../support/processes.js';
+import { evaluate, programFile } from '../support/processes.js';
 import { IDLE_JOB, MS, moduleOf, TENTH } from '../support/threads.js';
 import { expectTiming, median, within } from '../support/timing.js';
 
@@ -86,13 +86,7 @@ describe('runPeriodic', () => {
   });
 
   test('a job can change the period every time, on a small runtime', () => {
-    const { jobs, result } = evaluate(`const jobs = [];
-      const result = sd.runPeriodic({ runtime: '150us', period: '2ms' }, ({ index, release, start, update, stop }) => {
-        const began = performance.now();
-        update({ period: 2e6 - 3200 * jobs.length });
-        if (jobs.push({ index, release, late: start - release, cost: performance.now() - began }) === 500) stop();
-      });
-      console.log(JSON.stringify({ jobs, result }));`);
+    const { jobs, result } = evaluate(programFile('period-of-each-job'));
     const periods = jobs
       .slice(1)
       .map((job, at) => (job.release - jobs[at].release) / (job.index - jobs[at].index));
@@ -136,32 +130,14 @@ describe('runPeriodic', () => {
   });
 
   test('it allocates nothing per job', () => {
-    const { perJob } = evaluate(`
-      import { getHeapStatistics } from 'node:v8';
-      const used = [];
-      let [count, next] = [0, 500];
-      sd.runPeriodic({ runtime: '400us', period: '500us', duration: '20s' }, (job) => {
-        if (++count < next) return;
-        next += 500;
-        if (used.push(getHeapStatistics().used_heap_size) === 18) job.stop();
-      });
-      console.log(JSON.stringify({ perJob: used.slice(1).map((size, at) => Math.abs(size - used[at]) / 500) }));`);
+    const { perJob } = evaluate(programFile('heap-for-each-job'));
     // Once V8 has compiled the loop. The smallest thing that it allocates takes 16 bytes, and the readings take a few.
     expectTiming(median(perJob.slice(12))).toBeLessThan(8);
   });
 
   test('lockMemory locks it, or says what is missing', (context) => {
     needRoot(context);
-    const code = `import { readFileSync } from 'node:fs';
-      let seen;
-      try {
-        sd.runPeriodic({ runtime: '5ms', period: '10ms', lockMemory: true }, ({ stop }) => stop());
-        // Each of these makes V8 give pages back, which aborts under mlockall.
-        await (await sd.startPeriodic('data:text/javascript,export default (job) => job.stop()', { runtime: '5ms', period: '10ms', lockMemory: true })).done;
-        for (let round = 0; round < 30; round++) Array.from({ length: 2e5 }, (_, at) => ({ at }));
-        seen = Number(/VmLck:\\s*(\\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
-      } catch (error) { seen = error.message; }
-      console.log(JSON.stringify(seen));`;
+    const code = programFile('locked-memory');
     expect(evaluate(code)).toBeGreaterThan(10_000);
     expect(evaluate(code, ['prlimit', '--memlock=65536', ...asNobody(',+sys_nice')])).toContain(
       'CAP_IPC_LOCK',

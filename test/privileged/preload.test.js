@@ -1,4 +1,4 @@
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { asNobody, needPrivilege, needRoot, tempFolder } from '../support/needs.js';
@@ -7,14 +7,7 @@ import { root, run } from '../support/processes.js';
 await needPrivilege();
 
 const PRELOAD = 'sched-deadline/register';
-/** Each part of it prints whether it is reserved. */
-const APP = `const cluster = require('node:cluster'), { fork } = require('node:child_process'), threads = require('node:worker_threads');
-  const role = !threads.isMainThread ? 'Worker' : cluster.isWorker ? 'cluster' : (process.argv[2] ?? 'main');
-  require('sched-deadline').getDeadline(0).then((state) => {
-    require('node:fs').writeSync(1, JSON.stringify({ [role]: state }) + '\\n');
-    if (role === 'main') return void [cluster.fork(), fork(__filename, ['child']), new threads.Worker(__filename)];
-    if (role !== 'Worker') process.disconnect?.();
-  });`;
+const APP = readFileSync(`${root}test/fixtures/programs/family.cjs`, 'utf8');
 
 function runApp(command, env = {}, code = APP) {
   const { folder, file } = tempFolder();

@@ -4,7 +4,7 @@ import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { asNobody, needPrivilege, needRoot, onOneCpu } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
-import { CLI, denying, evaluate, run, start } from '../support/processes.js';
+import { CLI, denying, evaluate, programFile, run, start } from '../support/processes.js';
 import { TENTH, worker } from '../support/threads.js';
 
 const host = await needPrivilege();
@@ -25,16 +25,7 @@ test('an ordinary user is told of the capability, and the fix works', (context) 
 });
 
 test('under taskset the affinity is named, and the fix works', (context) => {
-  const seen = evaluate(
-    `import { spawnSync } from 'node:child_process';
-    const reserve = () => sd.setDeadline(0, { runtime: '5ms', period: '10ms' });
-    const error = await reserve().catch((error) => error);
-    const doctor = (await sd.inspectHost()).refusal.reason;
-    // Its status is 1 if the thread with which inspectHost has just probed is still exiting.
-    spawnSync(/taskset -acp.*/.exec(error.message)[0], { shell: true });
-    console.log(JSON.stringify({ code: error.code, reason: error.reason, doctor, after: (await reserve()).runtime }));`,
-    onOneCpu(context, host),
-  );
+  const seen = evaluate(programFile('fix-for-affinity'), onOneCpu(context, host));
   expect(seen).toEqual({ code: 'EPERM', reason: 'affinity', doctor: 'affinity', after: 5e6 });
 });
 
@@ -96,18 +87,7 @@ const IN_NAMESPACE = [
 
 test('a worker.threadId does not reach the process that has that id', (context) => {
   needRoot(context);
-  const seen = evaluate(
-    `import { Worker } from 'node:worker_threads';
-    const workers = [1, 2].map(() => new Worker('setTimeout(() => {}, 300)', { eval: true }));
-    const params = { runtime: '1ms', period: '10ms' };
-    const errors = await Promise.all(workers.map(({ threadId }) => sd.setDeadline(threadId, params).catch((error) => error)));
-    const policies = [1, 2].map((pid) => sd.getAttr(pid).policy);
-    const read = await sd.getDeadline(2).catch((error) => /force|getAttr\\(2\\)/.exec(error.message)[0]);
-    const forced = await sd.setDeadline(2, params, { force: true });
-    await forced.release();
-    console.log(JSON.stringify({ reasons: errors.map((error) => error.reason), message: errors[1].message, policies, read, forced: forced.tid }));`,
-    IN_NAMESPACE,
-  );
+  const seen = evaluate(programFile('thread-ids-as-pids'), IN_NAMESPACE);
   expect(seen).toMatchObject({
     reasons: ['no-such-thread', 'no-such-thread'],
     policies: [0, 0],

@@ -6,7 +6,7 @@ import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege, needRoot, needTool, tempFolder } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
-import { compile, evaluate, run, script, start } from '../support/processes.js';
+import { compile, evaluate, programFile, run, script, start } from '../support/processes.js';
 import { child, cpuTimeOf, MS, shareOf, TENTH, worker } from '../support/threads.js';
 import { expectTiming } from '../support/timing.js';
 
@@ -184,14 +184,7 @@ test('a thread that someone else demoted while throttled is not hung by our rese
 test('a process that has dropped its privilege can still release', (context) => {
   needRoot(context);
   const free = freeBandwidth();
-  const seen = evaluate(`
-    const thread = new sd.DeadlineWorker('setTimeout(() => {}, 5000)', { eval: true, runtime: '1ms', period: '10ms' });
-    await thread.ready;
-    process.setuid(65534);
-    await new Promise((resolve) => setTimeout(resolve, 1100));
-    await thread.release();
-    console.log(JSON.stringify(await sd.getDeadline(thread.tid)));
-    await thread.terminate();`);
+  const seen = evaluate(programFile('release-after-setuid'));
   expect(seen).toBeNull();
   expect(freeBandwidth()).toBe(free);
 });

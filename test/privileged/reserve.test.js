@@ -24,7 +24,7 @@ import { freeBandwidth } from '../support/bandwidth.js';
 import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { needPrivilege } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
-import { evaluate, run, start } from '../support/processes.js';
+import { evaluate, programFile, run, start } from '../support/processes.js';
 import { child, chrtReads, MS, shareOf, TENTH, worker } from '../support/threads.js';
 import { expectTiming, within } from '../support/timing.js';
 
@@ -66,19 +66,7 @@ test('a spinner reserved 10% gets 10%', async () => {
 });
 
 test('a reserved main thread can still use files, child processes and workers', () => {
-  const seen = evaluate(`
-    import { execFileSync } from 'node:child_process';
-    import { once } from 'node:events';
-    import { readFile } from 'node:fs/promises';
-    import { Worker } from 'node:worker_threads';
-    const { tid } = await sd.setDeadline(0, { runtime: '5ms', period: '10ms' });
-    console.log(JSON.stringify({
-      main: tid === process.pid,
-      file: JSON.parse(await readFile('package.json')).name,
-      child: execFileSync('sh', ['-c', 'chrt -p $$'], { encoding: 'utf8' }).includes('SCHED_OTHER'),
-      worker: (await once(new Worker('', { eval: true }), 'exit'))[0],
-      still: (await sd.getDeadline(0)).runtime,
-    }));`);
+  const seen = evaluate(programFile('reserved-main-thread'));
   expect(seen).toEqual({ main: true, file: 'sched-deadline', child: true, worker: 0, still: 5 * MS });
 });
 

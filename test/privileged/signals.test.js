@@ -3,7 +3,7 @@ import { cpSync, symlinkSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { needPrivilege, needRoot, tempFolder } from '../support/needs.js';
-import { evaluate, root, script, start } from '../support/processes.js';
+import { evaluate, programFile, root, script, start } from '../support/processes.js';
 import { expectTiming, timeOf } from '../support/timing.js';
 
 await needPrivilege();
@@ -31,23 +31,7 @@ describe('as PID 1', () => {
 
   test("a worker.threadId is refused, though it is one of our own threads' ids", (context) => {
     needRoot(context);
-    const seen = evaluate(
-      `const [{ threadId }, second] = [1, 2].map(() => ${inWorker('setTimeout(() => {}, 9000)')});
-      const params = { runtime: '5ms', period: '10ms' };
-      const outcome = (promise) => promise.then(() => 'done', (error) => error.reason);
-      console.log(JSON.stringify([
-        await outcome(sd.setDeadline(threadId, params)),
-        await outcome(sd.setDeadlines([{ pid: second.threadId, ...params }])),
-        await sd.getDeadline(0),
-        await outcome(sd.setDeadline(0, params)),
-        await outcome(sd.clearDeadline(threadId)),
-        await outcome(sd.setDeadline(threadId, params, { force: true })),
-        await outcome(sd.clearDeadline(0)),
-        await outcome(sd.measure(Array(10).fill({ runtime: '1ms', period: '20ms' }), { duration: '20ms' })),
-      ]));
-      process.exit();`,
-      AS_INIT,
-    );
+    const seen = evaluate(programFile('thread-ids-as-init'), AS_INIT);
     const refused = 'no-such-thread';
     expect(seen).toEqual([refused, refused, null, 'done', refused, 'done', 'done', 'done']);
   });
@@ -106,27 +90,12 @@ describe('SIGXCPU', () => {
     for (const name of ['dist', 'prebuilds', 'package.json'])
       cpSync(root + name, file(name), { recursive: true });
     symlinkSync(`${root}node_modules`, file('node_modules'));
-    const counts = evaluate(`
-      const copy = await import(${JSON.stringify(file('dist/index.js'))});
-      const counts = [0, 0, 0];
-      const workers = [sd, copy, sd].map(({ DeadlineWorker }, at) => new DeadlineWorker('${spin(9000)}', {
-        eval: true, runtime: '4ms', period: '20ms', onOverrun: ({ count }) => { counts[at] += count; },
-      }));
-      await Promise.all(workers.map((worker) => worker.ready)); ${sleep(300)}
-      await Promise.all(workers.map((worker) => worker.terminate()));
-      console.log(JSON.stringify(counts));`);
+    const counts = evaluate(programFile('overruns-in-two-copies', file('dist/index.js')));
     expect(Math.min(...counts)).toBeGreaterThan(0);
   });
 
   test('one that is sent with kill is blamed on no thread', () => {
-    const blamed = evaluate(`
-      const blamed = [];
-      const options = { runtime: '400ms', period: '500ms', onOverrun: ({ tid }) => blamed.push(tid) };
-      const worker = new sd.DeadlineWorker('setTimeout(() => {}, 9000)', { eval: true, ...options });
-      await worker.ready;
-      process.kill(process.pid, 'SIGXCPU'); ${sleep(600)}
-      await worker.terminate();
-      console.log(JSON.stringify(blamed));`);
+    const blamed = evaluate(programFile('sigxcpu-from-kill'));
     expect(blamed).toEqual([]);
   });
 });

@@ -7,7 +7,7 @@ import { idleBandwidth } from '../support/idle-bandwidth.js';
 import { underLoad } from '../support/load.js';
 import { needPrivilege, needRoot, onOneCpu } from '../support/needs.js';
 import { occupyAllBut } from '../support/occupy.js';
-import { denying, root, run, script, start } from '../support/processes.js';
+import { denying, evaluate, programFile, root, run, script, start } from '../support/processes.js';
 import { PRELOADED, runWorkloads } from '../support/run-workloads.js';
 import { TOOLS, withTools } from '../support/supervised.js';
 import { MS } from '../support/threads.js';
@@ -134,18 +134,7 @@ describe('the event loop', () => {
   test('a thread that is pinned while it is ordinary gives its bandwidth back, and warns once', async (context) => {
     const cpu = onOneCpu(context, host).at(-1);
     const free = await idleBandwidth();
-    const program = start(
-      script(`${TOOLS}
-      const warnings = []; process.removeAllListeners('warning').on('warning', ({ message }) => warnings.push(message));
-      const reservation = await sd.reserveEventLoop({ runtime: '3ms' });
-      const pin = () => sd.getAttr(0).policy === 0 && addon().setAffinity(0, mask) === 0;
-      const { addon } = await import('${root}build/internals.js'), mask = Buffer.alloc(128); mask[${cpu >> 3}] = ${1 << (cpu % 8)};
-      for (const end = Date.now() + 5000; !pin() && Date.now() < end; ) work(20);
-      for (let tries = 0; tries < 100 && warnings.length === 0; tries++) await delay(100);
-      await delay(200);
-      print(warnings, reservation.usage().reservedShare, reservation.runtime, await sd.getDeadline(0));
-      await once(process.stdin, 'data');`),
-    );
+    const program = start(programFile('pinned-while-ordinary', cpu));
     onTestFinished(program.end);
     expect(JSON.parse(await program.line())).toEqual([
       [expect.stringContaining('lost its reservation')],
@@ -253,19 +242,8 @@ describe('helper threads', () => {
   });
 
   test('a pool that fills every CPU soon loses its boost, even if the supervisor is throttled', () => {
-    const code = `import { pbkdf2 } from 'node:crypto';
-      await sd.reserveEventLoop({ runtime: '3ms', reclaim: false }); await delay(1000);
-      const boosted = threads.raised().realTime;
-      // Its next step overruns this by far, as if a stall of the machine had been charged to it.
-      const supervisor = Number(threads.attrOfThread('sd-supervisor').tid);
-      sd.setAttr(supervisor, { policy: sd.Policy.DEADLINE, runtime: 1024, deadline: 50e6, period: 50e6 });
-      await delay(50);
-      const began = performance.now(), running = () => performance.now() < began + 1500;
-      const hash = () => running() && pbkdf2('a', 'b', 1e5, 32, 'sha256', hash);
-      for (let count = 0; count < ${2 * host.cpus}; count++) hash();
-      while (running() && threads.raised().realTime > 0) await delay(20);
-      print(boosted, performance.now() - began); process.exit();`;
-    const [boosted, took] = withTools(code, ['env', `UV_THREADPOOL_SIZE=${2 * host.cpus}`]);
+    const code = programFile('throttled-supervisor');
+    const [boosted, took] = evaluate(code, ['env', `UV_THREADPOOL_SIZE=${2 * host.cpus}`]);
     expectTiming(boosted).toBeGreaterThanOrEqual(2 * host.cpus);
     expectTiming(took).toBeLessThan(500);
   });
@@ -313,14 +291,7 @@ describe('helper threads', () => {
   });
 
   test('a pool that is busy at first is found later, steps back while it is saturated, and then returns', () => {
-    const seen = withTools(`import { pbkdf2 } from 'node:crypto'; import { promisify } from 'node:util';
-      const saturate = (ms) => Promise.all(Array.from({ length: 8 }, async () => { for (const end = Date.now() + ms; Date.now() < end; ) await promisify(pbkdf2)('a', 'b', 5e4, 32, 'sha256'); }));
-      const first = saturate(100);
-      await sd.reserveEventLoop({ boostV8Threads: false, boostOtherThreads: false });
-      await first; await delay(700);
-      const seen = [threads.raised().realTime], busy = saturate(600);
-      await delay(500); seen.push(threads.raised().realTime);
-      await busy; await delay(700); print(...seen, threads.raised().realTime);`);
+    const seen = evaluate(programFile('pool-busy-at-first'));
     expectTiming(seen).toEqual([4, 0, 4]);
   });
 
@@ -349,20 +320,7 @@ describe('helper threads', () => {
   });
 
   test('on a busy machine, a pool works off a burst that is beyond its share', async () => {
-    const program = start(
-      script(`${TOOLS} import { pbkdf2, pbkdf2Sync } from 'node:crypto';
-      const timeOf = (rounds) => { const began = performance.now(); pbkdf2Sync('a', 'b', rounds, 32, 'sha256'); return performance.now() - began; };
-      const roundsIn8Ms = Math.round((8 * 2e4) / Math.min(...Array(10).fill(2e4).map(timeOf)));
-      await sd.reserveEventLoop(); console.log('ready'); await once(process.stdin, 'data');
-      let waiting = 0;
-      const addJob = () => { waiting++; pbkdf2('a', 'b', roundsIn8Ms, 32, 'sha256', () => waiting--); };
-      await delay(300);
-      setInterval(addJob, 20);
-      await delay(2000);
-      for (let count = 0; count < 40; count++) addJob();
-      await delay(2500);
-      console.log(waiting); process.exit();`),
-    );
+    const program = start(programFile('burst-in-pool'));
     onTestFinished(program.end);
     await program.line();
     const waiting = await underLoad(16 * host.cpus, () => program.stdin.write('\n') && program.line());

@@ -29,9 +29,16 @@ export const script = (code) => [
   `import * as sd from 'sched-deadline';\n${code}`,
 ];
 
-/** What the script prints, as JSON. It must exit with 0. */
+/** The command that runs a program of fixtures/programs. Anything longer than a few lines belongs there. */
+export const programFile = (name, ...args) => [
+  process.execPath,
+  `${root}test/fixtures/programs/${name}.js`,
+  ...args,
+];
+
+/** What a `programFile`, or the code for a `script`, prints as JSON. It must exit with 0. */
 export function evaluate(code, prefix = [], options = {}) {
-  const result = run([...prefix, ...script(code)], options);
+  const result = run([...prefix, ...(Array.isArray(code) ? code : script(code))], options);
   if (result.status !== 0) throw new Error(`Exit ${result.status ?? result.signal}: ${result.stderr}`);
   return JSON.parse(result.stdout);
 }

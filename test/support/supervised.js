@@ -4,6 +4,6 @@ import { evaluate, root } from './processes.js';
 export const TOOLS = `import { once } from 'node:events'; import { setTimeout as delay } from 'node:timers/promises';
   import { Worker } from 'node:worker_threads';
   import { work } from '${root}test/support/work.js'; import * as threads from '${root}test/support/own-threads.js';
-  const print = (...values) => console.log(JSON.stringify(values));`;
+  import { becomes, print, startWorker } from '${root}test/support/program-tools.js';`;
 
 export const withTools = (code, prefix, options) => evaluate(TOOLS + code, prefix, options);

@@ -1,7 +1,7 @@
 // With fallback: true, every call runs wherever Node does, and says why it is not reserved.
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { EVERY_FALLBACK, expectAllFellBack } from '../support/fallback.js';
+import { expectAllFellBack } from '../support/fallback.js';
 import { asNobody, needRoot, tempFolder } from '../support/needs.js';
 import { root, run } from '../support/processes.js';
 
@@ -23,14 +23,8 @@ test.for(Object.keys(PLACES))('%s', (place, context) => {
   if (reason === 'capability') needRoot(context);
   const path = tempFolder().file('preload.cjs');
   writeFileSync(path, preload ?? '');
-  const node = [
-    process.execPath,
-    ...flags,
-    ...(preload ? ['--require', path] : []),
-    '--input-type=module',
-    '-e',
-  ];
-  expectAllFellBack(run([...prefix, ...node, EVERY_FALLBACK]), reason);
+  const node = [process.execPath, ...flags, ...(preload ? ['--require', path] : [])];
+  expectAllFellBack(run([...prefix, ...node, 'test/fixtures/programs/every-fallback.js']), reason);
 });
 
 test('without fallback, a ticker that cannot have its timer says what to do', () => {

@@ -7,7 +7,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { explain } from '../../lib/realtime/stalls/explain.ts';
 import { describeStall } from '../../lib/realtime/stalls/message.ts';
 import { TickerStalls } from '../../lib/realtime/stalls/ticker-stalls.ts';
-import { evaluate, run, script } from '../support/processes.js';
+import { evaluate, programFile, run } from '../support/processes.js';
 import { within } from '../support/timing.js';
 
 const MS = 1e6;
@@ -238,31 +238,12 @@ describe('watchEventLoop', () => {
   });
 
   test('a signal stops it, and it neither keeps the process alive nor keeps a descriptor', () => {
-    const seen =
-      evaluate(`import { readdirSync } from 'node:fs'; import { setTimeout as delay } from 'node:timers/promises';
-      await delay(50);
-      const open = () => readdirSync('/proc/self/fd').length, controller = new AbortController();
-      sd.currentTid(); await delay(50);
-      const before = open(), watcher = sd.watchEventLoop({ threshold: '200ms', signal: controller.signal });
-      await delay(50); controller.abort();
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
-      await delay(100);
-      console.log(JSON.stringify({ longestStall: watcher.stats().longestStall, opened: open() - before }));
-      sd.watchEventLoop();`);
+    const seen = evaluate(programFile('aborted-watcher'));
     expect(seen).toEqual({ longestStall: within(0, 1e9), opened: 0 });
   });
 
   test('a listener that throws, rejects or is slow is still called, and is not told of its own time', () => {
-    const { stdout, stderr } = run(
-      script(`import { setTimeout as delay } from 'node:timers/promises';
-        const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
-        let calls = 0;
-        const listeners = [() => { throw new Error('boom'); }, async () => { throw new Error('boom'); }, () => block(1500)];
-        const watcher = sd.watchEventLoop({ threshold: '200ms', onStall: () => listeners[calls++]?.() });
-        while (calls < 3) { block(250); await delay(200); }
-        await delay(200);
-        console.log(watcher.stop().longestStall < 1.4e9);`),
-    );
+    const { stdout, stderr } = run(programFile('failing-stall-listeners'));
     expect([stdout, stderr.match(/onStall failed.*boom/g).length]).toEqual(['true\n', 1]);
   });
 

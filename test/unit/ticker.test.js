@@ -5,7 +5,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { LoopControl, parseDuration, runPeriodic, simulate, startTicker } from 'sched-deadline';
 import { renderHtml, renderPerfetto, renderTable, renderTimeline } from 'sched-deadline/report';
 import { describe, expect, test } from 'vitest';
-import { evaluate, root } from '../support/processes.js';
+import { evaluate, programFile } from '../support/processes.js';
 
 const MS = 1e6;
 
@@ -114,19 +114,7 @@ test('it keeps the process alive, unless it is unref()ed', () => {
 });
 
 test('stopping it, or terminating its worker, leaves no descriptor behind', () => {
-  const inWorker = `import('file://${root}dist/index.js').then((sd) =>
-    sd.startTicker({ period: '1ms' }, () => process.getBuiltinModule('worker_threads').parentPort.postMessage(0)))`;
-  const timers = evaluate(`
-    import { execSync } from 'node:child_process';
-    import { once } from 'node:events';
-    import { Worker } from 'node:worker_threads';
-    const count = () => execSync('ls -l /proc/' + process.pid + '/fd').toString().split('timerfd').length - 1;
-    const ticker = await sd.startTicker({ period: '1ms' }, () => {});
-    const worker = new Worker(${JSON.stringify(inWorker)}, { eval: true });
-    await once(worker, 'message');
-    const during = count();
-    await Promise.all([ticker.stop(), worker.terminate()]);
-    console.log(JSON.stringify([during, count()]));`);
+  const timers = evaluate(programFile('timer-descriptors'));
   expect(timers).toEqual([2, 0]);
 });
 

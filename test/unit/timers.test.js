@@ -7,7 +7,7 @@ import { sleepUntil, startTicker } from 'sched-deadline';
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../lib/core/random.ts';
 import { TimerHeap } from '../../lib/realtime/timers/heap.ts';
-import { evaluate, run, script } from '../support/processes.js';
+import { evaluate, programFile, run, script } from '../support/processes.js';
 
 const MS = 1e6;
 const now = () => process.hrtime.bigint();
@@ -85,14 +85,7 @@ describe('sleepUntil', () => {
 });
 
 test('each timer has its own ref, and they all share one descriptor', () => {
-  const seen = evaluate(`import { execSync } from 'node:child_process';
-    const count = () => execSync('ls -l /proc/' + process.pid + '/fd').toString().split('timerfd').length - 1;
-    const [seen, later] = [[], (ms) => process.hrtime.bigint() + BigInt(ms * 1e6)];
-    for (let left = 50; left > 0; left--) (await sd.startTicker({ period: '20ms' }, () => {})).unref();
-    sd.sleepUntil(later(60_000), { ref: false }).then(() => seen.push('unreferenced'));
-    sd.sleepUntil(later(200)).then(() => seen.push('referenced'));
-    seen.push(count());
-    process.on('exit', () => console.log(JSON.stringify(seen)));`);
+  const seen = evaluate(programFile('unreferenced-timers'));
   expect(seen).toEqual([1, 'referenced']);
 });
 

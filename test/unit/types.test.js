@@ -76,18 +76,7 @@ test('every type in a public signature is exported', () => {
   expect([...new Set(hidden.map(({ name }) => name))].join(' ')).toBe('');
 });
 
-const TRACED = `import * as sd from 'sched-deadline';
-  const options = { runtime: '1ms', period: '2ms', duration: '1s', trace: true } as const;
-  sd.runPeriodic(options, () => {}).jobs.length;
-  (await (await sd.startTicker(options, async () => {})).done).jobs.length;
-  (await (await sd.startPeriodic('job.js', options)).stop()).jobs.length;
-  sd.simulate([], { cpus: 1, duration: 1, trace: true }).tasks[0].jobs.length;
-  (await sd.measure([], { duration: 1, trace: true })).tasks[0].jobs.length;
-  await sd.setDeadline(0, { runtime: 1, period: 2, reclaim: true });
-  // @ts-expect-error without a trace there may be no jobs
-  sd.runPeriodic({ runtime: 1, period: 2 }, () => {}).jobs.length;
-  // @ts-expect-error a blocking loop needs a runtime
-  sd.runPeriodic({ period: 2 }, () => {});`;
+const TRACED = readFileSync(`${root}test/fixtures/programs/traced.ts`, 'utf8');
 
 test('the examples compile, and so do traced results and a program for the first release', () => {
   const sources = new Map([

@@ -1,7 +1,7 @@
 // The recipes of docs/privileges.md, in a guest whose init is systemd.
 
 import assert from 'node:assert/strict';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { blocksOf } from '../../support/manual.js';
 import { assertNoLeak, cgroupTree, shell, succeed, totals } from './support.js';
@@ -9,16 +9,7 @@ import { assertNoLeak, cgroupTree, shell, succeed, totals } from './support.js';
 // A copy that every user can read, wherever the project lies on the host.
 succeed(`mkdir -p /tmp/app/node_modules; cd /project; cp -r dist prebuilds package.json /tmp/app
   chmod -R a+rX /tmp/app`);
-writeFileSync(
-  '/tmp/app/app.js',
-  `import { getDeadline, reserveEventLoop } from 'sched-deadline';
-  const reservation = await reserveEventLoop({ runtime: '50ms', period: '100ms', fallback: true });
-  if (process.pid === 1) process.kill(1, 'SIGHUP');
-  await new Promise((resolve) => setTimeout(resolve, 300));
-  const state = reservation.fallback?.reason ?? ((await getDeadline(0)) ? 'reserved' : 'lost');
-  console.log('uid', process.getuid(), process.pid === 1 ? 'as init' : 'as child', state);
-  await reservation.release();`,
-);
+copyFileSync('test/fixtures/programs/deployed-by-recipe.js', '/tmp/app/app.js');
 mkdirSync('/etc/pam.d');
 writeFileSync(
   '/etc/pam.d/sudo',

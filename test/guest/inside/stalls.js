@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { evaluate } from '../../support/processes.js';
+import { evaluate, programFile } from '../../support/processes.js';
 import { makeStalls, spreadLengths } from '../../support/stalls.js';
 import { succeed } from './support.js';
 
@@ -27,13 +27,6 @@ test('a stall over memory.high is put down to memory pressure', (context) => {
     `echo +memory >/sys/fs/cgroup/cgroup.subtree_control; mkdir ${folder}; echo 20M >${folder}/memory.high`,
   );
   context.after(() => succeed(`rmdir ${folder}; echo -memory >/sys/fs/cgroup/cgroup.subtree_control`));
-  const { message } = evaluate(`import { writeFileSync } from 'node:fs';
-    const stalls = [], kept = [], watcher = sd.watchEventLoop({ threshold: '1s', onStall: (stall) => stalls.push(stall) });
-    writeFileSync('${folder}/cgroup.procs', String(process.pid));
-    await new Promise((resolve) => setTimeout(resolve, 200));
-    for (const end = Date.now() + 4000; Date.now() < end; ) kept.push(Buffer.alloc(1e5, 1));
-    writeFileSync('${folder}/memory.high', 'max');
-    watcher.stop();
-    console.log(JSON.stringify({ message: stalls.at(-1).message }));`);
+  const { message } = evaluate(programFile('over-memory-high', folder));
   assert.match(message, /memory pressure/);
 });

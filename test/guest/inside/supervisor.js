@@ -5,7 +5,7 @@ import { beforeEach, describe, test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
 import { getAttr, Policy, reserveEventLoop } from 'sched-deadline';
 import { raised } from '../../support/own-threads.js';
-import { evaluate, script, start } from '../../support/processes.js';
+import { evaluate, programFile, script, start } from '../../support/processes.js';
 import { makeTrips } from '../../support/trips.js';
 import { assertNoLeak, eventually, succeed, totals } from './support.js';
 
@@ -45,17 +45,7 @@ describe('the supervisor', () => {
     succeed('sched-deadline partition create crowded --cpus 3');
     context.after(() => succeed('sched-deadline partition remove crowded'));
     const procs = succeed('find /sys/fs/cgroup -path "*crowded/cgroup.procs"').trim();
-    const { trips, saturated } = evaluate(`
-      import { writeFileSync } from 'node:fs'; import { underLoad } from './test/support/load.js';
-      writeFileSync('${procs}', String(process.pid));
-      await underLoad(4, async () => {
-        await new Promise((resolve) => setTimeout(resolve, 1000));
-        const reservation = await sd.reserveEventLoop({ runtime: '50ms', period: '100ms' });
-        for (const end = Date.now() + 4000; Date.now() < end; );
-        const { trips, time } = reservation.usage().supervisor;
-        console.log(JSON.stringify({ trips, saturated: time.saturated }));
-        await reservation.release();
-      });`);
+    const { trips, saturated } = evaluate(programFile('saturated-in-partition', procs));
     // A stall of the emulator can throttle it for long, which is another reason to leave.
     assert.ok(trips <= 3 && saturated > 0, JSON.stringify({ trips, saturated }));
   });
@@ -93,26 +83,7 @@ describe('the supervisor', () => {
     );
     // It moves once it has started, which under the limit would take a minute. A stall of the emulator can
     // keep the supervisor off for seconds, so like any timing the share is measured up to three times.
-    const { shares, cpuLimit, state } = evaluate(`
-      import { pbkdf2 } from 'node:crypto'; import { readFileSync, writeFileSync } from 'node:fs';
-      import { setImmediate as nextTurn } from 'node:timers/promises';
-      const reservation = await sd.reserveEventLoop();
-      writeFileSync('${parent}/app/cgroup.procs', String(process.pid));
-      writeFileSync('${parent}/cpu.max', '20000 100000');
-      const used = () => Number(/usage_usec (\\d+)/.exec(readFileSync('${parent}/cpu.stat', 'utf8'))[1]) / 1000;
-      const saturate = async (ms) => { for (const end = Date.now() + ms; Date.now() < end; ) await nextTurn(); };
-      (function hash() { pbkdf2('a', 'b', 200, 32, 'sha256', hash); })();
-      await saturate(2500);
-      const shares = [];
-      do {
-        const [began, first] = [Date.now(), used()];
-        await saturate(8000);
-        shares.push((used() - first) / (Date.now() - began));
-      } while (shares.length < 3 && shares.at(-1) >= ${MOST_SHARE});
-      const { state } = reservation.usage().supervisor;
-      console.log(JSON.stringify({ shares, state, cpuLimit: (await sd.inspectHost()).cpuLimit }));
-      writeFileSync('${parent}/cpu.max', 'max');
-      process.exit();`);
+    const { shares, cpuLimit, state } = evaluate(programFile('saturated-under-limit', parent, MOST_SHARE));
     console.log(
       `Under a limit of 0.2 CPUs it used ${shares.map((it) => it.toFixed(3)).join(', then ')}, and was ${state}.`,
     );
