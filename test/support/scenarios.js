@@ -297,6 +297,12 @@ scenario(
   atLeast(0.55),
 );
 scenario(
+  'the same beside twice as many, where the supervisor itself is held up',
+  [LOAD, ...times(4, program(PRELOAD, endless())), ...times(8, program(PRELOAD))],
+  itsShare(QUIET, QUIET + 300),
+  atLeast(0.78),
+);
+scenario(
   '4 hung programs share a busy machine evenly',
   [...times(4, program(PRELOAD, endless())), LOAD],
   (all) => evenness(all.slice(0, 4)),
@@ -551,6 +557,18 @@ scenario(
 );
 scenario('of a server at 45%', [program(PRELOAD, requests(0.45))], its('ordinary'), atLeast(0.63));
 scenario(
+  'the same if its record is often locked',
+  [program({ ...PRELOAD, isLocked: 1 }, requests(0.45))],
+  its('ordinary'),
+  atLeast(0.63),
+);
+scenario(
+  'the same, until load arrives that takes little from it',
+  [program(PRELOAD, jobs(2.25, 5, { from: 0 })), busyElsewhere(2, { from: 2500 })],
+  its('ordinary'),
+  between(0.25, 0.35),
+);
+scenario(
   'its trips, when its load falls to 28%',
   [program(PRELOAD, requests(0.28, 1), requests(0.3, 1, { until: 2500 }))],
   its('trips'),
@@ -575,8 +593,12 @@ scenario(
   about(0.1),
 );
 scenario(
-  'a third of a CPU counts as idle time',
-  times(2, program(PRELOAD, jobs(8.4, 10, { from: 0 }))),
+  'a quarter of a CPU counts as idle time',
+  [
+    program(PRELOAD, jobs(2.25, 5, { from: 0 })),
+    program(PLAIN, endless({ from: 0 })),
+    program(PLAIN, jobs(3, 10, { from: 0 })),
+  ],
   its('ordinary'),
   atLeast(0.7),
 );
@@ -646,6 +668,12 @@ scenario(
   [program({ ...ticker(10), first: 1, reclaim: 0 }, jobs(0.9, 10, { from: 0 }), once(30, 2000))],
   its('slowest'),
   atMost(70),
+);
+scenario(
+  'so has a job that is suddenly eight times as long',
+  [program({ ...ticker(10), reclaim: 0 }, jobs(0.5, 10, { from: 0 }), jobs(4, 10, { from: 3000 }))],
+  its('slowest'),
+  atMost(14),
 );
 scenario(
   'also while it can still reclaim',
