@@ -26,7 +26,7 @@ const YEAR = 365 * 24 * HOUR;
 const DAY_IN_MS = 86_400_000;
 const HOW_TO_WRITE_INSTANTS =
   ' For one second from now, write process.hrtime.bigint() + 1_000_000_000n.' +
-  ' For a Date, write process.hrtime.bigint() + BigInt(date.getTime() - Date.now()) * 1_000_000n.';
+  ' For a Date, add BigInt(date.getTime() - Date.now()) * 1_000_000n, which is right to a millisecond.';
 
 let warnedOfDate = false;
 

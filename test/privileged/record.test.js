@@ -56,7 +56,8 @@ test.for(Object.keys(PROGRAMS))(
       jobs: near(own[thread].jobs, 0.05),
       late: near(own[thread].late, 0.4),
       close: within(0.85, 1),
-      throttles: near(throttles(taskOf(model, thread)), 0.3),
+      // The kernel also notices a spent budget between ticks, as at a hand-over, and so throttles more often.
+      throttles: near(throttles(taskOf(model, thread)), 0.6),
     });
   },
 );

@@ -177,7 +177,7 @@ test.each([
   [{ period: '25h', runtime: 'auto' }, 'at most 86400s'],
   [{ period: '1s', catchUp: -1 }, 'must be a whole number from 0'],
   [{ period: '1s', startAt: 5 }, 'must be a bigint'],
-  [{ period: '1s', startAt: BigInt(Date.now()) * 1_000_000n }, 'For a Date, write'],
+  [{ period: '1s', startAt: BigInt(Date.now()) * 1_000_000n }, 'For a Date'],
   [{ period: '0Hz' }, 'above 0'],
   [{ period: '10ms', runtime: '60Hz' }, 'only a period or an interval can be a rate'],
   [{}, 'a period or a deadline is needed'],

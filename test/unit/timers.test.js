@@ -75,7 +75,7 @@ describe('sleepUntil', () => {
 
   test.each([
     [[Date.now()], 'must be a bigint on the clock of process.hrtime.bigint()'],
-    [[new Date()], 'For a Date, write'],
+    [[new Date()], 'For a Date'],
     [[BigInt(Date.now()) * 1_000_000n], 'over a year ahead'],
     [[0n, { ref: 0 }], 'must be true or false'],
     [[0n, { singal: 1 }], "Did you mean 'signal'?"],

@@ -4,7 +4,7 @@ import { availableParallelism } from 'node:os';
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { addon, otherRuntime } from '../../linux/sys/addon.js';
 import { inNeutralContext } from '../../linux/sys/async-context.js';
-import { now } from '../../linux/sys/clock.js';
+import { cpuTime, now } from '../../linux/sys/clock.js';
 import { ownThreadsInOrder, readText, threadFile, threadStat } from '../../linux/sys/proc.js';
 import { currentTid } from '../../linux/sys/syscalls.js';
 
@@ -73,10 +73,16 @@ async function askPool(retryMs: number): Promise<void> {
   if (retryMs < LAST_RETRY_MS) setTimeout(askPool, retryMs, 2 * retryMs).unref();
 }
 
+/** In ms. The search itself keeps the calling thread busy, so that is left out. */
+function cpuTimeOfOtherThreads(): number {
+  const own = cpuTime(0) as number;
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1e3 - own / 1e6;
+}
+
 /** Whether the search is slow for lack of a CPU, rather than because the pool's threads compute or are blocked. */
-function waitsForCpu(usageBeforeWait: NodeJS.CpuUsage): boolean {
-  const { user, system } = process.cpuUsage(usageBeforeWait);
-  if ((user + system) / 1000 > POOL_WAIT_MS / 5) return false;
+function waitsForCpu(usageBeforeWait: number): boolean {
+  if (cpuTimeOfOtherThreads() - usageBeforeWait > POOL_WAIT_MS / 3) return false;
   return search.hasAnswer || anotherThreadIsRunnable();
 }
 
@@ -95,7 +101,7 @@ function searchPool(): Promise<void> {
       resolve();
     };
     const wait = (waitsLeft: number): void => {
-      const usage = process.cpuUsage();
+      const usage = cpuTimeOfOtherThreads();
       const afterWait = (): void =>
         waitsLeft > 1 && waitsForCpu(usage) ? wait(waitsLeft - 1) : stopWaiting();
       timer = setTimeout(afterWait, POOL_WAIT_MS).unref();
