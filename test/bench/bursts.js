@@ -12,13 +12,10 @@ export default async function bursts() {
     ['event loop', '30 ms of work', '300 ms'],
     KINDS.map((kind) => [kind, time(kind, 30).toFixed(1), time(kind, 300).toFixed(0)]),
   );
-  for (const [ms, atMost] of [
-    [30, 1.3],
-    [300, 1.1],
-  ])
+  for (const ms of [30, 300])
     goal(
       `${ms} ms, the slowest over unreserved`,
       Math.max(...KINDS.map((kind) => time(kind, ms))) / time('unreserved', ms),
-      { atMost },
+      { atMost: 1.1 },
     );
 }

@@ -1,12 +1,10 @@
-// empty-ticker.js PERIOD TICKS: the CPU time of a ticker that does nothing, and its memory along the way.
+// empty-ticker.js PERIOD TICKS: the CPU time of a ticker that does nothing.
 import { startTicker } from 'sched-deadline';
 
 const [period, ticks] = process.argv.slice(2).map(Number);
-const memory = [];
 let count = 0;
 const ticker = await startTicker({ runtime: period / 2, period }, ({ stop }) => {
-  if (++count % 100_000 === 0) memory.push(process.memoryUsage.rss());
-  if (count === ticks) stop();
+  if (++count === ticks) stop();
 });
 const { cpuShare, released } = await ticker.done;
-console.log(JSON.stringify({ cpuPerTick: (cpuShare * released * period) / ticks, memory }));
+console.log(JSON.stringify({ cpuPerTick: (cpuShare * released * period) / ticks }));

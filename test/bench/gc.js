@@ -1,20 +1,15 @@
 import { underLoad } from '../support/load.js';
 import { median, micros, output, ROUNDS, show } from './tools.js';
 
-/** A run must be long enough to hold full collections, so there are fewer of them. */
-const MOST_ROUNDS = 3;
 const JOB = 'test/bench/gc-job.js';
 const VARIANTS = {
-  'allocates nothing': [JOB, 0],
   "allocates, V8's own young generation": [JOB, 2000, 48],
-
   'allocates, our default': [JOB, 2000],
-  'our default, --single-threaded-gc': ['--single-threaded-gc', JOB, 2000],
 };
 
 export default async function gc() {
   const rounds = [];
-  for (let round = 0; round < Math.min(ROUNDS, MOST_ROUNDS); round++) {
+  for (let round = 0; round < ROUNDS; round++) {
     rounds.push(
       await underLoad(8, () =>
         Object.values(VARIANTS).map((args) => JSON.parse(output([process.execPath, ...args]))),

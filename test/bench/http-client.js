@@ -1,13 +1,12 @@
-// http-client.js paced|peak PORT...: 500 requests a second from a reserved thread, or as many as each server takes.
+// http-client.js PORT...: sends each server in turn as many requests as it takes.
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
-import { startTicker } from 'sched-deadline';
-import { clock, go } from './child.js';
+import { go } from './child.js';
 
 const REQUEST = 'GET / HTTP/1.1\r\nHost: localhost\r\n\r\n';
-const [SECONDS, TURNS] = [3, 12];
-const [mode, ...ports] = process.argv.slice(2);
+const TURNS = 8;
+const ports = process.argv.slice(2);
 
 /** Requests are pipelined, so a slow server cannot slow the client down. */
 async function connection(port, onReplies) {
@@ -38,24 +37,8 @@ async function peakByTurns() {
   return ports.map((port) => rates[port]);
 }
 
-async function paced() {
-  const [sent, times] = [[], []];
-  const socket = await connection(ports[0], (count) => {
-    for (const time of sent.splice(0, count)) times.push(clock() - time);
-  });
-  const ticker = await startTicker({ runtime: '1ms', period: '500Hz' }, () => {
-    if (sent.length + times.length === 500 * SECONDS) return;
-    sent.push(clock());
-    socket.write(REQUEST);
-  });
-  for (const end = Date.now() + 60_000; times.length < 500 * SECONDS && Date.now() < end; ) await delay(50);
-  await ticker.stop();
-  socket.destroy();
-  return { times: [...times, ...sent.map((time) => clock() - time)] };
-}
-
 // So that V8 has compiled the server.
 for (const port of ports) await peak(port, 1000);
 await delay(500);
 await go();
-console.log(JSON.stringify(await (mode === 'peak' ? peakByTurns() : paced())));
+console.log(JSON.stringify(await peakByTurns()));

@@ -2,28 +2,27 @@
 import { inspectHost } from 'sched-deadline';
 import { ROUNDS } from './tools.js';
 
-const PRIVILEGED = [
-  'ticker',
-  'server',
+const UNPRIVILEGED = ['import', 'model', 'analysis'];
+const USUAL = [
   'routes',
   'programs',
-  'bursts',
+  'throughput',
   'neighbours',
-  'stalls',
+  'bursts',
+  'ticker',
   'timers',
   'auto',
   'loop',
-  'syscalls',
-  'agreement',
-  'exactness',
+  'gc',
+  'stalls',
   'recording',
   'recorder-cost',
-  'gc',
-  'soak',
-  'trips',
+  'exactness',
+  ...UNPRIVILEGED,
 ];
-const ALL = [...PRIVILEGED, 'import', 'model', 'analysis'];
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : ALL;
+/** The soaks run only if they are named. */
+const ALL = [...USUAL, 'soak', 'trips'];
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : USUAL;
 const unknown = chosen.find((name) => !ALL.includes(name));
 if (unknown) {
   console.error(`There is no benchmark ${JSON.stringify(unknown)}. They are ${ALL.join(', ')}.`);
@@ -35,7 +34,7 @@ console.log(
   `${host.cpuModel}, ${host.cpus} CPUs, Linux ${host.kernel}, Node ${host.node}. Medians of ${ROUNDS} rounds.`,
 );
 for (const name of chosen) {
-  if (PRIVILEGED.includes(name) && !host.canReserve)
-    console.log(`\nSkipped ${name}: ${host.refusal.message}`);
+  console.log(`\n== ${name}, at ${Math.round(performance.now() / 1000)} s`);
+  if (!UNPRIVILEGED.includes(name) && !host.canReserve) console.log(`Skipped: ${host.refusal.message}`);
   else await (await import(`./${name}.js`)).default();
 }

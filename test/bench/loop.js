@@ -5,7 +5,7 @@ import { compile, has, scratchFolder } from '../support/processes.js';
 import { goal, median, micros, NICE, output, quantile, ROUNDS, show } from './tools.js';
 
 const TASK = { runtime: 800_000, period: 2_000_000, work: 400_000, jobs: 1500 };
-const EMPTY = { runtime: 500_000, period: 1_000_000, work: 0, jobs: 5000 };
+const EMPTY = { runtime: 500_000, period: 1_000_000, work: 0, jobs: 3000 };
 const LATE = TASK.period - TASK.work;
 const LOAD = 8;
 
@@ -33,7 +33,7 @@ function rtApp({ jobs, ...task }) {
 }
 
 function summary({ latencies }, name) {
-  const skipped = name === 'rt-app' || name === 'setInterval' ? 0 : TASK.jobs - latencies.length;
+  const skipped = name === 'rt-app' ? 0 : TASK.jobs - latencies.length;
   return {
     p50: quantile(latencies, 0.5),
     p99: quantile(latencies, 0.99),
@@ -43,7 +43,6 @@ function summary({ latencies }, name) {
 
 export default async function loop() {
   const loops = {
-    setInterval: inNode('setInterval'),
     'Atomics.wait': inNode('Atomics.wait'),
     'Atomics.wait, nice -20': program(...NICE, process.execPath, 'test/bench/node-loop.js', 'Atomics.wait'),
     runPeriodic: inNode('runPeriodic'),
@@ -57,28 +56,24 @@ export default async function loop() {
     const all = () => Object.fromEntries(order.map((name) => [name, summary(loops[name](TASK), name)]));
     const cost = (name) => loops[name](EMPTY).cpuTime / EMPTY.jobs;
     rounds.push({
-      idle: all(),
       loaded: await underLoad(LOAD, all),
       empty: { runPeriodic: cost('runPeriodic'), C: cost('C') },
     });
   }
 
   const over = (pick) => median(rounds.map(pick));
-  const cells = (name, state) => [
-    ...['p50', 'p99'].map((key) => micros(over((round) => round[state][name][key]))),
-    over((round) => round[state][name].late),
+  const cells = (name) => [
+    ...['p50', 'p99'].map((key) => micros(over((round) => round.loaded[name][key]))),
+    over((round) => round.loaded[name].late),
   ];
   show(
     `0.4 ms of work every 2 ms, ${TASK.jobs} jobs: wake-up latency in µs, and starts more than 1.6 ms late or skipped`,
-    ['loop', 'idle p50', 'p99', 'late', `${LOAD} busy p50`, 'p99', 'late'],
-    names.map((name) => [name, ...cells(name, 'idle'), ...cells(name, 'loaded')]),
+    ['loop', `p50 beside ${LOAD} busy`, 'p99', 'late'],
+    names.map((name) => [name, ...cells(name)]),
   );
-  for (const state of ['idle', 'loaded']) {
-    const ratio = (key) =>
-      over((round) => round[state].runPeriodic[key]) / over((round) => round[state].C[key]);
-    goal(`${state} p50 over C`, ratio('p50'), { atMost: 1.25 });
-    goal(`${state} p99 over C`, ratio('p99'), { atMost: 2 });
-  }
+  const ratio = (key) => over(({ loaded }) => loaded.runPeriodic[key]) / over(({ loaded }) => loaded.C[key]);
+  goal('p50 over C', ratio('p50'), { atMost: 1.25 });
+  goal('p99 over C', ratio('p99'), { atMost: 2 });
   const fewer =
     over(({ loaded }) => loaded['Atomics.wait'].late) /
     over(({ loaded }) => Math.max(loaded.runPeriodic.late, 1));

@@ -18,7 +18,7 @@ function jobsPerSecond(sets, duration) {
 
 export default function model() {
   const sets = benchmarkSets();
-  const rates = ['1s', '10s', '60s'].map((duration) => [duration, jobsPerSecond(sets, duration) / 1e6]);
+  const rates = ['1s', '10s'].map((duration) => [duration, jobsPerSecond(sets, duration) / 1e6]);
   show(
     `simulate, on ${sets.length} task sets`,
     ['simulated time per set', 'million jobs a second'],

@@ -19,22 +19,6 @@ function busy(start) {
 }
 
 const LOOPS = {
-  // It has no grid to be late against, so this is the error of each interval.
-  setInterval: () =>
-    new Promise((resolve) => {
-      const origin = clock();
-      let last = origin;
-      const timer = setInterval(() => {
-        const start = clock();
-        latencies[ran++] = Math.abs(start - last - period);
-        last = start;
-        busy(start);
-        if (ran < jobs && start - origin < jobs * period) return;
-        clearInterval(timer);
-        resolve({});
-      }, period / 1e6);
-    }),
-
   'Atomics.wait'() {
     const cell = new Int32Array(new SharedArrayBuffer(4));
     const origin = clock();

@@ -7,6 +7,8 @@ import { goal, median, ROUNDS, show } from './tools.js';
 const SECONDS = 3;
 const RUNTIMES = ['2.4ms', '3ms', '4.4ms', '6ms', '9ms'];
 const LOAD = 8;
+/** Its figures are shares of hundreds of jobs, and no percentiles. */
+const MOST_ROUNDS = 3;
 
 const points = (part) => (100 * part).toFixed(1);
 const missedOf = ({ missed, skipped, released }) => (missed + skipped) / released;
@@ -50,7 +52,7 @@ async function oneRound(program) {
 export default async function recording() {
   for (const name of process.env.PROGRAMS?.split(' ') ?? Object.keys(PROGRAMS)) {
     const rounds = [];
-    while (rounds.length < ROUNDS) rounds.push(await oneRound(PROGRAMS[name]));
+    while (rounds.length < Math.min(ROUNDS, MOST_ROUNDS)) rounds.push(await oneRound(PROGRAMS[name]));
     const over = (row, pick) => median(rounds.map(({ rows }) => pick(rows[row])));
     const cell = (row, figure) =>
       figure in rounds[0].rows[row] ? points(over(row, (it) => it[figure])) : '-';

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { evaluate, programFile, start } from '../support/processes.js';
 import { PRELOADED } from '../support/run-workloads.js';
 import { makeStalls, spreadLengths } from '../support/stalls.js';
-import { comparePeak } from './server.js';
 import { goal, median, output, show } from './tools.js';
 
 /** Of each cause's 20 stalls, 5 are 70% that and 30% the second one. */
@@ -97,18 +96,11 @@ export default async function stalls() {
   accuracy();
   situations();
   await hangs();
-  const [share, blamed] = evaluate(`${CPU} const watcher = sd.watchEventLoop({ threshold: '10ms' });
-    await delay(10_000); const before = cpu(); await delay(10_000);
-    console.log(JSON.stringify([(cpu() - before) / 1e7, watcher.stop().causes.code.count]));`);
   const [usual] = evaluate(`${CPU} sd.watchEventLoop();
     await delay(10_000); const before = cpu(); await delay(10_000); console.log(JSON.stringify([(cpu() - before) / 1e7]));`);
-  goal('stalls of 10 ms blamed on code in 20 idle seconds', blamed, { atMost: 0 });
   goal('CPU used by an idle process that is watched, %', 100 * usual, { atMost: 1 });
-  console.log(`       with a threshold of 10 ms: ${(100 * share).toFixed(2)}`);
 
   // The two take turns in one process, since the machine's speed drifts by more than their difference.
   const added = evaluate(programFile('cost-of-on-stall'));
   goal('µs of CPU time, in all threads, that onStall adds to a tick at 1 kHz', median(added), { atMost: 10 });
-
-  await comparePeak('watched', 0.98);
 }

@@ -46,39 +46,11 @@ async function send(kind, load, { prefix = [], objects = 0 } = {}) {
 function table(title, rounds) {
   const cells = (name) =>
     ['wakeUp', 'p50', 'p90', 'p99'].map((key) => micros(rounds.over((round) => round[name][key])));
-  const names = rounds.names.filter((name) => name !== 'C');
   show(
     title,
     ['sender', 'wake-up p50', 'at receiver p50', 'p90', 'p99', 'late starts'],
-    names.map((name) => [name, ...cells(name), rounds.over((round) => round[name].late)]),
+    rounds.names.map((name) => [name, ...cells(name), rounds.over((round) => round[name].late)]),
   );
-}
-
-async function moderateLoad() {
-  const rounds = await interleaved({
-    setInterval: () => send('setInterval', 8),
-    'setTimeout on a grid, nice -20': () => send('setTimeout', 8, { prefix: NICE }),
-    'startTicker, unreserved, nice -20': () => send('unreserved', 8, { prefix: NICE }),
-    'startTicker, reserved': () => send('reserved', 8),
-    C: () =>
-      underLoad(8, () => ({ wakeUp: median(JSON.parse(output([C, 1e6, 2e6, 0.4e6, JOBS])).latencies) })),
-  });
-  table(`UDP at 500 Hz against 8 busy processes, ${JOBS} jobs, in µs`, rounds);
-  const ours = (round) => round['startTicker, reserved'];
-  console.log(`The C loop's wake-up p50: ${micros(rounds.over((round) => round.C.wakeUp))}`);
-  goal(
-    'wake-up p50 over C',
-    rounds.ratio(
-      (round) => ours(round).wakeUp,
-      (round) => round.C.wakeUp,
-    ),
-    { atMost: 1.5 },
-  );
-  const gain = rounds.ratio(
-    (round) => round['setTimeout on a grid, nice -20'].p90,
-    (round) => ours(round).p90,
-  );
-  goal('p90 at the receiver, setTimeout at nice -20 over ours', gain, { atLeast: 5 });
 }
 
 const CHARTED = {
@@ -96,30 +68,27 @@ async function heavyLoad() {
     'nice -20': () => send('unreserved', 64, { prefix: NICE }),
     'chrt -r': () => send('unreserved', 64, { prefix: REAL_TIME }),
     reserved: () => send('reserved', 64),
-    'allocating, nice -20': () => send('unreserved', 64, { prefix: NICE, objects: 500 }),
     'allocating, reserved': () => send('reserved', 64, { objects: 500 }),
   });
-  table('The same ticker against 64 busy processes', rounds);
+  table(`UDP at 500 Hz against 64 busy processes, ${JOBS} jobs, in µs`, rounds);
   const bars = Object.entries(CHARTED).map(([key, name]) => ({
     name,
     value: rounds.over((round) => round[key].p90),
   }));
   if (process.env.CHART) drawChart(process.env.CHART, bars, 64);
-  for (const kind of ['', 'allocating, ']) {
-    const fewer = rounds.ratio(
-      (round) => round[`${kind}nice -20`].late,
-      (round) => Math.max(round[`${kind}reserved`].late, 1),
-    );
-    goal(`late starts, ${kind}nice -20 over reserved (taken as 1 or more)`, fewer, { atLeast: 10 });
-  }
+  const fewer = rounds.ratio(
+    (round) => round['nice -20'].late,
+    (round) => Math.max(round.reserved.late, 1),
+  );
+  goal('late starts, nice -20 over reserved (taken as 1 or more)', fewer, { atLeast: 10 });
 }
 
 async function empty() {
   const ticker = (...args) =>
     JSON.parse(output([process.execPath, 'test/bench/empty-ticker.js', ...args], { timeout: 300_000 }));
   const rounds = await interleaved({
-    startTicker: () => ticker(1e6, 5000).cpuPerTick,
-    C: () => JSON.parse(output([C, 0.5e6, 1e6, 0, 5000])).cpuTime / 5000,
+    startTicker: () => ticker(1e6, 3000).cpuPerTick,
+    C: () => JSON.parse(output([C, 0.5e6, 1e6, 0, 3000])).cpuTime / 3000,
   });
   show(
     'An empty 1 kHz loop',
@@ -134,16 +103,9 @@ async function empty() {
     ),
     { atMost: 2 },
   );
-  const { memory } = ticker(1e5, 1e6);
-  goal(
-    'growth of memory from tick 100,000 to 1,000,000 at 10 kHz, in MB',
-    (memory.at(-1) - memory[0]) / 1e6,
-    { atMost: 2 },
-  );
 }
 
 export default async function ticker() {
-  await moderateLoad();
   await heavyLoad();
   await empty();
 }

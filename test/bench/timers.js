@@ -11,14 +11,11 @@ async function streams(kind, load) {
 
 export default async function timers() {
   const [IDLE, PLAIN, OURS] = ['setInterval, idle machine', 'setInterval', 'startTicker'];
-  const rounds = await interleaved(
-    {
-      [IDLE]: () => streams('setInterval', 0),
-      [PLAIN]: () => streams('setInterval', 16),
-      [OURS]: () => streams('startTicker', 16),
-    },
-    3,
-  );
+  const rounds = await interleaved({
+    [IDLE]: () => streams('setInterval', 0),
+    [PLAIN]: () => streams('setInterval', 16),
+    [OURS]: () => streams('startTicker', 16),
+  });
   const figure = (name, key) => rounds.over((round) => round[name][key]);
   show(
     '200 streams of a packet every 20 ms, against 16 busy processes',

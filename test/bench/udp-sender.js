@@ -38,20 +38,6 @@ const LOOPS = {
   reserved: () => ticker({ runtime: 'auto' }),
   unreserved: () => ticker({}),
 
-  setTimeout: () =>
-    new Promise((resolve) => {
-      const origin = clock();
-      let next = 0;
-      const step = () => {
-        const index = Math.floor((clock() - origin) / PERIOD);
-        if (index >= jobs) return resolve();
-        if (index >= next) job(origin + index * PERIOD);
-        next = index + 1;
-        setTimeout(step, Math.ceil((origin + next * PERIOD - clock()) / 1e6));
-      };
-      step();
-    }),
-
   // It drifts, and has no grid to be late against. So each job is due one period after the last one started.
   setInterval: () =>
     new Promise((resolve) => {

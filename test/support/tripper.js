@@ -1,4 +1,4 @@
-// tripper.js TRIPS ENDING SECONDS: a process whose reserved threads keep overrunning a small runtime, so that the
+// tripper.js TRIPS ENDING SECONDS: a process whose reserved threads keep overrunning a small runtime, or yielding, so that the
 // supervisor keeps taking them out of the policy and back. Other threads start and exit meanwhile. It prints the
 // trips, and then ends as told.
 import { once } from 'node:events';
@@ -6,13 +6,17 @@ import { writeSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
 import { reserveEventLoop } from 'sched-deadline';
+import { addon } from '#internals';
 import { attrOfThread, raised } from './own-threads.js';
 
 const [wanted, ending, seconds = 30] = process.argv.slice(2);
 const giveUpAt = Date.now() + 1000 * seconds;
-// The maximum is low too, so that being raised does not end the overruns.
-const reservation = await reserveEventLoop({ minRuntime: '10us', maxRuntime: '20us', period: '2ms' });
+// The main thread's maximum is low too, so that being raised does not end the overruns.
+const bounds = isMainThread && { minRuntime: '10us', maxRuntime: '20us' };
+const reservation = await reserveEventLoop({ ...bounds, period: '2ms' });
 const trips = () => reservation.usage().supervisor.trips;
+
+const never = new Int32Array(new SharedArrayBuffer(4));
 
 function spin(ms) {
   for (const end = performance.now() + ms; performance.now() < end; );
@@ -27,6 +31,17 @@ async function overrunUntil(done) {
     const stuck = Date.now() - since > 300;
     if (stuck || trips() > seen) [seen, since] = [trips(), Date.now()];
     spin(stuck ? 200 : 2 + 8 * Math.random());
+    await delay(1 + 12 * Math.random());
+  }
+}
+
+/** Each yield loses a period, so a few of them move the thread. It sleeps in between, and is light enough to come back. */
+async function yieldUntil(done) {
+  while (!done() && Date.now() < giveUpAt) {
+    for (const end = performance.now() + 30; performance.now() < end; ) {
+      addon().yield();
+      Atomics.wait(never, 0, 0, Math.random());
+    }
     await delay(1 + 12 * Math.random());
   }
 }
@@ -57,6 +72,6 @@ if (isMainThread) {
   if (ending === 'throw') throw new Error('On purpose.');
   if (ending.startsWith('SIG')) process.kill(process.pid, ending);
 } else {
-  await overrunUntil(() => void parentPort.postMessage(trips()));
+  await yieldUntil(() => void parentPort.postMessage(trips()));
   await once(parentPort, 'message');
 }
