@@ -127,3 +127,20 @@ test.each([
   const outline = (text) => text.match(/^\w+/gm);
   expectTiming(outline(run([...CLI, ...args]).stdout)).toEqual(outline(blocksOf(page, 'text')[0]));
 });
+
+const lessons = readFileSync(`${root}docs/how-it-works.md`, 'utf8').matchAll(
+  /```sh\n(.*)\n```\n\n```text\n([^`]*)```/g,
+);
+
+test.each([...lessons].map((match) => match.slice(1)))('How it works: %s', (command, shown) => {
+  const { status, stdout } = run(['sh', '-c', command.replace('npx sched-deadline', '"$@"'), 'sh', ...CLI]);
+  expect(status).toBe(0);
+  for (const line of shown.trim().split('\n')) expect(stdout).toContain(line);
+});
+
+test('the recipe for the wall clock ticks on its whole seconds', () => {
+  const code = blocksOf('recipes.md', 'js').find((text) => text.includes('hrtimeOf'));
+  const times = numbers(run([process.execPath, '--input-type=module', '-e', code]).stdout, /(\d+)/g);
+  expect(times).toHaveLength(2);
+  expectTiming(times.map((time) => time % 1000)).toEqual([within(0, 5), within(0, 5)]);
+});

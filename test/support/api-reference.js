@@ -59,10 +59,26 @@ function memberRow(member) {
   return `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
 }
 
+/** For each row, the entry that first had it, and the entry that is being made. */
+const firstUses = new Map();
+let presentEntry;
+
+/** Several rows that an earlier entry has too are only named. */
 function tableOf(heading, members) {
   const ours = members.filter((member) => isOurs(member) && !/^(__|#|emit$)/.test(member.name));
-  if (ours.length === 0) return [];
-  return [`| ${heading} | Type | Meaning |`, '| --- | --- | --- |', ...ours.map(memberRow)].join('\n');
+  for (const row of ours.map(memberRow)) if (!firstUses.has(row)) firstUses.set(row, presentEntry);
+  const ownerOf = (member) => firstUses.get(memberRow(member));
+  const repeats = [...new Set(ours.map(ownerOf))]
+    .map((owner) => [owner, ours.filter((member) => ownerOf(member) === owner)])
+    .filter(([owner, repeated]) => owner !== presentEntry && repeated.length > 2);
+  const rows = ours.filter((member) => !repeats.some(([owner]) => owner === ownerOf(member))).map(memberRow);
+  const namesOf = (repeated) => repeated.map(({ name }) => `\`${name}\``).join(', ');
+  return [
+    rows.length > 0 && [`| ${heading} | Type | Meaning |`, '| --- | --- | --- |', ...rows].join('\n'),
+    ...repeats.map(
+      ([owner, repeated]) => `${heading}s as for ${link(`\`${owner}\``, owner)}: ${namesOf(repeated)}.`,
+    ),
+  ].filter(Boolean);
 }
 
 function optionsOf(signature) {
@@ -131,17 +147,16 @@ function typeEntry(symbol) {
   return [describe(symbol), codeBlock(definition), seeAlso && `See ${seeAlso}.`];
 }
 
-const entry = (name, parts) => [`### ${name}`, ...parts.flat().filter(Boolean)].join('\n\n');
-
-function valueEntry(name) {
-  const symbol = byName.get(name);
-  return entry(
-    name,
-    symbol.flags & ts.SymbolFlags.Variable ? constantEntry(symbol) : callableEntries(symbol),
-  );
+function entry(name, partsOf) {
+  presentEntry = name;
+  return [`### ${name}`, ...partsOf(byName.get(name)).flat(2).filter(Boolean)].join('\n\n');
 }
 
+const valueEntry = (name) =>
+  entry(name, byName.get(name).flags & ts.SymbolFlags.Variable ? constantEntry : callableEntries);
+
 export function apiReference() {
+  firstUses.clear();
   const sections = Object.entries(SECTIONS).map(([title, names]) => [title, names.split(' ')]);
   const contents = sections.map(
     ([title, names]) => `- **${title}:** ${names.map((name) => link(`\`${name}\``, name)).join(', ')}`,
@@ -149,7 +164,7 @@ export function apiReference() {
   const values = sections.flatMap(([title, names]) => [`## ${title}`, ...names.map(valueEntry)]);
   const types = new Map();
   // The set grows meanwhile, as one type names another.
-  for (const name of linkedTypes) types.set(name, entry(name, typeEntry(byName.get(name))));
+  for (const name of linkedTypes) types.set(name, entry(name, typeEntry));
   const sortedTypes = [...types.keys()].sort().map((name) => types.get(name));
   const [written] = readFileSync(PAGE, 'utf8').split(MARKER);
   return `${written}${[MARKER, contents.join('\n'), ...values, '## Types', ...sortedTypes].join('\n\n')}\n`;

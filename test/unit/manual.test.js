@@ -31,6 +31,13 @@ test('every link leads to a file, and to a heading in it', () => {
   expect(broken).toEqual([]);
 });
 
+test('no page of the tarball links to a file that is not in it', () => {
+  const shipped = PAGES.filter((page) => !page.startsWith('.github'));
+  expect(
+    shipped.flatMap((page) => read(page).match(/\]\((\.\.\/)?(lib|test|\.github)\/[^)]*\)/g) ?? []),
+  ).toEqual([]);
+});
+
 test('the worked timeline is what its code prints', () => {
   const [[code], [picture]] = ['js', 'text'].map((language) => blocksOf('how-it-works.md', language));
   expect(run([process.execPath, '--input-type=module', '-e', code]).stdout).toContain(picture);
