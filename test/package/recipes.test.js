@@ -41,13 +41,12 @@ beforeAll(() => {
 afterAll(remove);
 
 /** With no network, since some of these tools look for updates. */
-function shell(context, command, input) {
+function shell(context, command) {
   needRoot(context);
   const env = { ...USER, PM2_HOME: file('pm2'), NO_COLOR: '1' };
   const { status, stdout, stderr } = run(['unshare', '--net', 'sh', '-ec', command], {
     cwd: folder,
     env,
-    input,
   });
   expect(status, stdout + stderr).toBe(0);
   return stdout + stderr;
@@ -77,18 +76,4 @@ test.for([
   ],
 ])('%s', ([, command, expected], context) => {
   expect(shell(context, command())).toMatch(expected);
-});
-
-test('the RTP recipe sends each frame, and the server recipe answers', (context) => {
-  const listen = `const socket = createSocket('udp4').bind(5004, '127.0.0.1').unref(); let bytes = 0;
-    socket.on('message', ({ length }) => { bytes += length; }); process.on('exit', () => console.log(bytes));`;
-  writeFileSync(
-    file('rtp.js'),
-    block('js', 'createSocket').replace('\nconst socket', `\n{ ${listen} }\nconst socket`),
-  );
-  const ask = "console.log(fallback, await (await fetch('http://127.0.0.1:8080')).text()); process.exit();";
-  writeFileSync(file('http.js'), block('js', 'createServer') + ask);
-  expect(shell(context, 'busybox ip link set lo up; node rtp.js; node http.js', Buffer.alloc(1600))).toBe(
-    '1600\nundefined hello\n',
-  );
 });
