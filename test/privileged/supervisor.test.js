@@ -277,7 +277,8 @@ describe('helper threads', () => {
   });
 
   test('they have no boost while their event loop is ordinary, since they would preempt it', () => {
-    const counts = withTools(`await sd.reserveEventLoop({ runtime: '3ms' }); await delay(1200);
+    const counts = withTools(`await (await import('node:fs/promises')).stat('.');
+      await sd.reserveEventLoop({ runtime: '3ms' }); await delay(1200);
       const before = (await threads.settled()).realTime; work(400);
       print(before, sd.getAttr(0).policy, threads.raised().realTime);`);
     expectTiming(counts).toEqual([within(8, 20), Policy.OTHER, 0]);
