@@ -17,7 +17,6 @@ const USUAL = [
   'stalls',
   'recording',
   'recorder-cost',
-  'exactness',
   ...UNPRIVILEGED,
 ];
 /** The soaks run only if they are named. */

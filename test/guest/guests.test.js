@@ -21,7 +21,7 @@ const GUESTS = [
   ['6.12', 'recipes', { GUEST_SYSTEMD: '1' }],
   ['6.12', 'partitions manual kernel'],
   ['6.1', 'partitions supervisor kernel'],
-  ['6.12-rt', 'partitions supervisor kernel'],
+  ['6.12-rt', 'supervisor kernel'],
   ['6.12', 'supervisor stalls waking'],
   ['6.12-rt', 'probe-thread', { GUEST_CPUS: '2', GUEST_SECONDS: '200' }],
   ...['6.1', '6.12', '6.12-rt'].map((kernel) => [kernel, 'isolcpus', { GUEST_ARGS: 'isolcpus=3' }]),

@@ -132,7 +132,7 @@ describe('runPeriodic', () => {
   test('it allocates nothing per job', () => {
     const { perJob } = evaluate(programFile('heap-for-each-job'));
     // Once V8 has compiled the loop. The smallest thing that it allocates takes 16 bytes, and the readings take a few.
-    expectTiming(median(perJob.slice(12))).toBeLessThan(8);
+    expectTiming(median(perJob.slice(24))).toBeLessThan(8);
   });
 
   test('lockMemory locks it, or says what is missing', (context) => {

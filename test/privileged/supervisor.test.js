@@ -333,7 +333,8 @@ describe('helper threads', () => {
       [[[process.execPath], 'light'], ...Array(3 * host.cpus).fill([PRELOADED, 'pool'])],
       1.5,
     );
-    expectTiming(light.longestGap).toBeLessThan(500);
+    // Each pool spends its burst first. Left under SCHED_RR, they would hold it up for 950 ms.
+    expectTiming(light.longestGap).toBeLessThan(800);
   });
 
   test('nothing is left raised after a plain worker with a ticker is terminated', () => {

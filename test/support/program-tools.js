@@ -1,4 +1,5 @@
 // For the programs that tests start.
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import os from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -7,6 +8,10 @@ import { parentPort, Worker, workerData } from 'node:worker_threads';
 import * as sd from 'sched-deadline';
 
 export const print = (...values) => console.log(JSON.stringify(values));
+
+/** ls fails if a descriptor is closed meanwhile, but lists the rest. */
+export const countTimerDescriptors = () =>
+  String(spawnSync('ls', ['-l', `/proc/${process.pid}/fd`]).stdout).split('timerfd').length - 1;
 
 /** Its `run` evaluates code in the worker, where `sd` and `os` are global. */
 export async function startWorker() {
