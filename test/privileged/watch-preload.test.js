@@ -141,16 +141,17 @@ describe('with standard error full', () => {
   /** It fills the pipe without blocking, and leaves it blocking again. */
   const FILL = `const fs = require('fs'), fd = fs.openSync('/proc/self/fd/2', fs.constants.O_WRONLY | fs.constants.O_NONBLOCK);
     try { for (;;) fs.writeSync(fd, 'x'.repeat(4095) + '\\n'); } catch {}`;
-  /** Its reader begins only when a line comes on standard input. */
+  /** Its reader begins only when a line comes on standard input. It shares no output with Node, which would make that non-blocking. */
   const startWithFullPipe = (code, threshold) => {
     const command = [
       'bash',
       '-c',
-      'exec 3<&0; exec "$@" 2> >(read <&3; cat)',
+      'exec 3<&0; exec "$@" 2> >(read <&3; cat >&2)',
       'bash',
       ...commandOf(`${FILL} ${code}`),
     ];
-    const program = start(command, { env: envOf(threshold) });
+    const program = start(command, { env: envOf(threshold), stdio: 'pipe' });
+    program.errorOutput = program.stderr.toArray();
     onTestFinished(() => program.stdin.end() && program.end());
     return program;
   };
@@ -173,9 +174,8 @@ describe('with standard error full', () => {
       '1h',
     );
     await program.line();
-    const output = program.stdout.toArray();
     program.stdin.end('\n');
-    const text = Buffer.concat(await output).toString();
+    const text = Buffer.concat(await program.errorOutput).toString();
     expect(text.match(/a line/g)).toHaveLength(128);
     expect(text).toContain('Lines dropped, since standard error was full: 72.');
   });
