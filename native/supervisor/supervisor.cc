@@ -64,11 +64,7 @@ class Supervisor {
     observation_.bandwidth_wanted = now < refused_at + kMakeWayFor;
     bool is_reserved = UpdateOwnReservation();
     observation_.is_late = is_reserved && now > due_ + OwnReservation::kPeriod;
-    // Under overload each call can take a whole period, and would put off the cure. The kernel
-    // still refuses what is not free.
-    observation_.free_share = [this](double most) {
-      return observation_.is_late ? most : store.FreeShare(most);
-    };
+    observation_.free_share = [](double most) { return store.FreeShare(most); };
     HelperThreads::Loops loops = ObserveLoops(now);
     loops_cpu_ = loops.cpu;
     observation_.helpers = helpers_.Observe(now, loops, changed, idle_time_);

@@ -25,6 +25,8 @@ class Sharing {
  public:
   // As much of the claim as may be had.
   double Grant(const Claim& claim, const Observation& observation) {
+    // Under overload, asking can take several periods, and would put off the cure.
+    if (observation.is_late) return std::min(claim.wanted, claim.held);
     bool is_answered = claim.wanted <= asked_ || granted_ < asked_;
     if (!is_answered || observation.now > asked_at_ + kGrantLasts) Ask(claim, observation);
     return std::min(claim.wanted, granted_);

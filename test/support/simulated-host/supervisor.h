@@ -36,7 +36,7 @@ class SimulatedSupervisor {
     steps++;
     Observation observation;
     observation.now = now;
-    observation.is_late = now > due_ + 10 * kMs;
+    observation.is_late = now > due_ + 10 * kMs || (values_("isLate") && steps % 3 != 0);
     observation.step_cost = values_.Ms("stepCost");
     observation.limit = loop_.quota->share;
     if (observation.limit < kInfinity) {
@@ -44,9 +44,7 @@ class SimulatedSupervisor {
       observation.over_limit = excess_.IsOverQuota();
     }
     observation.bandwidth_wanted = values_("wantsAt") && now >= values_.Ms("wantsAt");
-    observation.free_share = [&](double most) {
-      return observation.is_late ? most : FreeShare(most);
-    };
+    observation.free_share = [&](double most) { return FreeShare(most); };
     if (now - idle_.read_at() >= 1.5 * kSampleInterval) idle_.Observe(now, kernel_.IdleTotal());
     observation.loops = {ObserveLoop()};
     observation.helpers = {SampleHelpers(), kernel_.cpus, kept_for_helpers_};
