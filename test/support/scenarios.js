@@ -332,6 +332,12 @@ scenario(
   itsShare(2500),
   atLeast(0.28),
 );
+scenario(
+  'the same if their supervisors are mostly late',
+  [LOAD, ...times(4, program({ ...PRELOAD, isLate: 1 }, FULL_POOL))],
+  itsShare(2500),
+  atLeast(0.28),
+);
 against(
   REAL_TIME,
   'p99 of the worker that has half of the work of a cluster',
@@ -460,6 +466,18 @@ scenario(
   [program(PRELOAD, FULL_POOL), busyElsewhere(16, { from: 0 })],
   its('boosts'),
   between(1, 1),
+);
+scenario(
+  'so is one that gets it on average, with load on and off every 900 ms',
+  [program(PRELOAD, endless({ ...IN_POOL, together: 4, from: 0 })), busy(64, { from: 900, onAndOff: 900 })],
+  its('boosts'),
+  between(1, 1),
+);
+scenario(
+  'its share, from 1.3 s after the load has come to stay',
+  [program(PRELOAD, endless({ ...IN_POOL, together: 4, from: 0 })), busy(64, { from: 3000 })],
+  itsShare(4300, 5300),
+  atLeast(0.75),
 );
 scenario(
   'it has its boost back soon after its work is done',

@@ -61,6 +61,9 @@ constexpr double kLimitedPart = 0.1;
 constexpr double kHelpersShare = 0.85;
 // They may save up their share for this long. Neighbours can have to wait while they spend it.
 constexpr double kHelpersSaveFor = 120 * kMs;
+// What ordinary threads get varies from moment to moment. With a backlog only the sum matters, so
+// they live on a surplus for up to this long. A boost in every dip would be taken from neighbours.
+constexpr double kSurplusLasts = kSecond;
 
 // Sizing an automatic runtime
 

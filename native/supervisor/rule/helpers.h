@@ -38,7 +38,9 @@ class HelpersRule {
     double size = share_ * kHelpersSaveFor;
     // A late sample finds boosted threads in debt, and they must make up for that.
     double most = are_ordinary ? std::max(spent_, size) : kInfinity;
-    spent_ = std::clamp(spent_ + sample.cpu - share_ * sample.elapsed, 0.0, most);
+    double ahead = std::max(spent_ + surplus_ + sample.cpu - share_ * sample.elapsed, 0.0);
+    spent_ = std::min(ahead, most);
+    surplus_ = demand_.is_saturated() ? std::min(ahead - spent_, share_ * kSurplusLasts) : 0;
     is_empty_ = spent_ >= (is_empty_ ? size / 2 : size);
   }
 
@@ -48,6 +50,8 @@ class HelpersRule {
   // What is missing from a full bucket. Once that is empty, it counts as so until it is half full.
   double spent_ = 0;
   bool is_empty_ = false;
+  // What they have had beyond that as ordinary threads, since they became saturated.
+  double surplus_ = 0;
 };
 
 }  // namespace sd
