@@ -15,8 +15,11 @@ const missedOf = ({ missed, skipped, released }) => (missed + skipped) / release
 
 async function oneRound(program) {
   const { thread, others } = program;
-  const recordWith = (reservations, placement) =>
-    recordProgram(program, SECONDS, reservations, (work) => underLoad(LOAD, work, placement));
+  const step = (reservations, placement) => ({
+    reservations,
+    around: (work) => underLoad(LOAD, work, placement),
+  });
+  const changesFor = (runtime) => ({ ...others, [thread]: { runtime } });
   const figuresOf = ({ run, own }) => ({
     late: own[thread].late / own[thread].jobs,
     found: taskOf(run, thread).released / own[thread].jobs,
@@ -25,15 +28,19 @@ async function oneRound(program) {
     ),
   });
   // In the group of the load, an unreserved program gets about what it needs, and may never sleep.
-  const starved = await recordWith({});
-  const plain = await recordWith({}, PLACEMENTS[1]);
+  const [starved] = await recordProgram(program, SECONDS, [step({})]);
+  // A forecast has the tick in its phase, so it is for the same process. Too small a runtime leaves a backlog, and comes last.
+  const runtimes = RUNTIMES.toReversed();
+  const [plain, ...recorded] = await recordProgram(program, SECONDS, [
+    step({}, PLACEMENTS[1]),
+    ...runtimes.map((runtime) => step(changesFor(runtime))),
+  ]);
   const rows = { starved: figuresOf(starved), unreserved: figuresOf(plain) };
-  for (const runtime of RUNTIMES) {
-    const changes = { ...others, [thread]: { runtime } };
+  for (const [at, runtime] of runtimes.entries()) {
     const inTenMs = Object.fromEntries(
-      Object.entries(changes).map(([name, change]) => [name, { ...change, period: '10ms' }]),
+      Object.entries(changesFor(runtime)).map(([name, change]) => [name, { ...change, period: '10ms' }]),
     );
-    const reserved = await recordWith(changes);
+    const reserved = recorded[at];
     const { close, all } = agreement(predict(reserved.run), reserved.run);
     rows[runtime] = {
       ...figuresOf(reserved),
@@ -44,7 +51,9 @@ async function oneRound(program) {
   const { threads } = suggest(plain.run, { maxMissed: 0.01 });
   const advised = threads.filter(({ name }) => name in plain.own);
   const paramsOf = ({ runtime, deadline, period, reclaim }) => ({ runtime, deadline, period, reclaim });
-  const { own } = await recordWith(Object.fromEntries(advised.map((it) => [it.name, paramsOf(it)])));
+  // Its advice must also hold after a restart.
+  const reservations = Object.fromEntries(advised.map((it) => [it.name, paramsOf(it)]));
+  const [{ own }] = await recordProgram(program, SECONDS, [step(reservations)]);
   const late = Math.max(...Object.values(own).map((count) => count.late / count.jobs));
   return { rows, suggested: { late, runtime: advised.find(({ name }) => name === thread).runtime } };
 }

@@ -33,10 +33,8 @@ test.for(Object.keys(PROGRAMS))(
   async (name, context) => {
     if (name === 'rt-app') needTool(context, name);
     const { thread, others } = PROGRAMS[name];
-    const { run: recording, own } = await recordProgram(PROGRAMS[name], 2, {
-      ...others,
-      [thread]: { runtime: '3.5ms' },
-    });
+    const reservations = { ...others, [thread]: { runtime: '3.5ms' } };
+    const [{ run: recording, own }] = await recordProgram(PROGRAMS[name], 2, [{ reservations }]);
     const task = taskOf(recording, thread);
     expect(task).toMatchObject({ policy: 'SCHED_DEADLINE', runtime: 3.5 * MS, period: 10 * MS });
     expect(parseRun(JSON.stringify(recording))).toEqual(JSON.parse(JSON.stringify(recording)));

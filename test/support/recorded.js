@@ -85,40 +85,46 @@ function tidOf(pid, name) {
   return name === 'main' ? pid : Number(readdirSync(`/proc/${pid}/task`).find(isNamed));
 }
 
-/**
- * Records a new instance of the program, with `reservations` by the names of its threads. Returns the run, and for
- * each thread the program's own count of the jobs that came due in it, and of those that were late.
- */
-export async function recordProgram(program, seconds, reservations = {}, around = (work) => work()) {
-  const { pid, finish } = await program.start();
-  let recording;
-  let origin;
-  let logs;
-  try {
-    await delay(700);
-    const requests = Object.entries(reservations).map(([name, params]) => ({
+async function recordOnce(pid, seconds, { reservations = {}, around = (work) => work() }) {
+  await setDeadlines(
+    Object.entries(reservations).map(([name, params]) => ({
       period: 1e6 * PERIOD_MS,
       ...params,
       pid: tidOf(pid, name),
-    }));
-    await setDeadlines(requests);
-    const onProgress = (elapsed) => {
-      if (elapsed > 0) origin ??= now() - elapsed / 1e6;
-    };
-    recording = await around(() => record(pid, { duration: `${seconds}s`, onProgress }));
-    // So that the last jobs have ended.
-    await delay(300);
+    })),
+  );
+  let origin;
+  const onProgress = (elapsed) => {
+    if (elapsed > 0) origin ??= now() - elapsed / 1e6;
+  };
+  const recording = await around(() => record(pid, { duration: `${seconds}s`, onProgress }));
+  // So that the last jobs have ended.
+  await delay(300);
+  return { recording, origin };
+}
+
+/**
+ * Records a new instance of the program once for each step, with the step's `reservations` by the names of its threads.
+ * Each gives the run, and for each thread the program's own count of the jobs that came due in it, and of the late ones.
+ */
+export async function recordProgram(program, seconds, steps) {
+  const { pid, finish } = await program.start();
+  const recorded = [];
+  let logs;
+  try {
+    await delay(700);
+    for (const step of steps) recorded.push(await recordOnce(pid, seconds, step));
   } finally {
     logs = await finish();
   }
-  const countOf = (jobs) => {
+  const countOf = (jobs, origin) => {
     const inside = jobs.filter(([due]) => due >= origin && due < origin + 1000 * seconds);
     return { jobs: inside.length, late: inside.filter(([due, end]) => end - due > PERIOD_MS).length };
   };
-  return {
+  return recorded.map(({ recording, origin }) => ({
     run: recording,
-    own: Object.fromEntries(Object.entries(logs).map(([name, jobs]) => [name, countOf(jobs)])),
-  };
+    own: Object.fromEntries(Object.entries(logs).map(([name, jobs]) => [name, countOf(jobs, origin)])),
+  }));
 }
 
 export const taskOf = ({ tasks }, name) => tasks.find((task) => task.name === name);
