@@ -129,6 +129,55 @@ describe('on a busy machine', () => {
     });
   });
 
+  test('nor is it taken for a pause, if a few of its jobs sleep on their way', () => {
+    let start = 0;
+    const task = find((n, jitter) => {
+      const at = start;
+      const isLong = n % 25 === 7;
+      start += (isLong ? 21 : 9.6) + 0.8 * jitter();
+      return isLong
+        ? [
+            [at, 3],
+            [at + 5, 7.6],
+          ]
+        : [[at, 1.6]];
+    });
+    expect(task.pacing).toBe('interval');
+  });
+
+  test('of two wake-ups between two readings, its timer says which one waited', () => {
+    const waitOf = (n) => (n % 10 === 5 ? 3 : 0);
+    const jobs = [];
+    for (let due = 1; due < 3950; due += 4.8 + 0.4 * random() + waitOf(jobs.length - 1)) jobs.push([due, 1]);
+    const [task] = recordingOf([play(jobs, { wait: waitOf })]).tasks;
+    const errors = task.jobs.map(({ release }, n) => Math.abs(release / MS - jobs[n][0]));
+    expect(task).toMatchObject({ pacing: 'interval', released: jobs.length });
+    expect(errors.filter((error) => error > 1.2)).toEqual([]);
+  });
+
+  test('a schedule is found though load arrives halfway, and makes a third of its wake-ups seem late', () => {
+    const { slices } = play(
+      everyTenMs(() => 0.5),
+      { wait: (n) => (n > 200 && n % 3 === 0 ? 2.2 : 0) },
+    );
+    const [task] = recordingOf([{ slices, countsWaits: false }]).tasks;
+    expect(task).toMatchObject({ pacing: 'schedule', interval: 10 * MS });
+  });
+
+  test('a short sleep is a part of its job, however long the thread then waits for a CPU', () => {
+    let due = 0;
+    const slices = Array.from({ length: 40 }, () => {
+      due += 45 + 100 * random() ** 2;
+      const wait = 10 + 15 * random();
+      return [
+        [due, due + 1],
+        [due + 1.1 + wait, due + 2.1 + wait, 1, wait],
+      ];
+    }).flat();
+    const [task] = recordingOf([{ slices }]).tasks;
+    expect([task.released, medianCost(task)]).toEqual([40, expect.closeTo(2)]);
+  });
+
   test('a loop that sleeps after each job is told from that', () => {
     let due = 1;
     const jobs = Array.from({ length: 300 }, (_, n) => {
@@ -168,6 +217,17 @@ describe('on a busy machine', () => {
       { ...sink, comm: 'sink' },
     ]);
     expect(tasks[1]).toMatchObject({ wokenBy: 'filter', released: within(398, 400), missed: 0 });
+  });
+
+  test('and where the other at times goes on working after the thread is done', () => {
+    const tailOf = (n) => (n % 10 === 3 ? 1 : 0.05);
+    const filter = play(everyTenMs((n) => costOf(n) + tailOf(n)));
+    const sink = play(filter.finishes.map((finish, n) => [finish - tailOf(n), 0.6]));
+    const { tasks } = recordingOf([
+      { ...filter, comm: 'filter' },
+      { ...sink, comm: 'sink' },
+    ]);
+    expect(tasks[1]).toMatchObject({ wokenBy: 'filter', released: 400, missed: 0 });
   });
 
   test("a wait for a CPU is in a job's latency, and where the kernel does not count it, the run says so", () => {

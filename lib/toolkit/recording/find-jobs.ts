@@ -124,19 +124,35 @@ function byItself({ activity, stretches, rhythm }: Candidate): ThreadJobs {
     rhythm.pacing === 'schedule'
       ? jobsOfReleases(stretches, curve, scheduleOf(rhythm, stretches), toleranceOf(period))
       : pacing === 'interval'
-        ? jobsOfInterval(stretches, curve, period)
+        ? jobsOfInterval(stretches, curve, period, toleranceOf(period))
         : jobsOfStretches(stretches);
   return { ...found, activity, pacing, interval: period };
+}
+
+/** A thread's wake-ups, and for up to `count` jobs in all, a second one in each stretch that costs about two. */
+function ownReleases(stretches: readonly Stretch[], count: number): Float64Array {
+  const usual = quantileOf(
+    stretches.map(({ cpu }) => cpu),
+    0.5,
+  );
+  const doubles = stretches
+    .filter(({ cpu }) => Math.abs(cpu / usual - 2) < 0.25)
+    .slice(0, Math.max(count - stretches.length, 0));
+  return Float64Array.from([
+    ...stretches.map(({ wake }) => wake),
+    ...doubles.map(({ start }) => start),
+  ]).sort();
 }
 
 function byWaker({ activity, stretches }: Candidate, waker: ThreadJobs, wokenBy: number): ThreadJobs {
   const finished = waker.jobs.filter(({ finish }) => finish >= 0);
   const releases = Float64Array.from(finished, (job) => handOverOf(waker.activity.curve, job)).sort();
-  // Where the waker's jobs ran together their ends are estimates. A thread that slept after each shows the true times.
-  const knowsBetter = waker.inferred > 0 && Math.abs(stretches.length - releases.length) < waker.inferred / 2;
-  const found = knowsBetter
-    ? jobsOfStretches(stretches)
-    : jobsOfReleases(stretches, activity.curve, releases, 2 * HAND_OVER);
+  const [byHandOvers, byWakeUps] = [releases, ownReleases(stretches, releases.length)].map((due) =>
+    jobsOfReleases(stretches, activity.curve, due, 2 * HAND_OVER),
+  );
+  // Each hand-over is one job. Their times are estimates, above all where the waker's jobs ran together.
+  const errorOf = ({ jobs }: FoundJobs): number => Math.abs(jobs.length - releases.length);
+  const found = errorOf(byWakeUps) < errorOf(byHandOvers) + waker.inferred / 2 ? byWakeUps : byHandOvers;
   return { ...found, activity, pacing: 'woken', interval: waker.interval, wokenBy };
 }
 

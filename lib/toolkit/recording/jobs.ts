@@ -71,11 +71,22 @@ function costsOf(stretches: readonly Stretch[], isSingle: (stretch: Stretch, at:
   return { usual: Math.round(quantileOf(costs, 0.5)), least: Math.round(quantileOf(costs, 0.05)) };
 }
 
+/** A wait may be an even share of two wake-ups' total, of which the stretch had none, or all. Its timer says which. */
+function wakeNear(due: number, { wake, latestWake }: Stretch, tolerance: number): number {
+  if (Math.abs(wake - due) <= tolerance) return wake;
+  return Math.min(Math.max(due, wake - (latestWake - wake)), latestWake);
+}
+
 /**
  * For a timer that counts from the start of its last call. A job follows another at once only if that one took a
  * whole period. So usual jobs are taken off the end of a long stretch, for as long as that is true of them.
  */
-export function jobsOfInterval(stretches: readonly Stretch[], curve: CpuCurve, period: number): FoundJobs {
+export function jobsOfInterval(
+  stretches: readonly Stretch[],
+  curve: CpuCurve,
+  period: number,
+  tolerance: number,
+): FoundJobs {
   const { usual } = costsOf(stretches, ({ start, end }) => end - start < period);
   const jobs: FoundJob[] = [];
   for (const stretch of stretches) {
@@ -91,7 +102,11 @@ export function jobsOfInterval(stretches: readonly Stretch[], curve: CpuCurve, p
       bounds.push(cpu);
     }
     for (const [at, job] of splitAt(stretch, curve, [stretch.cpuBefore, ...bounds.reverse()]).entries()) {
-      if (at > 0) job.release = Math.round(Math.min(jobs[jobs.length - 1].start + period, job.start));
+      const last = jobs.at(-1);
+      if (last) {
+        const due = Math.round(last.start + period);
+        job.release = at > 0 ? Math.min(due, job.start) : wakeNear(due, stretch, tolerance);
+      }
       jobs.push(job);
     }
   }

@@ -1,5 +1,4 @@
 // Finds out whether a thread wakes by a timer, and what that counts from.
-import { bisect } from '../../core/bisect.js';
 import { MS, US } from '../../core/duration.js';
 import { quantileOf } from '../../core/quantile.js';
 import type { Stretch } from './stretches.js';
@@ -22,7 +21,18 @@ const MOST_SAMPLED = 600;
 export const toleranceOf = (period: number): number =>
   Math.min(Math.max(TIMER_JITTER, 0.05 * period), period / 8);
 
-const spreadOf = (values: readonly number[]): number => quantileOf(values, 0.75) - quantileOf(values, 0.25);
+/** The width of the middle half. Unlike that between the quartiles, it holds while nearly half of the values are off. */
+function spreadOf(values: readonly number[]): number {
+  const median = quantileOf(values, 0.5);
+  return (
+    2 *
+    quantileOf(
+      values.map((value) => Math.abs(value - median)),
+      0.5,
+    )
+  );
+}
+
 /** From -period / 2 to period / 2. */
 export const offBy = (time: number, period: number): number => time - period * Math.round(time / period);
 
@@ -42,6 +52,19 @@ function meanPhase(times: readonly number[], period: number): { phase: number; s
   return { phase: (Math.atan2(y, x) * period) / (2 * Math.PI), strength: Math.hypot(x, y) / times.length };
 }
 
+/** Late wake-ups pull a mean along. So the last correction makes the median phase the same in both halves. */
+function withoutDrift(times: readonly number[], period: number): number {
+  const { phase } = meanPhase(times, period);
+  const [first, second] = [times.slice(0, times.length >> 1), times.slice(times.length >> 1)].map((half) => ({
+    time: quantileOf(half, 0.5),
+    offset: quantileOf(
+      half.map((time) => offBy(time - phase, period)),
+      0.5,
+    ),
+  }));
+  return period * (1 + (second.offset - first.offset) / (second.time - first.time));
+}
+
 /** Narrows a guess down. Each round takes in four times as many wake-ups, and so tells closer periods apart. */
 function refinePeriod(wakes: readonly number[], guess: number): number {
   const STEPS = 8;
@@ -56,7 +79,7 @@ function refinePeriod(wakes: readonly number[], guess: number): number {
     // A period that is off by this much moves the last of those wake-ups by half a period.
     reach = Math.min(reach / 4, (period * period) / (2 * (times[times.length - 1] - times[0])));
   }
-  return period;
+  return withoutDrift(sampled(wakes), period);
 }
 
 /** The part of the time, from the first stretch to the last, in which no period went by with the thread asleep. */
@@ -85,10 +108,14 @@ function findSchedule(stretches: readonly Stretch[], wakes: readonly number[], g
 
 function findTimer(
   stretches: readonly Stretch[],
-  pairs: readonly Stretch[][],
+  usualGap: number,
   pacing: 'interval' | 'pause',
 ): (Rhythm & { fit: number }) | null {
-  const delays = pairs.map(([last, next]) => next.wake - (pacing === 'interval' ? last.start : last.end));
+  const countedFrom = ({ start, end }: Stretch): number => (pacing === 'interval' ? start : end);
+  const allPairs = sampled([...stretches.keys()].slice(1)).map((at) => [stretches[at - 1], stretches[at]]);
+  // A stretch that lasts a whole period may hold several jobs, and says nothing of the timer's delay.
+  const pairs = allPairs.filter(([{ start, end }]) => end - start < 0.9 * usualGap);
+  const delays = pairs.map(([last, next]) => next.wake - countedFrom(last));
   const usual = quantileOf(delays, 0.4);
   const tolerance = Math.min(Math.max(TIMER_JITTER, 0.1 * usual), usual / 4);
   const regular = [...delays.keys()].filter((at) => Math.abs(delays[at] - usual) <= tolerance);
@@ -96,29 +123,29 @@ function findTimer(
     regular.reduce((sum, at) => sum + timeAt(at), 0) / regular.length;
   const delay = meanOf((at) => delays[at]);
   const period = pacing === 'interval' ? delay : delay + meanOf((at) => pairs[at][0].cpu);
-  const fit = regular.length / delays.length;
-  return regular.length >= FEWEST_JOBS - 1 && fit >= REGULAR && coverage(stretches, period) >= REGULAR
-    ? { pacing, period, delay, fit }
+  const onTime = regular.length / delays.length;
+  // Many things make a job late, but only the wrong timer makes it early.
+  const early = allPairs.filter(([last, next]) => next.latestWake - countedFrom(last) < usual - tolerance);
+  return regular.length >= FEWEST_JOBS - 1 && onTime >= REGULAR && coverage(stretches, period) >= REGULAR
+    ? { pacing, period, delay, fit: onTime - early.length / allPairs.length }
     : null;
 }
 
 /** Null if the thread follows no timer. */
 export function findRhythm(stretches: readonly Stretch[]): Rhythm | null {
   if (stretches.length < FEWEST_JOBS) return null;
-  const wakes = stretches.map(({ wake }) => wake);
+  // Most wake-ups wait for nothing, so an even share of the waits would move them all off their times.
+  const wakes = stretches.map(({ latestWake }) => latestWake);
   const gaps = sampled(wakes.slice(1).map((time, at) => time - wakes[at]));
   // A thread that is often behind sleeps only every few periods, so its shorter gaps are tried too.
   for (const part of [0.5, 0.25, 0.08]) {
     const schedule = findSchedule(stretches, wakes, quantileOf(gaps, part));
     if (schedule) return schedule;
   }
-  // A stretch that lasts a whole period may hold several jobs, and says nothing of what their timer counts from.
   const usualGap = quantileOf(gaps, 0.4);
-  const pairs = sampled(stretches, stretches.length - 1)
-    .map((last) => [last, stretches[bisect(stretches.length, (at) => stretches[at].start <= last.start)]])
-    .filter(([{ start, end }]) => end - start < 0.9 * usualGap);
-  const interval = findTimer(stretches, pairs, 'interval');
-  const pause = findTimer(stretches, pairs, 'pause');
-  // Where every job takes as long, the two cannot be told apart, and setInterval is the commoner.
-  return pause && pause.fit > (interval?.fit ?? 0) + 0.02 ? pause : interval;
+  const interval = findTimer(stretches, usualGap, 'interval');
+  const pause = findTimer(stretches, usualGap, 'pause');
+  // Where every job takes as long, the two cannot be told apart, and setInterval is the commoner. A few jobs that
+  // sleep on their way, as for a collection, look like a pause under either.
+  return pause && pause.fit > (interval?.fit ?? 0) + 0.05 ? pause : interval;
 }

@@ -9,6 +9,8 @@ export interface Stretch {
   wake: number;
   start: number;
   end: number;
+  /** The latest that it can have woken. That is its start, if its wait for a CPU is only a share of several. */
+  latestWake: number;
   /** The thread's CPU time at its start, and how much it used. */
   cpuBefore: number;
   cpu: number;
@@ -50,6 +52,8 @@ export class CpuCurve {
 interface Waits {
   /** For each slice that follows a sleep: for how long the thread had been awake. */
   before: Float64Array;
+  /** 1 for those that are the only wake-up between two readings. */
+  isSeen: Uint8Array;
   /** The part of their sum that had to be shared out among several wake-ups. Infinity if the kernel counts none. */
   guessed: number;
 }
@@ -63,7 +67,8 @@ function findWaits(
   { times, waitTimes }: Readings,
 ): Waits {
   const before = new Float64Array(starts.length);
-  if (!waitTimes.some((time) => time > 0)) return { before, guessed: Number.POSITIVE_INFINITY };
+  const isSeen = new Uint8Array(starts.length);
+  if (!waitTimes.some((time) => time > 0)) return { before, isSeen, guessed: Number.POSITIVE_INFINITY };
   let guessed = 0;
   // The kernel counts a part of a wait early, if it moves the thread to another CPU meanwhile.
   let carried = 0;
@@ -75,6 +80,7 @@ function findWaits(
       else if (next > 0) wakeUps.push(next);
     }
     carried = wakeUps.length === 0 ? Math.max(unexplained, 0) : 0;
+    if (wakeUps.length === 1) isSeen[wakeUps[0]] = 1;
     if (wakeUps.length > 1) guessed += Math.max(unexplained, 0);
     const sleepBefore = (slice: number): number => starts[slice] - ends[slice - 1];
     // The shortest sleeps first, so that what they cannot hold goes to the others.
@@ -85,15 +91,15 @@ function findWaits(
       unexplained -= before[slice];
     }
   }
-  return { before, guessed };
+  return { before, isSeen, guessed };
 }
 
-/** Joins each stretch to the one before, where the thread was off its CPU for less than `shortSleep` between them. */
+/** Joins each stretch to the one before, where the thread surely slept for less than `shortSleep` between them. */
 export function joinStretches(stretches: readonly Stretch[], shortSleep: number): Stretch[] {
   const joined: Stretch[] = [];
   for (const stretch of stretches) {
     const last = joined.at(-1);
-    if (last?.isWhole && stretch.start - last.end < shortSleep) {
+    if (last?.isWhole && stretch.latestWake - last.end < shortSleep) {
       const cpu = stretch.cpuBefore + stretch.cpu - last.cpuBefore;
       joined[joined.length - 1] = { ...last, end: stretch.end, cpu, isWhole: stretch.isWhole };
     } else {
@@ -118,10 +124,12 @@ export function findActivity({ slices, readings }: Pick<ThreadCapture, 'slices' 
   const stretches: Stretch[] = [];
   for (let first = 0, last = 0; last < starts.length; last++) {
     if (endings[last] === Ending.preempted && last + 1 < starts.length) continue;
+    const wake = starts[first] - waits.before[first];
     stretches.push({
-      wake: starts[first] - waits.before[first],
+      wake,
       start: starts[first],
       end: ends[last],
+      latestWake: waits.isSeen[first] ? wake : starts[first],
       cpuBefore: curve.totals[first],
       cpu: curve.totals[last + 1] - curve.totals[first],
       isWhole: endings[last] === Ending.slept,

@@ -50,7 +50,7 @@ function isWokenBy({ stretches }: Outline, waker: Outline, duration: number): bo
     );
   };
   const isAnswered = (stretch: Times): boolean => {
-    const time = handOverOf(curve, stretch);
+    const time = curve.timeOf(stretch.cpuBefore + Math.max(stretch.cpu - 2 * HAND_OVER, 0));
     const sleep = time - stretch.start + (duration - stretch.end) / waker.stretches.length / 2;
     return (firstEndingAfter(stretches, time)?.wake ?? Number.POSITIVE_INFINITY) < time + sleep;
   };
@@ -65,7 +65,7 @@ function isWokenBy({ stretches }: Outline, waker: Outline, duration: number): bo
   return (
     telling.length >= FEWEST_HAND_OVERS &&
     partWhere(telling, followsAnEnd) > Math.max(0.4, 3 * byChance) &&
-    partWhere(someOf(waker.stretches), isAnswered) > 0.85
+    partWhere(someOf(waker.stretches), isAnswered) > 0.75
   );
 }
 
