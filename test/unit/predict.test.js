@@ -133,6 +133,8 @@ describe('suggest', () => {
     ),
   );
   const worstOf = (runtime) => Math.max(...restarts.map((it) => missedWith(it, runtime))) / 400;
+  /** With each overrun noticed at once, as when the thread wakes another. */
+  const exactly = (runtime) => missedWith({ ...run, tick: 0 }, runtime) / 400;
 
   test.each([0.2, 0.05, 0.001])(
     'it finds the least runtime that misses at most %d of the jobs',
@@ -143,7 +145,8 @@ describe('suggest', () => {
         { pid: 101, runtime, deadline: 10 * MS, period: 10 * MS, reclaim: false },
       ]);
       expect(worstOf(runtime)).toBeLessThanOrEqual(maxMissed);
-      expect(worstOf(Math.floor(0.97 * runtime))).toBeGreaterThan(maxMissed);
+      expect(exactly(runtime)).toBeLessThanOrEqual(maxMissed);
+      expect(exactly(Math.floor(0.97 * runtime))).toBeGreaterThan(maxMissed);
       expect(suggestion).toMatchObject({ meetsTarget: true, analysis: { verdict: 'schedulable' } });
       expect(suggest(run, { maxMissed, headroom: 0.2 })[0].runtime).toBeGreaterThan(runtime);
     },
@@ -152,7 +155,10 @@ describe('suggest', () => {
   test('its table is the worst that predict gives', () => {
     const suggestion = suggest(run, { maxMissed: 0.1, headroom: 0 });
     const { table } = suggestion.threads[0];
-    expect(table.map(({ missed }) => missed)).toEqual(table.map(({ runtime }) => worstOf(runtime)));
+    for (const { runtime, missed } of table) {
+      expect(missed).toBe(exactly(runtime));
+      expect(missed).toBeGreaterThanOrEqual(worstOf(runtime));
+    }
     expect(renderSuggestion(suggestion)).toMatch(
       /filter +101 .*→.*\nmissed, at worst +[\d.]+%.*would be admitted/s,
     );

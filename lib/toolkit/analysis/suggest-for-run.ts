@@ -31,7 +31,7 @@ export interface SuggestedThread extends SuggestedRequest {
   name: string;
   /** The part of its jobs that the model misses or skips under all the suggested reservations. Null for a thread with no period. */
   missed: number | null;
-  /** The same with this thread alone, at the worst phase of the tick, for some runtimes round the suggested one. */
+  /** The same with this thread alone, and each overrun noticed at once, for some runtimes round the suggested one. */
   table: { runtime: number; missed: number }[];
 }
 
@@ -58,8 +58,6 @@ const BUSY_SHARE_IF_PERIODIC = 0.0005;
 const PRECISION = 0.01;
 const RAISE = 0.05;
 const MOST_RAISES = 12;
-/** How a job's time falls between two ticks decides when it is throttled, and is another in each run. So several are tried. */
-const TICK_PHASES = [0, 0.2, 0.4, 0.6, 0.8];
 const TABLE = [0.5, 0.75, 0.9, 1, 1.25, 2];
 
 const inMicroseconds = (time: number): number => Math.max(Math.ceil(time / US) * US, 2 * MIN_RUNTIME);
@@ -181,27 +179,18 @@ export function suggestForRun(run: Run, options: SuggestForRunOptions): RunSugge
     checkKernelLimits(Check.of(params, 'params', check), params, setup.domain.periods);
   check.finish();
 
-  const phases = setup.tick ? TICK_PHASES.map((part) => Math.round(part * Number(setup.tick))) : [0];
-  const aloneAt = (phase: number, { specWith }: Candidate, runtime: number): number => {
-    const spec = specWith(runtime);
-    const alone = { ...setup, cpus: 1, duration: setup.duration + phase };
-    return missRatioOf(runTasks([{ ...spec, offset: spec.offset + phase }], alone)[0]);
-  };
-  const aloneWith = (it: Candidate, runtime: number): number =>
-    Math.max(...phases.map((phase) => aloneAt(phase, it, runtime)));
+  // The kernel notices a spent budget at the next tick, but also at any switch, as when the thread wakes another. A
+  // runtime that does only while overruns go unnoticed is not enough.
+  const aloneWith = ({ specWith }: Candidate, runtime: number): number =>
+    missRatioOf(runTasks([specWith(runtime)], { ...setup, cpus: 1, tick: 0 })[0]);
   const periodic = candidates.filter(({ task }) => task.interval);
   // Where even a whole CPU is too little, the best that can be had must do.
-  const targets = periodic.map((it) => Math.max(maxMissed, aloneAt(0, it, it.params.deadline)));
+  const targets = periodic.map((it) => Math.max(maxMissed, aloneWith(it, it.params.deadline)));
   for (const [at, it] of periodic.entries()) {
     const { params, task } = it;
     // With less than half of what it uses on average, a thread can only fall ever further behind.
-    params.runtime = Math.min(inMicroseconds((task.cpuShare * params.period) / 2), params.deadline);
-    for (const phase of phases)
-      params.runtime = leastRuntime(
-        (runtime) => aloneAt(phase, it, runtime) <= targets[at],
-        params.runtime,
-        params.deadline,
-      );
+    const least = Math.min(inMicroseconds((task.cpuShare * params.period) / 2), params.deadline);
+    params.runtime = leastRuntime((runtime) => aloneWith(it, runtime) <= targets[at], least, params.deadline);
   }
 
   // Threads that share CPUs hold each other up, and one that is late has less time to repay an overrun.
