@@ -103,6 +103,16 @@ describe('on a busy machine', () => {
     },
   );
 
+  test('one that sleeps only once in many periods may have any number of jobs, so its count is marked', () => {
+    const { slices } = play(
+      everyTenMs((n) => (n % 12 === 0 ? 8 : 1.5)),
+      { speed: 0.2 },
+    );
+    const run = recordingOf([{ slices }]);
+    expect(run.tasks[0]).toMatchObject({ pacing: 'schedule', uncertain: expect.arrayContaining(['jobs']) });
+    expect(run.warnings).toContainEqual(expect.stringMatching(/many of its jobs may have run together/));
+  });
+
   test('a thread that takes only its newest job has the others counted as skipped', () => {
     const jobs = everyTenMs(() => 2).filter((_, n) => n % 40 < 20 || n % 40 > 22);
     const stalled = jobs.map(([due, cost]) => [due % 400 === 231 ? due - 30 : due, cost]);

@@ -2,6 +2,7 @@
 import { formatDuration, US } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import { describeParams } from '../../core/params.js';
+import { quantileOf } from '../../core/quantile.js';
 import { RECORDING_VERSION, type RecordedTask, type Recording, type Uncertain } from '../../core/run.js';
 import { percent, plural, show, showList } from '../../core/text.js';
 import { Ending } from '../measure/switches.js';
@@ -10,6 +11,7 @@ import { jobFinder, type ThreadJobs } from './find-jobs.js';
 import { MAX_SLICES } from './limits.js';
 import { nameThreads } from './names.js';
 import { recordedTask, usualScheduling } from './recorded-task.js';
+import { toleranceOf } from './rhythm.js';
 
 /** A doubt that is smaller than these changes no figure to speak of. */
 const LEAST_GUESSED_WAIT = 250 * US;
@@ -24,6 +26,24 @@ const waitAfterPreemptions = ({ slices: { starts, ends, endings } }: ThreadCaptu
     0,
   );
 
+/** Whether what looks like one job may be several. A rhythm says how many only if some jobs ran undisturbed. */
+function isStarved(thread: ThreadCapture, { pacing, jobs, activity }: ThreadJobs): boolean {
+  if (pacing === 'loop' || pacing === 'endless' || pacing === 'woken') return false;
+  if (pacing === 'irregular') return waitAfterPreemptions(thread) > activity.curve.total;
+  const slowdowns = jobs.flatMap(({ start, finish, cpu }) => (finish > start ? (finish - start) / cpu : []));
+  return waitAfterPreemptions(thread) > activity.curve.total && quantileOf(slowdowns, 0.25) > 2;
+}
+
+function restsOnGuessedWaits(
+  { pacing, interval = 0, activity: { guessedWait } }: ThreadJobs,
+  jobs: number,
+): boolean {
+  if (pacing === 'loop' || pacing === 'endless' || pacing === 'woken') return false;
+  if (pacing !== 'schedule') return guessedWait > LEAST_GUESSED_WAIT * jobs;
+  // A schedule gives the releases, unless the waits were long enough to have made it up.
+  return Number.isFinite(guessedWait) && guessedWait > toleranceOf(interval) * jobs;
+}
+
 function doubtsOn(task: RecordedTask, thread: ThreadCapture, found: ThreadJobs): [Uncertain, string][] {
   const doubts: [Uncertain, string][] = [];
   const name = show(task.name);
@@ -37,7 +57,7 @@ function doubtsOn(task: RecordedTask, thread: ThreadCapture, found: ThreadJobs):
       'jobs',
       `${name} did not sleep, so its jobs cannot be told apart. It may need more CPU time than it got. If so, record it on a quieter machine, or with an ample reservation.`,
     ]);
-  if (found.pacing === 'irregular' && waitAfterPreemptions(thread) > found.activity.curve.total)
+  if (isStarved(thread, found))
     doubts.push([
       'jobs',
       `${name} waited for a CPU for longer than it ran, so many of its jobs may have run together. Record it on a quieter machine, or with an ample reservation.`,
@@ -47,9 +67,8 @@ function doubtsOn(task: RecordedTask, thread: ThreadCapture, found: ThreadJobs):
       'response',
       `${found.inferred} jobs of ${name} followed another without a sleep. They are counted from when they came due, and the times at which they began and ended are estimates.`,
     ]);
-  const knowsReleases = ['schedule', 'loop', 'woken', 'endless'].includes(found.pacing);
   const { guessedWait } = found.activity;
-  if (!knowsReleases && guessedWait > LEAST_GUESSED_WAIT * task.released) {
+  if (restsOnGuessedWaits(found, task.released)) {
     const wait = Number.isFinite(guessedWait)
       ? `${name} waited ${formatDuration(guessedWait)} for a CPU after wake-ups, and which job waited for how long is unknown. Its response times share that out evenly.`
       : `How long ${name} waited for a CPU after waking is unknown, so its response times count from when it first ran.`;
