@@ -68,7 +68,8 @@ function licencesOf({ modules }) {
   return [...byText].map(([text, names]) => `/*! ${names.join(', ')}:\n${text}\n*/`).join('\n');
 }
 
-const FOR_NODE = { sourcemap: true, sourcemapExcludeSources: true, comments: false };
+/** One character beyond ASCII would make V8 read the whole file as two bytes a character. */
+const FOR_NODE = { sourcemap: true, sourcemapExcludeSources: true, comments: false, charset: 'ascii' };
 
 const library = {
   input: Object.fromEntries(Object.entries(ENTRY_POINTS).map(([name, module]) => [name, sourceOf(module)])),

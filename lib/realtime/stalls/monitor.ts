@@ -5,7 +5,7 @@
 // supervisor's thread saw. So a stall is reported a sample or two after it ends.
 import { channel, subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { availableParallelism } from 'node:os';
-import { type PerformanceEntry, PerformanceObserver, performance } from 'node:perf_hooks';
+import type { PerformanceEntry } from 'node:perf_hooks';
 import { MS } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import type { Interval } from '../../core/run.js';
@@ -17,7 +17,7 @@ import { findV8Helpers } from '../supervisor/helper-threads.js';
 import { type Evidence, explain } from './explain.js';
 import { type MemoryFacts, MemoryWatch } from './memory.js';
 import { describeStall } from './message.js';
-import { type Sample, Samples } from './samples.js';
+import { perfHooks, type Sample, Samples } from './samples.js';
 
 export interface StallListener {
   /** Shorter stalls are not reported. */
@@ -77,7 +77,9 @@ export class Monitor {
   /** A listener may be removed again by what it is told as it goes. */
   private readonly removing = new WeakSet<StallListener>();
   private interval = LONGEST_INTERVAL;
-  private readonly observer = new PerformanceObserver((list) => this.noteCollections(list.getEntries()));
+  private readonly observer = new (perfHooks().PerformanceObserver)((list) =>
+    this.noteCollections(list.getEntries()),
+  );
   private collections: Interval[] = [];
   /** When this thread last began to start child processes. */
   private spawnTimes: number[] = [];
@@ -248,7 +250,7 @@ export class Monitor {
   }
 
   private noteCollections(entries: readonly PerformanceEntry[]): void {
-    const origin = now() - performance.now() * MS;
+    const origin = now() - perfHooks().performance.now() * MS;
     for (const { startTime, duration } of entries)
       this.collections.push({ start: origin + startTime * MS, end: origin + (startTime + duration) * MS });
     if (this.collections.length > 2 * COLLECTIONS_KEPT)

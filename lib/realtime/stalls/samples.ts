@@ -1,6 +1,5 @@
 // The counters of the calling thread, taken at short intervals. Where the addon loads, it takes and keeps
 // them, and JavaScript does not run for a sample that came on time.
-import { performance } from 'node:perf_hooks';
 import { MS } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import {
@@ -17,9 +16,12 @@ export type Sample = StallSample;
 
 const KEPT = 64;
 
+/** Loading it takes a millisecond, so that waits until something is watched. A test's fake timers replace the globals. */
+export const perfHooks = (): typeof import('node:perf_hooks') => process.getBuiltinModule('node:perf_hooks');
+
 /** What Node alone can say. The other fields are left out, which counts as NaN. */
 function readWithoutAddon(): Sample {
-  const timing = otherRuntime() ? undefined : performance.nodeTiming;
+  const timing = otherRuntime() ? undefined : perfHooks().performance.nodeTiming;
   const known: Partial<Sample> = {
     at: now(),
     cpu: cpuTime(0) ?? Number.NaN,

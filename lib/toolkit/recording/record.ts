@@ -13,7 +13,6 @@ import { periodLimits } from '../../linux/sys/limits.js';
 import { statusField, threadIds } from '../../linux/sys/proc.js';
 import { recorderThread } from '../../package-files.js';
 import { WorkerLink } from '../../realtime/workers/link.js';
-import { assemble } from './assemble.js';
 import type { Capture, ThreadCapture } from './capture.js';
 import { MAX_THREADS } from './limits.js';
 import type { RecorderInit, RecorderReport } from './recorder.js';
@@ -117,6 +116,8 @@ export async function record(
   const ids = (Array.isArray(target) ? readThreads : readProcess)(
     new Check(target, ['target'], check.problems),
   );
+  // Few programs record, and every one would have to read this much code as it starts.
+  const { assemble } = await import('./assemble.js');
   signal?.throwIfAborted();
 
   const stop = new Int32Array(new SharedArrayBuffer(4));
