@@ -21,8 +21,9 @@ export interface MissedJobs {
   duration: number;
 }
 
-/** Each task has at least this many jobs simulated, as far as the events allow. */
+/** Each task has at least this many jobs simulated, as far as the events allow. The search has tried those that fit. */
 const JOBS = 1000;
+const JOBS_THAT_FIT = 20;
 const EVENTS = 500_000;
 
 export function leastGap({ arrivals, interval }: ResolvedTask): number {
@@ -64,15 +65,11 @@ export function warningsOnJobs(specs: readonly ResolvedTask[]): string[] {
 }
 
 /** Until every stated arrival and cost has had its turn. */
-function timeToSee({
-  offset,
-  arrivals,
-  interval,
-  deadline,
-  period,
-  program: { costs },
-}: ResolvedTask): number {
-  const jobs = Math.max(JOBS, costs && 'samples' in costs ? costs.samples.length : 0);
+function timeToSee(spec: ResolvedTask): number {
+  const { offset, arrivals, interval, deadline, period } = spec;
+  const { costs } = spec.program;
+  const samples = costs && 'samples' in costs ? costs.samples.length : 0;
+  const jobs = Math.max(isUncovered(spec) ? JOBS : JOBS_THAT_FIT, samples);
   return offset + (arrivals ? (arrivals.at(-1) ?? 0) : jobs * interval) + deadline + period;
 }
 
