@@ -7,7 +7,7 @@ import { jsonChunks } from '../core/json-chunks.js';
 import { readMachine } from '../core/machine.js';
 import { isRecording, jobDeadlineOf, missRatioOf, type Run } from '../core/run.js';
 import { fitsInTrace } from '../core/size.js';
-import { MAX_CPUS, readTasks, tasksCheck } from '../core/task.js';
+import { MAX_CPUS, type ResolvedTask, readTasks, tasksCheck } from '../core/task.js';
 import { percent, plural, show } from '../core/text.js';
 import type { Comparison } from '../toolkit/analysis/compare.js';
 import { type MeasureOptions, measure } from '../toolkit/measure/measure.js';
@@ -101,10 +101,17 @@ export function wantsSchedule(flags: ScheduleFlags): boolean {
   return Boolean(flags.html || flags.trace || flags.timeline || flags.explain);
 }
 
-/** For output that is better with a trace, but does not need one. */
-export function traceFits({ tasks, duration = DEFAULT_DURATION }: Input): boolean {
+function isTraceable(
+  specs: readonly ResolvedTask[],
+  duration: Input['duration'] = DEFAULT_DURATION,
+): boolean {
   const time = readDuration(duration);
-  return tasks.length === 0 || (typeof time === 'number' && fitsInTrace(readTasks(tasksCheck(tasks)), time));
+  return typeof time === 'number' && fitsInTrace(specs, time);
+}
+
+/** For output that is better with a trace, but does not need one. */
+export function traceFits({ tasks, duration }: Input): boolean {
+  return tasks.length === 0 || isTraceable(readTasks(tasksCheck(tasks)), duration);
 }
 
 /** Tracing costs each job about 0.1 ms of its runtime. */
@@ -114,7 +121,7 @@ const LEAST_TRACED_RUNTIME = 500 * US;
 export function traceIsHarmless(input: Input): boolean {
   requireTasks(input);
   const specs = readTasks(tasksCheck(input.tasks));
-  return traceFits(input) && specs.every(({ runtime }) => runtime >= LEAST_TRACED_RUNTIME);
+  return isTraceable(specs, input.duration) && specs.every(({ runtime }) => runtime >= LEAST_TRACED_RUNTIME);
 }
 
 /** The recorded host's CPUs and tick hold, unless a flag says otherwise. */
