@@ -24,8 +24,8 @@ await delay(1000);
 const before = await record(0, { duration: '3s' });
 console.log(renderTable(before));
 
-// 2. With which runtimes would at most one job in ten be late? The filter's long jobs then are.
-const suggestion = suggest(before, { maxMissed: 0.1 });
+// 2. With which runtimes would at most one job in ten be late, even if each cost a fifth more?
+const suggestion = suggest(before, { maxMissed: 0.1, headroom: 0.2 });
 console.log(`\n${renderSuggestion(suggestion)}\n`);
 
 // 3. Reserve them, and record again.
