@@ -63,14 +63,16 @@ function memberRow(member) {
 const firstUses = new Map();
 let presentEntry;
 
-/** Several rows that an earlier entry has too are only named. */
+const isWorthALink = (members) => members.length > 2 || members.map(memberRow).join('').length > 350;
+
+/** Several or long rows that an earlier entry has too are only named. */
 function tableOf(heading, members) {
   const ours = members.filter((member) => isOurs(member) && !/^(__|#|emit$)/.test(member.name));
   for (const row of ours.map(memberRow)) if (!firstUses.has(row)) firstUses.set(row, presentEntry);
   const ownerOf = (member) => firstUses.get(memberRow(member));
   const repeats = [...new Set(ours.map(ownerOf))]
     .map((owner) => [owner, ours.filter((member) => ownerOf(member) === owner)])
-    .filter(([owner, repeated]) => owner !== presentEntry && repeated.length > 2);
+    .filter(([owner, repeated]) => owner !== presentEntry && isWorthALink(repeated));
   const rows = ours.filter((member) => !repeats.some(([owner]) => owner === ownerOf(member))).map(memberRow);
   const namesOf = (repeated) => repeated.map(({ name }) => `\`${name}\``).join(', ');
   return [
