@@ -460,6 +460,13 @@ scenario(
   between(0.7, 1.3),
   { cpus: 16 },
 );
+scenario(
+  'the same for bursts that are over before the sample',
+  [program({ ...PRELOAD, helpers: 16 }, jobs(15, 100, { ...IN_POOL, together: 16 })), busy(400, { from: 0 })],
+  itsShare(2500),
+  between(0.7, 1.3),
+  { cpus: 16 },
+);
 scenario('how often it is boosted', [program(PRELOAD, FULL_POOL), LOAD], its('boosts'), between(15, 36));
 scenario(
   'a pool that gets its share anyway is boosted only at first',
