@@ -462,7 +462,10 @@ scenario(
 );
 scenario(
   'the same for bursts that are over before the sample',
-  [program({ ...PRELOAD, helpers: 16 }, jobs(15, 100, { ...IN_POOL, together: 16 })), busy(400, { from: 0 })],
+  [
+    program({ ...PRELOAD, helpers: 16 }, jobs(10, 100, { ...IN_POOL, together: 16, from: 1003 })),
+    busy(400, { from: 0 }),
+  ],
   itsShare(2500),
   between(0.7, 1.3),
   { cpus: 16 },
