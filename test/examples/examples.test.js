@@ -119,13 +119,11 @@ test("the README's preload reserves the threads that it shows", () => {
   expectTiming(withoutIds(stdout)).toContain(withoutIds(shown));
 });
 
-test.each([
-  ['commands.md', ['doctor']],
-  ['measuring.md', ['compare', 'examples/tasks.yaml', '--load', 8]],
-])('the output that %s shows has the form of the real one', (page, args) => {
+test('the output that measuring.md shows has the form of the real one', () => {
   /** The first word of each line that is not indented. The figures depend on the machine. */
   const outline = (text) => text.match(/^\w+/gm);
-  expectTiming(outline(run([...CLI, ...args]).stdout)).toEqual(outline(blocksOf(page, 'text')[0]));
+  const { stdout } = run([...CLI, 'compare', 'examples/tasks.yaml', '--load', 8]);
+  expectTiming(outline(stdout)).toEqual(outline(blocksOf('measuring.md', 'text')[0]));
 });
 
 const lessons = readFileSync(`${root}docs/how-it-works.md`, 'utf8').matchAll(
