@@ -3,7 +3,13 @@ import { formatDuration, US } from '../../core/duration.js';
 import { SchedError } from '../../core/errors.js';
 import { describeParams } from '../../core/params.js';
 import { quantileOf } from '../../core/quantile.js';
-import { RECORDING_VERSION, type RecordedTask, type Recording, type Uncertain } from '../../core/run.js';
+import {
+  type Pacing,
+  RECORDING_VERSION,
+  type RecordedTask,
+  type Recording,
+  type Uncertain,
+} from '../../core/run.js';
 import { percent, plural, show, showList } from '../../core/text.js';
 import { Ending } from '../measure/switches.js';
 import type { Capture, ThreadCapture } from './capture.js';
@@ -26,19 +32,22 @@ const waitAfterPreemptions = ({ slices: { starts, ends, endings } }: ThreadCaptu
     0,
   );
 
+/** With any other pacing, a thread's jobs are found from its own wake-ups. */
+const NOT_BY_WAKE_UPS: readonly Pacing[] = ['loop', 'endless', 'woken'];
+
 /** Whether what looks like one job may be several. A rhythm says how many only if some jobs ran undisturbed. */
 function isStarved(thread: ThreadCapture, { pacing, jobs, activity }: ThreadJobs): boolean {
-  if (pacing === 'loop' || pacing === 'endless' || pacing === 'woken') return false;
-  if (pacing === 'irregular') return waitAfterPreemptions(thread) > activity.curve.total;
+  if (NOT_BY_WAKE_UPS.includes(pacing) || waitAfterPreemptions(thread) <= activity.curve.total) return false;
+  if (pacing === 'irregular') return true;
   const slowdowns = jobs.flatMap(({ start, finish, cpu }) => (finish > start ? (finish - start) / cpu : []));
-  return waitAfterPreemptions(thread) > activity.curve.total && quantileOf(slowdowns, 0.25) > 2;
+  return quantileOf(slowdowns, 0.25) > 2;
 }
 
 function restsOnGuessedWaits(
   { pacing, interval = 0, activity: { guessedWait } }: ThreadJobs,
   jobs: number,
 ): boolean {
-  if (pacing === 'loop' || pacing === 'endless' || pacing === 'woken') return false;
+  if (NOT_BY_WAKE_UPS.includes(pacing)) return false;
   if (pacing !== 'schedule') return guessedWait > LEAST_GUESSED_WAIT * jobs;
   // A schedule gives the releases, unless the waits were long enough to have made it up.
   return Number.isFinite(guessedWait) && guessedWait > toleranceOf(interval) * jobs;
