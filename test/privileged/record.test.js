@@ -226,6 +226,11 @@ describe('the command', () => {
     expect([await program.ended, JSON.parse(text).interrupted]).toEqual([[0, null], true]);
   });
 
+  test('a command that ends within a tick is recorded, whenever it starts', () => {
+    const statuses = Array.from({ length: 10 }, () => cli(['record', '--', 'true']).status);
+    expect(statuses).toEqual(Array(10).fill(0));
+  });
+
   test.each([
     [['--', 'no-such-program'], "Cannot run 'no-such-program'"],
     [['--pid', 1, '--', 'true'], 'Say what to record, in one way'],

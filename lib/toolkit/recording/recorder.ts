@@ -165,6 +165,8 @@ export function main({ init, report }: WorkerContext<RecorderInit, RecorderRepor
   try {
     recorder.start();
     const origin = recorder.nextTick();
+    // A command is started on this report, and what it did before the origin would be left out.
+    Atomics.wait(new Int32Array(init.stop), 0, 0, (origin - now()) / MS);
     report({ origin });
     report(recorder.record(origin));
   } finally {
